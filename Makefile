@@ -1,0 +1,29 @@
+# `make demo` and `make test` do all set-up: they install the package and ROS 2 into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+ESTIMATOR ?= altitude
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# A sourced ROS workspace would mix its libraries with the wheels'.
+CLEAN := env -u PYTHONPATH -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u LD_LIBRARY_PATH -u _ROS_WHEELS_BOOTSTRAP_COMPLETE
+BIN := $(CLEAN) $(VENV)/bin
+
+.PHONY: demo test lint install
+
+demo: install
+	$(BIN)/estimation-nodes demo $(ESTIMATOR)
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml setup.py CMakeLists.txt $(wildcard cmake/* msg/* launch/*.py config/*)
+	@echo "Installing into $(VENV) and generating the messages; this takes a minute or two."
+	$(CLEAN) $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@

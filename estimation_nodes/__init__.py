@@ -1,0 +1,1 @@
+"""Robust state estimators for drones and the sensors that watch the sky."""

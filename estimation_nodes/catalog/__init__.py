@@ -1,0 +1,6 @@
+"""Each estimator's topics, files and simulator, tied together. Nodes and commands work from these alone."""
+
+from estimation_nodes.catalog.altitude import ALTITUDE
+from estimation_nodes.catalog.definition import Definition
+
+DEFINITIONS: dict[str, Definition] = {definition.name: definition for definition in (ALTITUDE,)}

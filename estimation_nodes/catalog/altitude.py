@@ -1,0 +1,140 @@
+"""The altitude estimator's topics, CSV columns and simulator."""
+
+import itertools
+import math
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+from estimation_nodes.catalog.altitude_demo import AltitudeDemo
+from estimation_nodes.catalog.definition import (
+    CsvInput,
+    CsvOutput,
+    Definition,
+    Input,
+    Output,
+    Row,
+    Simulated,
+    Simulator,
+)
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.altitude import (
+    AltitudeEstimate,
+    AltitudeEstimator,
+    AltitudeSettings,
+    Barometric,
+    GpsAltitude,
+    Inertial,
+    Range,
+)
+from estimation_nodes.estimators.altitude.measurements import pressure_at
+from estimation_nodes.estimators.base import Measurement
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.timeline import SECOND, Reading
+from estimation_nodes.messages import altitude as messages
+from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.simulation.altitude import FlightSettings, FlightTruth, flight
+from estimation_nodes.simulation.scene import TRUTH
+
+_INPUT_OF_COLUMN = {
+    "altitude": "pressure",
+    "pressure": "pressure",
+    "range": "range",
+    "gps_altitude": "gps",
+    "vertical_acceleration": "imu",
+}
+
+
+def _read_rows(rows: Iterable[Row], settings: AltitudeSettings, ledger: Ledger) -> Iterator[list[Reading]]:
+    for stamp, together in itertools.groupby(rows, lambda row: row.stamp):
+        readings = []
+        for row in together:
+            for column, name in _INPUT_OF_COLUMN.items():
+                # A row with both holds one barometer reading twice.
+                if column not in row.cells or (column == "pressure" and math.isfinite(row.cells.get("altitude", math.nan))):
+                    continue
+                ledger.receive(name)
+                try:
+                    readings.append(Reading(name, name, stamp, None, _measurement(row, column, settings, ledger)))
+                except Rejected as error:
+                    ledger.drop(name, error.reason, f"row {row.line}: {error}")
+        yield sorted(readings, key=lambda reading: reading.source)
+
+
+def _measurement(row: Row, column: str, settings: AltitudeSettings, ledger: Ledger) -> Measurement:
+    time, value = row.stamp / SECOND, row.cells[column]
+    if column == "pressure":
+        return messages.barometric(time, value, 0.0, settings, ledger)
+    if column == "range":
+        return Range.from_reading(time, value)
+    if column == "vertical_acceleration":
+        return Inertial(time, value, math.cos(row.cells["tilt"]) if math.isfinite(row.cells.get("tilt", math.nan)) else 1.0)
+    return Barometric(time, value) if column == "altitude" else GpsAltitude(time, value)
+
+
+def _adapt(settings: AltitudeSettings, columns: Collection[str]) -> AltitudeSettings:
+    """With one sensor in the file there is no other to wait for."""
+    datum = {frozenset({"range"}): "ground", frozenset({"gps_altitude"}): "gps"}.get(frozenset(columns))
+    return settings.updated({"datum": datum}) if datum and settings.datum == "auto" else settings
+
+
+def _estimate_rows(estimate: AltitudeEstimate) -> list[tuple[float, ...]]:
+    stddev = math.sqrt(estimate.altitude_variance)
+    return [(estimate.altitude, estimate.climb_rate, stddev, estimate.height, estimate.outlier_probability)]
+
+
+def _input_rows(measurement: Measurement) -> list[tuple[float | None, ...]]:
+    if isinstance(measurement, Barometric):
+        return [(pressure_at(measurement.altitude), None, None, None, None)]
+    if isinstance(measurement, Range):
+        return [(None, math.inf if measurement.distance is None else measurement.distance, None, None, None)]
+    if isinstance(measurement, Inertial):
+        return [(None, None, None, measurement.acceleration, math.acos(measurement.tilt_cosine))]
+    assert isinstance(measurement, GpsAltitude)
+    return [(None, None, measurement.altitude, None, None)]
+
+
+def _write_truth(types: MessageTypes, stamp: int, truth: FlightTruth) -> Any:
+    values = (truth.altitude, truth.climb_rate, truth.height, truth.altitude - truth.height, truth.barometer_drift)
+    exact = itertools.chain.from_iterable((value, 0.0) for value in values)
+    return messages.write_state(types, stamp, AltitudeEstimate._make((truth.time, "barometer", *exact, 0.0)), _DEFAULTS)
+
+
+_DEFAULTS = AltitudeSettings()
+
+ALTITUDE = Definition(
+    name="altitude",
+    executable="altitude_estimator",
+    settings=AltitudeSettings,
+    estimator=AltitudeEstimator,
+    inputs=(
+        Input("pressure", messages.PRESSURE, messages.read_pressure),
+        Input("range", messages.RANGE, messages.read_range),
+        Input("imu", messages.IMU, messages.read_imu),
+        Input("gps", messages.GPS, messages.read_gps),
+    ),
+    outputs=(
+        Output("odometry", ODOMETRY, messages.write_odometry),
+        Output("height", messages.RANGE, messages.write_height),
+        Output("altitude_state", messages.STATE, messages.write_state),
+    ),
+    csv_input=CsvInput([[column] for column in _INPUT_OF_COLUMN], _read_rows, optional=["tilt"], adapt=_adapt),
+    csv_output=CsvOutput("estimates.csv", ("z", "vz", "z_stddev", "height", "outlier_probability"), _estimate_rows),
+    simulator=Simulator(
+        executable="altitude_simulator",
+        settings=FlightSettings,
+        events=flight,
+        topics={
+            "pressure": Simulated(messages.PRESSURE, messages.write_pressure),
+            "range": Simulated(messages.RANGE, messages.write_range),
+            "imu": Simulated(messages.IMU, messages.write_imu),
+            "gps": Simulated(messages.GPS, messages.write_gps),
+            TRUTH: Simulated(messages.STATE, _write_truth),
+        },
+        input_csv=CsvOutput(
+            "input.csv", ("pressure", "range", "gps_altitude", "vertical_acceleration", "tilt"), _input_rows
+        ),
+        truth_csv=CsvOutput("truth.csv", ("z", "vz", "height", "barometer_drift"), lambda truth: [truth[1:]]),
+    ),
+    demo=AltitudeDemo,
+)

@@ -1,0 +1,98 @@
+"""What an estimator declares in order to get its node, `replay`, `simulate` and `demo`."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Measurement
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.timeline import Reading
+from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.simulation.scene import Event, SceneSettings
+
+
+class Input(NamedTuple):
+    topic: str
+    type: str
+    read: Callable[[Any, float, Any, Ledger], Measurement]
+    """(message, time, settings, ledger); raises `Rejected`."""
+
+
+class Output(NamedTuple):
+    topic: str
+    type: str
+    write: Callable[[MessageTypes, int, Any, Any], Any]
+    """(types, stamp, estimate, settings); None for nothing to publish."""
+
+
+class Row(NamedTuple):
+    """A CSV row. `cells` holds the known columns that are not empty."""
+
+    line: int
+    stamp: int
+    cells: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CsvInput:
+    layouts: Sequence[Sequence[str]]
+    """Besides `t`, a file must have all columns of one of these."""
+    read: Callable[[Iterable[Row], Any, Ledger], Iterator[Sequence[Reading]]]
+    """(rows in time order, settings, ledger) to batches of readings."""
+    optional: Sequence[str] = ()
+    text: Sequence[str] = ()
+    """The columns that are not numbers."""
+    adapt: Callable[[Any, Collection[str]], Any] = lambda settings, columns: settings
+    """Settles what the settings leave open from the columns that have values."""
+
+
+class CsvOutput(NamedTuple):
+    """`rows` turns one item into rows; `t` comes first in the file and is in neither."""
+
+    name: str
+    columns: Sequence[str]
+    rows: Callable[[Any], Iterable[Sequence[Any]]]
+
+
+class Simulated(NamedTuple):
+    type: str
+    write: Callable[[MessageTypes, int, Any], Any]
+    """(types, stamp, item)"""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    executable: str
+    settings: type[SceneSettings]
+    events: Callable[[Any], Iterator[Event]]
+    topics: Mapping[str, Simulated]
+    """By the events' topic, truth included."""
+    input_csv: CsvOutput
+    truth_csv: CsvOutput
+
+
+class Demo(Protocol):
+    """Watches the messages of a simulator and an estimator, and compares the estimator with a plain one."""
+
+    def observe(self, topic: str, message: Any) -> None: ...
+
+    def status(self) -> dict[str, str]:
+        """Truth, measurement and estimate now, by label."""
+
+    def conclude(self, figure: Any) -> str:
+        """Draw the run on a Matplotlib figure, and return the errors as text."""
+
+
+@dataclass(frozen=True)
+class Definition:
+    name: str
+    executable: str
+    settings: type[EstimatorSettings]
+    estimator: Callable[[Any], Estimator]
+    inputs: Sequence[Input]
+    outputs: Sequence[Output]
+    """The first is the main one, which is built even while nobody listens."""
+    csv_input: CsvInput
+    csv_output: CsvOutput
+    simulator: Simulator
+    demo: Callable[[], Demo]

@@ -1,0 +1,46 @@
+"""Messages in, messages out: the one path that a node and `replay` both drive."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from estimation_nodes.catalog.definition import Definition, Input
+from estimation_nodes.estimators.base import EstimatorSettings
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.pipeline import Pipeline, Step, record_failure
+from estimation_nodes.inputs.timeline import SECOND, Reading
+from estimation_nodes.messages.common import INNOVATION, innovation_message, stamp_of
+from estimation_nodes.messages.types import MessageTypes
+
+INNOVATIONS = "innovations"
+
+
+class Runner:
+    def __init__(self, definition: Definition, settings: EstimatorSettings, ledger: Ledger) -> None:
+        self.definition, self.settings, self.ledger = definition, settings, ledger
+        self.pipeline = Pipeline(definition.estimator(settings), settings, ledger)
+        self.output_types = {output.topic: output.type for output in definition.outputs} | {INNOVATIONS: INNOVATION}
+
+    def retune(self, settings: EstimatorSettings) -> None:
+        self.pipeline.estimator.retune(settings)
+        self.settings = settings
+
+    def receive(self, source: Input, message: Any, arrival: int) -> list[Step]:
+        self.ledger.receive(source.topic)
+        try:
+            stamp = stamp_of(message)
+            measurement = source.read(message, stamp / SECOND, self.settings, self.ledger)
+        except Exception as error:
+            record_failure(self.ledger, source.topic, error)
+            return []
+        return self.pipeline.push(Reading(source.topic, source.topic, stamp, arrival, measurement))
+
+    def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
+        """Each topic and its message, built only if `wanted`."""
+        if step.estimate is not None:
+            for output in self.definition.outputs:
+                message = output.write(types, step.stamp, step.estimate, self.settings) if wanted(output.topic) else None
+                if message is not None:
+                    yield output.topic, message
+        if step.innovations and wanted(INNOVATIONS):
+            for innovation in step.innovations:
+                yield INNOVATIONS, innovation_message(types, step.stamp, self.settings.world_frame, innovation)

@@ -1,0 +1,97 @@
+"""`demo`: a simulator and an estimator as processes of their own, talking over DDS on this computer alone."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from rich.live import Live
+from rich.table import Table
+
+from estimation_nodes.catalog.definition import Definition
+from estimation_nodes.errors import InputError
+from estimation_nodes.nodes.observer import Observer
+from estimation_nodes.nodes.process import ros_context
+from estimation_nodes.recordings.output_folder import staged
+from estimation_nodes.simulation.scene import TRUTH
+
+_START_LIMIT = 60.0  # s
+
+
+def run_demo(definition: Definition, duration: float, out: Path) -> None:
+    os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": str(70 + os.getpid() % 30)}
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    namespace, demo, main = f"/demo_{os.getpid()}", definition.demo(), definition.outputs[0].topic
+    print(f"Running {definition.simulator.executable} and {definition.executable} for {duration:g} s", flush=True)
+    with staged(out) as folder:
+        with ExitStack() as stack:
+            stack.enter_context(ros_context([]))
+            observer = stack.enter_context(closing(Observer(definition, demo, namespace)))
+            estimating = stack.enter_context(_node(definition.executable, namespace))
+            deadline = time.monotonic() + _START_LIMIT
+            while estimating() and not observer.count_publishers(main) and time.monotonic() < deadline:
+                observer.spin_once()
+            simulating = stack.enter_context(_node(definition.simulator.executable, namespace, f"duration:={duration}"))
+            show = stack.enter_context(_display(demo.status))
+            while estimating() and simulating() and time.monotonic() < deadline + duration:
+                observer.spin_once()
+                if observer.counts[TRUTH]:
+                    show()
+        if not (observer.counts[main] and observer.counts[TRUTH]):
+            raise InputError("no estimate arrived over DDS; check that the loopback interface is up and allows UDP")
+        figure = Figure(figsize=(10, 6.5), layout="constrained")
+        print(demo.conclude(figure))
+        figure.savefig(folder / f"{definition.name}.png", dpi=100)
+    print(f"The plot is {out / definition.name}.png")
+
+
+@contextmanager
+def _node(executable: str, namespace: str, *parameters: str) -> Iterator[Callable[[], bool]]:
+    """Runs a node. The function tells whether it still runs, and raises if it has failed."""
+    command = [sys.executable, "-m", "estimation_nodes", executable, "--ros-args", "-r", f"__ns:={namespace}"]
+    command += [word for parameter in parameters for word in ("-p", parameter)]
+    # From an empty folder, so that a checkout in the present one is not taken for the installed package.
+    with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w+") as log:
+        process = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
+
+        def running() -> bool:
+            if process.poll():
+                log.seek(0)
+                raise InputError(f"{executable} stopped with status {process.returncode}: {log.read()[-2000:]}")
+            return process.returncode is None
+
+        try:
+            yield running
+        finally:
+            process.terminate()
+            try:
+                process.wait(5)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+@contextmanager
+def _display(status: Callable[[], dict[str, str]]) -> Iterator[Callable[[], None]]:
+    """A table that is redrawn on a terminal, and a line a second elsewhere."""
+    terminal, last = sys.stdout.isatty(), 0.0
+    with Live(auto_refresh=False) if terminal else ExitStack() as live:
+
+        def show() -> None:
+            nonlocal last
+            if time.monotonic() - last < (0.1 if terminal else 1.0):
+                return
+            last, cells = time.monotonic(), status()
+            if isinstance(live, Live):
+                table = Table(*cells)
+                table.add_row(*cells.values())
+                live.update(table, refresh=True)
+            else:
+                print("   ".join(f"{label.strip()} {value}" for label, value in cells.items()), flush=True)
+
+        yield show

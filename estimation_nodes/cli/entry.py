@@ -1,0 +1,87 @@
+"""The one entry point of all executables, which are told apart by name.
+
+Imports are put off until the signal handlers stand, so that an early Ctrl-C leaves no traceback either.
+"""
+
+import importlib
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+
+from estimation_nodes.errors import InputError
+
+COMMAND = "estimation-nodes"
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv if argv is None else argv
+    name = Path(argv[0]).stem
+    for number in _SIGNALS:
+        signal.signal(number, _interrupt)
+    try:
+        if name == COMMAND:
+            from estimation_nodes.cli.commands import run_command
+
+            run_command(argv[1:])
+        else:
+            _run_node(name, argv[1:])
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    except BaseException as error:
+        # A library may wrap an interrupt that comes while it is being imported.
+        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN and not isinstance(error, KeyboardInterrupt):
+            raise
+        return 130 if name == COMMAND else 0
+    finally:
+        _ignore_signals()
+    return 0
+
+
+@contextmanager
+def needing_ros() -> Iterator[None]:
+    """Wraps the imports that need ROS 2."""
+    try:
+        importlib.import_module("estimation_nodes.estimation_nodes_s__rosidl_typesupport_c")
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"nodes need ROS 2 and this package's generated messages ({error}). On Linux x86-64 with Python 3.10 to "
+            "3.13, `pip install` brings both; elsewhere install ROS 2 and use `colcon build`. "
+            f"`{COMMAND} replay` and the library work without."
+        ) from None
+
+
+def _run_node(name: str, arguments: Sequence[str]) -> None:
+    from functools import partial
+
+    from estimation_nodes.catalog import DEFINITIONS
+
+    if {"-h", "--help"} & set(arguments):
+        print(f"usage: {name} [--ros-args [--params-file FILE] [-p name:=value]... [-r topic:=/other]...]")
+        return
+    with needing_ros():
+        from estimation_nodes.nodes.estimator import EstimatorNode
+        from estimation_nodes.nodes.process import run_node
+        from estimation_nodes.nodes.simulator import SimulatorNode
+
+    for definition in DEFINITIONS.values():
+        if name == definition.executable:
+            return run_node(partial(EstimatorNode, definition), arguments)
+        if name == definition.simulator.executable:
+            return run_node(partial(SimulatorNode, definition.simulator), arguments)
+    raise InputError("no executable has this name; run it by the name under which it was installed")
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    _ignore_signals()  # a second one must not break into the clean-up
+    raise KeyboardInterrupt
+
+
+def _ignore_signals() -> None:
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)

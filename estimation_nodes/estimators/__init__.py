@@ -1,0 +1,1 @@
+"""Estimators as plain objects: typed measurements in, estimates out."""

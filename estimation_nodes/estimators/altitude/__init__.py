@@ -1,0 +1,15 @@
+"""Altitude, climb rate and height above ground from a barometer, a rangefinder, an IMU and GPS."""
+
+from estimation_nodes.estimators.altitude.estimator import AltitudeEstimate, AltitudeEstimator
+from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, Inertial, Range
+from estimation_nodes.estimators.altitude.settings import AltitudeSettings
+
+__all__ = [
+    "AltitudeEstimate",
+    "AltitudeEstimator",
+    "AltitudeSettings",
+    "Barometric",
+    "GpsAltitude",
+    "Inertial",
+    "Range",
+]

@@ -1,0 +1,91 @@
+"""What the altitude estimator takes. SI units, up positive; a variance of 0 means unknown."""
+
+import math
+from dataclasses import dataclass
+
+from estimation_nodes.estimators.base import require_variance, require_within
+
+GRAVITY = 9.80665
+_HIGHEST = 1e5
+
+# The troposphere of the International Standard Atmosphere.
+_SCALE_HEIGHT = 44330.77
+_EXPONENT = 0.190263
+
+
+def pressure_at(altitude: float, sea_level: float = 101325.0) -> float:
+    return sea_level * (1 - altitude / _SCALE_HEIGHT) ** (1 / _EXPONENT)
+
+
+def metres_per_pascal(pressure: float, sea_level: float = 101325.0) -> float:
+    return _SCALE_HEIGHT * _EXPONENT * (pressure / sea_level) ** _EXPONENT / pressure
+
+
+@dataclass(frozen=True)
+class _Altitude:
+    time: float
+    altitude: float
+    variance: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_within("time", self.time)
+        require_within("altitude", self.altitude, -_HIGHEST, _HIGHEST)
+        require_variance("altitude", self.variance)
+
+
+@dataclass(frozen=True)
+class Barometric(_Altitude):
+    """Altitude from a barometer."""
+
+    @classmethod
+    def from_pressure(
+        cls, time: float, pressure: float, variance: float = 0.0, sea_level: float = 101325.0
+    ) -> "Barometric":
+        """From pascals, and a variance in Pa²."""
+        require_within("pressure in Pa", pressure, 100, 1.5e5)
+        altitude = _SCALE_HEIGHT * (1 - (pressure / sea_level) ** _EXPONENT)
+        return cls(time, altitude, variance * metres_per_pascal(pressure, sea_level) ** 2)
+
+
+@dataclass(frozen=True)
+class GpsAltitude(_Altitude):
+    """Altitude from a satellite fix. The variance is that of the whole error, most of which changes slowly."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """Distance along a beam that points at the ground. None says that the sensor is alive but sees nothing."""
+
+    time: float
+    distance: float | None
+    variance: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_within("time", self.time)
+        if self.distance is not None:
+            require_within("range", self.distance, 0, _HIGHEST)
+            require_variance("range", self.variance)
+
+    @classmethod
+    def from_reading(
+        cls, time: float, reading: float, variance: float = 0.0, low: float = 0.0, high: float = math.inf
+    ) -> "Range":
+        """As REP 117 has it: NaN, the infinities and readings at or past a limit are no distance."""
+        return cls(time, reading, variance) if low < reading < high else cls(time, None)
+
+
+@dataclass(frozen=True)
+class Inertial:
+    """Upward acceleration without gravity (None if not measured), and the cosine of the range beam's tilt."""
+
+    time: float
+    acceleration: float | None
+    tilt_cosine: float = 1.0
+    variance: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_within("time", self.time)
+        require_within("cosine of the tilt", self.tilt_cosine, -1.000001, 1.000001)
+        if self.acceleration is not None:
+            require_within("acceleration", self.acceleration, -2000, 2000)
+            require_variance("acceleration", self.variance)

@@ -1,0 +1,51 @@
+"""The altitude estimator's settings."""
+
+from dataclasses import dataclass
+
+from estimation_nodes.errors import InputError
+from estimation_nodes.estimators.base import EstimatorSettings
+from estimation_nodes.settings import setting
+
+_NOISE = {"limits": (1e-4, 100), "live": True}
+_DRIFT = {"limits": (0, 10), "live": True}
+
+
+@dataclass(frozen=True, kw_only=True)
+class AltitudeSettings(EstimatorSettings):
+    datum: str = setting(
+        "auto",
+        "What `z` is measured from. `auto` takes the barometer, else GPS, else the ground, as heard in the first 0.5 s.",
+        choices=("auto", "barometer", "gps", "ground", "start"),
+    )
+    motion_model: str = setting(
+        "singer", "`fourth_order` is the paper's model, with jerk.", choices=("singer", "fourth_order")
+    )
+    acceleration_stddev: float = setting(
+        3.0, "Vertical acceleration in a manoeuvre. Calm flight is taken as a tenth of it.", "m/s²", **_NOISE
+    )
+    barometer_stddev: float = setting(0.3, "Barometer noise, where a message states none.", "m", **_NOISE)
+    range_stddev: float = setting(0.05, "Rangefinder noise, where a message states none.", "m", **_NOISE)
+    gps_stddev: float = setting(3.0, "Whole vertical GPS error, where a message states none.", "m", **_NOISE)
+    imu_stddev: float = setting(0.3, "Accelerometer noise, where a message states none.", "m/s²", **_NOISE)
+    learn_noise: bool = setting(True, "Learn each sensor's noise, starting from the values above.", live=True)
+    barometer_drift: float = setting(0.03, "Random walk of the barometer's error.", "m/√s", **_DRIFT)
+    terrain_roughness: float = setting(
+        0.3, "Random walk of the ground level over uneven ground, at low height. 0 means level.", "m/√s", **_DRIFT
+    )
+    pressure_unit: str = setting(
+        "auto", "Unit of the pressure input. `auto` works up to 11 km.", choices=("auto", "Pa", "hPa", "kPa")
+    )
+    sea_level_pressure: float = setting(101325.0, "Pressure at barometric altitude 0.", "Pa", limits=(3e4, 1.2e5))
+    range_direction: tuple[float, ...] = setting((0.0, 0.0, -1.0), "The rangefinder's beam in the IMU's frame.")
+    max_tilt: float = setting(
+        0.8, "Ranges are not used while the beam is further than this from vertical.", "rad", limits=(0, 1.5), live=True
+    )
+    imu_world: str = setting(
+        "enu", "The frame that the IMU's orientation refers to: z up, or z down.", choices=("enu", "ned")
+    )
+    imu_has_gravity: bool = setting(True, "The accelerometer reads 9.81 m/s² upward at rest (REP 145).")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1e-6 < max(map(abs, self.range_direction)) < 1e6:
+            raise InputError("parameter range_direction is no direction; give a unit vector such as [0, 0, -1]")

@@ -1,0 +1,103 @@
+"""What every estimator takes, gives and promises."""
+
+import enum
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.settings import Settings, setting
+
+UNMEASURED_VARIANCE = 1e6
+"""A variance from here up says that nothing was measured or estimated."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorSettings(Settings):
+    """The settings that all estimators have."""
+
+    world_frame: str = setting("odom", "Frame of the estimates: east, north, up.")
+    body_frame: str = setting("base_link", "`child_frame_id` of the odometry.")
+    time_source: str = setting(
+        "auto",
+        "`header` stamps, `arrival` time, or `auto`: header stamps unless they are zero or on another clock.",
+        choices=("auto", "header", "arrival"),
+    )
+    late_window: float = setting(
+        0.5, "A measurement this much older than the newest is still used, in its place.", "s", limits=(0, 60)
+    )
+    input_timeout: float = setting(2.0, "An input is reported silent after this long.", "s", limits=(0.01, 3600))
+
+
+class Measurement(Protocol):
+    """A frozen dataclass that raises `Rejected` when made from unusable values."""
+
+    @property
+    def time(self) -> float: ...
+
+
+class Use(enum.IntEnum):
+    """What became of a measurement; the values are those of Innovation.msg."""
+
+    FUSED = 0
+    STARTED = 1
+    REACQUIRED = 2
+
+
+class Innovation(NamedTuple):
+    """How one measurement compared with its prediction; Innovation.msg explains the fields."""
+
+    time: float
+    source: str
+    measurement: Sequence[float]
+    residual: Sequence[float]
+    variance: Sequence[float]
+    normalized_squared: float
+    impulse_probability: float
+    status: Use = Use.FUSED
+    track_id: int = 0
+
+
+@dataclass
+class Health:
+    values: dict[str, float | str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+class Estimator(Protocol):
+    def update(self, measurement: Any) -> Sequence[Innovation]:
+        """Take the next measurement in time order, or raise `Rejected` and change nothing."""
+
+    def estimate(self, time: float | None = None) -> Any:
+        """The estimate at the last measurement, or predicted to a later `time`; None while there is none."""
+
+    def snapshot(self) -> Any:
+        """A cheap token from which `restore` undoes all later updates, any number of times."""
+
+    def restore(self, snapshot: Any) -> None: ...
+
+    def retune(self, settings: Any) -> None:
+        """Adopt new values of the live settings."""
+
+    def health(self) -> Health: ...
+
+
+def require_within(name: str, value: float, low: float = -math.inf, high: float = math.inf) -> None:
+    if not math.isfinite(value):
+        raise Rejected("not_finite", f"{name} is {value}")
+    if not low <= value <= high:
+        raise Rejected("out_of_bounds", f"{name} is {value:g}, outside {low:g} to {high:g}")
+
+
+def require_variance(name: str, variance: float) -> None:
+    """Zero passes: it means unknown, and the setting is used."""
+    if variance >= UNMEASURED_VARIANCE:
+        raise Rejected("not_measured", f"{name} has variance {variance:g}, which means not measured")
+    if not variance >= 0:
+        raise Rejected("bad_variance", f"{name} has variance {variance:g}")
+
+
+def require_order(time: float, last: float) -> None:
+    if time < last:
+        raise Rejected("late", f"time {time:.6f} is before the last measurement's, {last:.6f}")

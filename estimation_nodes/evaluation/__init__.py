@@ -1,0 +1,1 @@
+"""Running estimators on recordings and simulations, and judging the result."""

@@ -1,0 +1,1 @@
+"""Input handling that nodes and replay share: clocks, ordering and the account of what was dropped."""

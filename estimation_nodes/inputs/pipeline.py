@@ -1,0 +1,155 @@
+"""Feeds an estimator in time order, whatever the order of arrival.
+
+Nothing waits: a late measurement rolls the estimator back, and those after it are applied again.
+"""
+
+import dataclasses
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Innovation, Measurement
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.timeline import LAST_STAMP, SECOND, Reading, Restart, Timeline
+
+_LONGEST_HISTORY = 1000  # measurements; this bounds the memory, and the work of one roll-back
+_COAST_TIME = 10 * SECOND
+_SAME_CLOCK = 2 * SECOND
+
+
+class Step(NamedTuple):
+    """What there is to publish. `estimate` is None unless `stamp` is later than the last estimate's."""
+
+    stamp: int
+    estimate: Any
+    innovations: Sequence[Innovation] = ()
+
+
+class _Applied(NamedTuple):
+    key: tuple[int, str]
+    measurement: Measurement
+    before: Any
+
+
+class Pipeline:
+    def __init__(self, estimator: Estimator, settings: EstimatorSettings, ledger: Ledger) -> None:
+        self.estimator, self.ledger = estimator, ledger
+        self.restarts = 0
+        self._window = round(settings.late_window * SECOND)
+        self._timeline = Timeline(settings.time_source, self._window, ledger)
+        self._initial = estimator.snapshot()
+        self._history: deque[_Applied] = deque()
+        self._forgotten = self._published = self._coasted = -LAST_STAMP
+
+    def push(self, *readings: Reading) -> list[Step]:
+        """Take readings that came together. Those with one stamp give one estimate."""
+        ready = []
+        for reading in readings:
+            if abs(reading.stamp) < LAST_STAMP:
+                ready += self._timeline.admit(reading)
+            else:
+                self.ledger.drop(reading.input, "bad_stamp", f"{reading.stamp / SECOND:g} s is no ROS time")
+        return self._run(ready)
+
+    def flush(self) -> list[Step]:
+        return self._run(self._timeline.flush())
+
+    def coast(self, now: int) -> list[Step]:
+        """A prediction while all inputs are silent, which leaves the estimator as it is.
+
+        It stays a window behind `now`, so that returning measurements are newer. If the stamps are not on the
+        receiver's clock, silence may be a paused bag, and nothing is predicted.
+        """
+        latest, lead = self._timeline.latest, self._timeline.lead
+        stamp = now + lead - max(self._window, SECOND // 2)
+        if latest is None or abs(lead) > _SAME_CLOCK or not max(latest, self._coasted) < stamp < latest + _COAST_TIME:
+            return []
+        self._coasted = stamp
+        return [self._step(stamp, (), stamp / SECOND)]
+
+    def reset(self) -> None:
+        """Forget all measurements. Output stamps keep rising, unless time itself went back."""
+        self.estimator.restore(self._initial)
+        self._history.clear()
+
+    def _run(self, ready: list[Reading | Restart]) -> list[Step]:
+        steps = []
+        for index, item in enumerate(ready):
+            if isinstance(item, Restart):
+                self.reset()
+                self.restarts += 1
+                self._forgotten = self._published = self._coasted = -LAST_STAMP
+                self.ledger.notice("restart", f"time went back by {item.jump / SECOND:.3f} s; the estimator restarted")
+                continue
+            innovations = self._insert(item)
+            following = ready[index + 1] if index + 1 < len(ready) else None
+            more = isinstance(following, Reading) and following.stamp == item.stamp
+            newest = bool(self._history) and self._history[-1].key[0] == item.stamp
+            if newest and not more:
+                steps.append(self._step(item.stamp, innovations))
+            else:
+                steps.append(Step(item.stamp, None, innovations))
+        return steps
+
+    def _step(self, stamp: int, innovations: Sequence[Innovation], time: float | None = None) -> Step:
+        estimate = self.estimator.estimate(time) if stamp > self._published else None
+        if estimate is not None:
+            self._published = stamp
+        return Step(stamp, estimate, innovations)
+
+    def _insert(self, reading: Reading) -> Sequence[Innovation]:
+        history, key, measurement = self._history, (reading.stamp, reading.source), reading.measurement
+        if measurement.time != reading.stamp / SECOND:
+            measurement = dataclasses.replace(measurement, time=reading.stamp / SECOND)  # type: ignore[type-var]
+        if reading.stamp < self._forgotten:
+            self.ledger.drop(reading.input, "late", f"it is more than {_LONGEST_HISTORY} measurements behind")
+            return ()
+        later = 0
+        for applied in reversed(history):
+            if applied.key < key:
+                break
+            if applied.key > key:
+                later += 1
+            elif _same(applied.measurement, measurement):
+                self.ledger.drop(reading.input, "duplicate", "the same measurement came twice")
+                return ()
+        undone = [history.pop() for _ in range(later)]
+        if undone:
+            self.estimator.restore(undone[-1].before)
+        innovations = self._apply(key, measurement, reading.input)
+        for applied in reversed(undone):
+            self._apply(applied.key, applied.measurement, None)
+        while history and (len(history) > _LONGEST_HISTORY or history[0].key[0] < history[-1].key[0] - self._window):
+            self._forgotten = history.popleft().key[0]
+        return innovations
+
+    def _apply(self, key: tuple[int, str], measurement: Measurement, name: str | None) -> Sequence[Innovation]:
+        """`name` is the input to blame for a failure; None for a measurement that was accounted for before."""
+        before = self.estimator.snapshot()
+        try:
+            innovations = self.estimator.update(measurement)
+        except Exception as error:
+            self.estimator.restore(before)
+            if name is not None:
+                record_failure(self.ledger, name, error)
+            return ()
+        self._history.append(_Applied(key, measurement, before))
+        return innovations
+
+
+def record_failure(ledger: Ledger, name: str, error: Exception) -> None:
+    """Any error costs one measurement, never the run."""
+    if isinstance(error, Rejected):
+        ledger.drop(name, error.reason, str(error))
+    else:
+        ledger.drop(name, "internal_error", f"{error!r}; please report this as a bug")
+
+
+def _same(one: Measurement, other: Measurement) -> bool:
+    return type(one) is type(other) and all(
+        np.array_equal(a, b, equal_nan=a.dtype.kind == "f") if isinstance(a, np.ndarray) else a == b
+        for a, b in zip(vars(one).values(), vars(other).values(), strict=True)
+    )

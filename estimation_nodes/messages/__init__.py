@@ -1,0 +1,1 @@
+"""ROS messages to and from our types, for rclpy's and rosbags' classes alike."""

@@ -1,0 +1,148 @@
+"""The altitude estimator's messages. Units, signs and driver conventions are settled here, once."""
+
+import math
+from typing import Any
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.altitude import (
+    AltitudeEstimate,
+    AltitudeSettings,
+    Barometric,
+    GpsAltitude,
+    Inertial,
+    Range,
+)
+from estimation_nodes.estimators.altitude.measurements import GRAVITY, metres_per_pascal, pressure_at
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, require_within
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.messages.common import odometry, set_vector, stamped, unit_quaternion
+from estimation_nodes.messages.types import MessageTypes
+
+PRESSURE = "sensor_msgs/msg/FluidPressure"
+RANGE = "sensor_msgs/msg/Range"
+IMU = "sensor_msgs/msg/Imu"
+GPS = "sensor_msgs/msg/NavSatFix"
+STATE = "estimation_nodes/msg/AltitudeState"
+
+_PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0}
+_FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units cannot be mixed up
+_HIGHEST_HEIGHT = 1e5
+
+
+def barometric(time: float, pressure: float, variance: float, settings: AltitudeSettings, ledger: Ledger) -> Barometric:
+    require_within("pressure", pressure)
+    unit = settings.pressure_unit
+    if unit == "auto":
+        unit = next((name for name, size in _PASCALS.items() if _FLYABLE[0] < pressure * size < _FLYABLE[1]), "")
+        if not unit:
+            raise Rejected("out_of_bounds", f"{pressure:g} is no air pressure below 11 km; above, set pressure_unit")
+        if unit != "Pa":
+            ledger.notice("pressure unit", f"pressure {pressure:g} is read as {unit}; set pressure_unit to fix the unit")
+    size = _PASCALS[unit]
+    return Barometric.from_pressure(time, pressure * size, variance * size**2, settings.sea_level_pressure)
+
+
+def read_pressure(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Barometric:
+    return barometric(time, message.fluid_pressure, message.variance, settings, ledger)
+
+
+def read_range(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Range:
+    low, high = max(message.min_range, 0.0), message.max_range
+    if 0 < low == high:
+        return Range(time, None)  # a proximity switch (REP 117)
+    # Many drivers leave the limits unset, and Humble's message has no variance.
+    limits = (low, high) if high > low else (0.0, math.inf)
+    return Range.from_reading(time, message.range, getattr(message, "variance", 0.0), *limits)
+
+
+def read_gps(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> GpsAltitude:
+    # Jazzy's default status, -2, is "unknown", which drivers that do not fill it in send with a good fix.
+    if message.status.status == -1:
+        raise Rejected("no_fix", "the receiver has no fix")
+    return GpsAltitude(time, message.altitude, float(message.position_covariance[8]))
+
+
+def read_imu(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Inertial:
+    if message.orientation_covariance[0] == -1:
+        raise Rejected("no_orientation", "the IMU gives no orientation; pass it through an attitude filter first")
+    x, y, z, w = unit_quaternion(message.orientation)
+    sign = 1.0 if settings.imu_world == "enu" else -1.0
+    # The world's up in the IMU's frame: the last row of the rotation matrix.
+    up = (sign * 2 * (x * z - w * y), sign * 2 * (y * z + w * x), sign * (1 - 2 * (x * x + y * y)))
+    beam = settings.range_direction
+    tilt_cosine = -(up[0] * beam[0] + up[1] * beam[1] + up[2] * beam[2]) / math.hypot(*beam)
+
+    force, variances = message.linear_acceleration, message.linear_acceleration_covariance[::4].tolist()
+    if variances[0] == -1 or min(variances) >= UNMEASURED_VARIANCE:
+        return Inertial(time, None, tilt_cosine)
+    if settings.imu_has_gravity and force.x == force.y == force.z == 0:
+        raise Rejected("zero_vector", "the acceleration is exactly zero; if gravity is removed, unset imu_has_gravity")
+    acceleration = up[0] * force.x + up[1] * force.y + up[2] * force.z - GRAVITY * settings.imu_has_gravity
+    variance = up[0] ** 2 * variances[0] + up[1] ** 2 * variances[1] + up[2] ** 2 * variances[2]
+    return Inertial(time, acceleration, tilt_cosine, variance if min(variances) >= 0 else min(variances))
+
+
+def write_odometry(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:
+    return odometry(
+        types,
+        stamp,
+        (settings.world_frame, settings.body_frame),
+        (0.0, 0.0, estimate.altitude),
+        (0.0, 0.0, estimate.climb_rate),
+        (estimate.altitude_variance, estimate.climb_rate_variance),
+        slice(2, 3),
+    )
+
+
+def write_height(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:
+    if math.isnan(estimate.height):
+        return None
+    return _range(types, stamp, settings.body_frame, max(estimate.height, 0.0), estimate.height_variance)
+
+
+def write_state(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:
+    message = stamped(types, STATE, stamp, settings.world_frame)
+    for name in estimate._fields[1:-1]:
+        setattr(message, name, getattr(estimate, name))
+    return message
+
+
+def _range(types: MessageTypes, stamp: int, frame: str, distance: float, variance: float) -> Any:
+    message = stamped(types, RANGE, stamp, frame)
+    message.radiation_type, message.max_range, message.range = 1, _HIGHEST_HEIGHT, distance
+    if hasattr(message, "variance"):
+        message.variance = variance
+    return message
+
+
+def write_pressure(types: MessageTypes, stamp: int, measurement: Barometric) -> Any:
+    message = stamped(types, PRESSURE, stamp, "base_link")
+    message.fluid_pressure = pressure_at(measurement.altitude)
+    message.variance = measurement.variance / metres_per_pascal(message.fluid_pressure) ** 2
+    return message
+
+
+def write_range(types: MessageTypes, stamp: int, measurement: Range) -> Any:
+    distance = math.inf if measurement.distance is None else measurement.distance
+    return _range(types, stamp, "base_link", distance, measurement.variance)
+
+
+def write_gps(types: MessageTypes, stamp: int, measurement: GpsAltitude) -> Any:
+    message = stamped(types, GPS, stamp, "base_link")
+    message.status.status, message.altitude = 0, measurement.altitude
+    message.position_covariance[::4] = measurement.variance
+    message.position_covariance_type = 2 if measurement.variance else 0
+    return message
+
+
+def write_imu(types: MessageTypes, stamp: int, measurement: Inertial) -> Any:
+    """The tilt is written as pitch, with the thrust along the body's z axis, as on a multirotor."""
+    message = stamped(types, IMU, stamp, "base_link")
+    pitch = math.acos(measurement.tilt_cosine)
+    message.orientation.y, message.orientation.w = math.sin(pitch / 2), math.cos(pitch / 2)
+    if measurement.acceleration is None:
+        message.linear_acceleration_covariance[0] = -1.0
+    else:
+        set_vector(message.linear_acceleration, (0, 0, (measurement.acceleration + GRAVITY) / measurement.tilt_cosine))
+        message.linear_acceleration_covariance[::4] = measurement.variance
+    return message

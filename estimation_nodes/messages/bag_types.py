@@ -1,0 +1,49 @@
+"""The message classes of rosbags, which need no ROS: the standard ones of Jazzy, and ours."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+_HERE = Path(__file__).resolve().parent
+_DTYPES = {"byte": "uint8", "char": "uint8"}
+
+
+class BagTypes:
+    def __init__(self) -> None:
+        self.store = get_typestore(Stores.ROS2_JAZZY)
+        installed = _HERE / "definitions"
+        definitions: dict[str, Any] = {}
+        for path in (installed if installed.is_dir() else _HERE.parents[1] / "msg").glob("*.msg"):
+            definitions |= get_types_from_msg(path.read_text("utf-8"), f"estimation_nodes/msg/{path.stem}")
+        self.store.register(definitions)
+        self._makers: dict[str, list[Callable[[], Any]]] = {}
+
+    def new(self, name: str) -> Any:
+        if name not in self._makers:
+            self._makers[name] = [self._maker(*field) for _, field in self.store.fielddefs[name][1]]
+        return self.store.types[name](*[make() for make in self._makers[name]])
+
+    def floats(self, values: Sequence[float] | np.ndarray) -> Any:
+        return np.array(values, dtype=float)
+
+    def _maker(self, kind: Nodetype, detail: Any) -> Callable[[], Any]:
+        if kind == Nodetype.NAME:
+            return partial(self.new, detail)
+        if kind == Nodetype.BASE:
+            return {"string": str, "bool": bool, "float32": float, "float64": float}.get(detail[0], int)
+        (item_kind, item), length = detail
+        length = length if kind == Nodetype.ARRAY else 0
+        if item_kind == Nodetype.BASE and item[0] != "string":
+            return partial(np.zeros, length, _DTYPES.get(item[0], item[0]))
+        make = self._maker(item_kind, item)
+        return lambda: [make() for _ in range(length)]
+
+
+@cache
+def bag_types() -> BagTypes:
+    return BagTypes()

@@ -1,0 +1,82 @@
+"""The messages and fields that all estimators share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation
+from estimation_nodes.inputs.timeline import SECOND
+from estimation_nodes.messages.types import MessageTypes
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+INNOVATION = "estimation_nodes/msg/Innovation"
+_UNESTIMATED = UNMEASURED_VARIANCE * np.eye(6)
+
+
+def stamp_of(message: Any) -> int:
+    stamp = message.header.stamp
+    return stamp.sec * SECOND + stamp.nanosec
+
+
+def stamped(types: MessageTypes, name: str, stamp: int, frame: str) -> Any:
+    message = types.new(name)
+    header = message.header
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
+    header.frame_id = frame
+    return message
+
+
+def set_vector(field: Any, values: Sequence[float] | np.ndarray) -> None:
+    field.x, field.y, field.z = map(float, values)
+
+
+def unit_quaternion(field: Any) -> tuple[float, float, float, float]:
+    """x, y, z, w"""
+    length = math.hypot(field.x, field.y, field.z, field.w)
+    if not 0.5 < length < 2:
+        raise Rejected("bad_quaternion", f"the orientation has length {length:g}, not 1")
+    return field.x / length, field.y / length, field.z / length, field.w / length
+
+
+def covariance6(block: Any, axes: slice) -> np.ndarray:
+    """A pose's or twist's covariance, huge outside `axes`."""
+    matrix = _UNESTIMATED.copy()
+    matrix[axes, axes] = block
+    return matrix.ravel()
+
+
+def odometry(
+    types: MessageTypes,
+    stamp: int,
+    frames: tuple[str, str],
+    position: Sequence[float] | np.ndarray,
+    velocity: Sequence[float] | np.ndarray,
+    covariances: tuple[Any, Any],
+    axes: slice = slice(0, 3),
+) -> Any:
+    """Attitude is not estimated, so the orientation is the identity and the child frame's axes are the world's."""
+    message = stamped(types, ODOMETRY, stamp, frames[0])
+    message.child_frame_id = frames[1]
+    set_vector(message.pose.pose.position, position)
+    message.pose.pose.orientation.w = 1.0
+    set_vector(message.twist.twist.linear, velocity)
+    message.pose.covariance = covariance6(covariances[0], axes)
+    message.twist.covariance = covariance6(covariances[1], axes)
+    return message
+
+
+def innovation_message(types: MessageTypes, stamp: int, frame: str, innovation: Innovation) -> Any:
+    """`stamp` is that of the reading; a measurement within it may have a time of its own."""
+    message = stamped(types, INNOVATION, stamp + round((innovation.time - stamp / SECOND) * SECOND), frame)
+    message.source = innovation.source
+    message.status = int(innovation.status)
+    message.track_id = innovation.track_id
+    message.measurement = types.floats(innovation.measurement)
+    message.residual = types.floats(innovation.residual)
+    message.variance = types.floats(innovation.variance)
+    message.normalized_squared = float(innovation.normalized_squared)
+    message.impulse_probability = float(innovation.impulse_probability)
+    return message

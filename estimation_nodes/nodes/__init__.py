@@ -1,0 +1,1 @@
+"""The rclpy shells. No other package imports rclpy."""

@@ -1,0 +1,35 @@
+"""A node that hands the messages of a simulator and an estimator to a demo."""
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from estimation_nodes.catalog.definition import Definition, Demo
+from estimation_nodes.messages.types import ros_class
+from estimation_nodes.nodes.base import OUTPUT_QOS
+
+
+class Observer(Node):
+    def __init__(self, definition: Definition, demo: Demo, namespace: str) -> None:
+        super().__init__("demo", namespace=namespace)
+        self.counts: Counter[str] = Counter()
+        self._demo = demo
+        types = {topic: simulated.type for topic, simulated in definition.simulator.topics.items()}
+        for topic, kind in (types | {output.topic: output.type for output in definition.outputs}).items():
+            self.create_subscription(ros_class(kind), topic, partial(self._on_message, topic), OUTPUT_QOS)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self)
+
+    def spin_once(self) -> None:
+        self._executor.spin_once(0.05)
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self.destroy_node()
+
+    def _on_message(self, topic: str, message: Any) -> None:
+        self.counts[topic] += 1
+        self._demo.observe(topic, message)

@@ -1,0 +1,52 @@
+"""The node of any simulator: it publishes a scene's events as their time comes."""
+
+import math
+import time
+
+from rosgraph_msgs.msg import Clock
+
+from estimation_nodes.catalog.definition import Simulator
+from estimation_nodes.inputs.timeline import SECOND
+from estimation_nodes.messages.types import RosTypes
+from estimation_nodes.nodes.arguments import Arguments
+from estimation_nodes.nodes.base import SettingsNode
+from estimation_nodes.simulation.scene import SceneSettings
+
+_TICK = 0.01  # s
+_DISCOVERY_TIME = 1.0  # s before the first event, in which subscribers can find the publishers
+_MOST_PER_TICK = 200  # a node that has fallen behind must still answer signals
+
+
+class SimulatorNode(SettingsNode[SceneSettings]):
+    def __init__(self, simulator: Simulator, arguments: Arguments) -> None:
+        super().__init__(simulator.executable, simulator.settings(), arguments)
+        self._simulator, self._types = simulator, RosTypes()
+        self._outputs = {topic: self.advertise(each.type, topic) for topic, each in simulator.topics.items()}
+        self._clock_output = self.advertise("rosgraph_msgs/msg/Clock", "/clock") if self.settings.publish_clock else None
+        self._events = simulator.events(self.settings)
+        self._next = next(self._events, None)
+        self._began = time.monotonic() + _DISCOVERY_TIME
+        self._origin: int | None = None
+        self.every(_TICK, self._on_tick)
+        self.start()
+
+    def _on_tick(self) -> None:
+        elapsed = time.monotonic() - self._began
+        if self._clock_output:
+            clock = Clock()
+            clock.clock.sec, clock.clock.nanosec = divmod(round((elapsed + _DISCOVERY_TIME) * SECOND), SECOND)
+            self._clock_output.publish(clock)
+        if elapsed < 0:
+            return
+        if self._origin is None:
+            now = 0 if self._clock_output else self.get_clock().now().nanoseconds
+            self._origin = now - round(elapsed * SECOND) if now else round(_DISCOVERY_TIME * SECOND)
+        for _ in range(_MOST_PER_TICK):
+            event = self._next
+            if event is None or event.time >= (self.settings.duration or math.inf):
+                raise SystemExit(0)
+            if event.time > elapsed:
+                return
+            stamp = self._origin + round(event.item.time * SECOND)
+            self._outputs[event.topic].publish(self._simulator.topics[event.topic].write(self._types, stamp, event.item))
+            self._next = next(self._events, None)

@@ -1,0 +1,25 @@
+"""Writes CSV files whose first column is the time."""
+
+from pathlib import Path
+from typing import Any
+
+from estimation_nodes.catalog.definition import CsvOutput
+from estimation_nodes.inputs.timeline import SECOND
+
+
+class CsvWriter:
+    """Cells are numbers, or None for an empty one."""
+
+    def __init__(self, folder: Path, form: CsvOutput) -> None:
+        self._form = form
+        self._file = (folder / form.name).open("w", encoding="utf-8", newline="")
+        self._file.write(",".join(("t", *form.columns)) + "\n")
+
+    def write(self, stamp: int, item: Any) -> None:
+        seconds, fraction = divmod(abs(stamp), SECOND)
+        time = f"{'-' * (stamp < 0)}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"
+        for row in self._form.rows(item):
+            self._file.write(",".join([time, *["" if cell is None else f"{cell:.12g}" for cell in row]]) + "\n")
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,118 @@
+"""Settings, declared once. ROS parameters, `-p`, validation and the docs' tables all come from the declaration."""
+
+import dataclasses
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from estimation_nodes.errors import InputError, nearest
+
+S = TypeVar("S", bound="Settings")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One setting. The default gives its type: bool, int, float, str, or a tuple for a list of numbers."""
+
+    default: Any
+    meaning: str
+    unit: str = ""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    choices: tuple[str, ...] = ()
+    live: bool = False
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if isinstance(self.default, bool):
+            return "true or false"
+        if isinstance(self.default, str):
+            return "text"
+        noun = "a whole number" if isinstance(self.default, int) else "a number"
+        if isinstance(self.default, tuple):
+            noun = f"a list of {len(self.default)} numbers" if self.default else "a list of numbers"
+        low, high = self.limits
+        return noun if math.isinf(low) else f"{noun} from {low:g} to {high:g}"
+
+    def check(self, name: str, value: Any) -> Any:
+        """`value` in the declared type."""
+        try:
+            return self._convert(value)
+        except (TypeError, ValueError, OverflowError):
+            unit = f" ({self.unit})" if self.unit else ""
+            raise InputError(f"parameter {name} is {value!r:.80}; give {self.allowed}{unit}") from None
+
+    def _convert(self, value: Any) -> Any:
+        if isinstance(self.default, bool | str):
+            if not isinstance(value, type(self.default)) or (self.choices and value not in self.choices):
+                raise ValueError
+            return value
+        if isinstance(self.default, tuple):
+            if isinstance(value, str | Mapping) or (self.default and len(value) != len(self.default)):
+                raise ValueError
+            return tuple(self._number(item) for item in value)
+        number = self._number(value)
+        if isinstance(self.default, int):
+            if not number.is_integer():
+                raise ValueError
+            return int(number)
+        return number
+
+    def _number(self, value: Any) -> float:
+        # Text is tried because YAML 1.1 reads 1e-3 as a string.
+        if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | str):
+            raise TypeError
+        number = float(value)
+        if not (math.isfinite(number) and self.limits[0] <= number <= self.limits[1]):
+            raise ValueError
+        return number
+
+
+def setting(default: Any, meaning: str, unit: str = "", **rules: Any) -> Any:
+    """Declare a field of a `Settings` dataclass; `rules` are the other fields of `Declaration`."""
+    return dataclasses.field(default=default, metadata={"declaration": Declaration(default, meaning, unit, **rules)})
+
+
+@cache
+def declarations(kind: type) -> dict[str, Declaration]:
+    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(kind)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """An immutable set of settings that is valid once it exists."""
+
+    def __post_init__(self) -> None:
+        for name, declaration in declarations(type(self)).items():
+            object.__setattr__(self, name, declaration.check(name, getattr(self, name)))
+
+    def updated(self: S, parameters: Mapping[str, Any]) -> S:
+        """A copy with `parameters` in place of the present values."""
+        declared = declarations(type(self))
+        for name in parameters:
+            if name not in declared:
+                raise InputError(f"unknown parameter {name}; the nearest valid one is {nearest(name, declared)}")
+        return dataclasses.replace(self, **parameters)
+
+    def parameters(self) -> dict[str, tuple[Declaration, Any]]:
+        """Each parameter's declaration and value, by name."""
+        return {name: (declaration, getattr(self, name)) for name, declaration in declarations(type(self)).items()}
+
+
+def reference_table(kind: type[Settings]) -> str:
+    """The settings as a Markdown table."""
+    lines = ["| Parameter | Default | Takes | Meaning |", "|---|---|---|---|"]
+    for name, declaration in declarations(kind).items():
+        default = json.dumps(declaration.default).strip('"') or '""'
+        takes = declaration.allowed.removeprefix("a number from ").removeprefix("one of ")
+        live = " Can change while the node runs." * declaration.live
+        lines.append(f"| `{name}` | `{default}` | {f'{takes} {declaration.unit}'.strip()} | {declaration.meaning}{live} |")
+    return "\n".join(lines)
