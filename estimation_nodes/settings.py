@@ -6,7 +6,6 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -81,7 +80,6 @@ def setting(default: Any, meaning: str, unit: str = "", **rules: Any) -> Any:
     return dataclasses.field(default=default, metadata={"declaration": Declaration(default, meaning, unit, **rules)})
 
 
-@cache
 def declarations(kind: type) -> dict[str, Declaration]:
     return {field.name: field.metadata["declaration"] for field in dataclasses.fields(kind)}
 
@@ -114,5 +112,7 @@ def reference_table(kind: type[Settings]) -> str:
         default = json.dumps(declaration.default).strip('"') or '""'
         takes = declaration.allowed.removeprefix("a number from ").removeprefix("one of ")
         live = " Can change while the node runs." * declaration.live
-        lines.append(f"| `{name}` | `{default}` | {f'{takes} {declaration.unit}'.strip()} | {declaration.meaning}{live} |")
+        lines.append(
+            f"| `{name}` | `{default}` | {f'{takes} {declaration.unit}'.strip()} | {declaration.meaning}{live} |"
+        )
     return "\n".join(lines)

@@ -51,7 +51,9 @@ def _read_rows(rows: Iterable[Row], settings: AltitudeSettings, ledger: Ledger) 
         for row in together:
             for column, name in _INPUT_OF_COLUMN.items():
                 # A row with both holds one barometer reading twice.
-                if column not in row.cells or (column == "pressure" and math.isfinite(row.cells.get("altitude", math.nan))):
+                if column not in row.cells or (
+                    column == "pressure" and math.isfinite(row.cells.get("altitude", math.nan))
+                ):
                     continue
                 ledger.receive(name)
                 try:
@@ -68,7 +70,9 @@ def _measurement(row: Row, column: str, settings: AltitudeSettings, ledger: Ledg
     if column == "range":
         return Range.from_reading(time, value)
     if column == "vertical_acceleration":
-        return Inertial(time, value, math.cos(row.cells["tilt"]) if math.isfinite(row.cells.get("tilt", math.nan)) else 1.0)
+        return Inertial(
+            time, value, math.cos(row.cells["tilt"]) if math.isfinite(row.cells.get("tilt", math.nan)) else 1.0
+        )
     return Barometric(time, value) if column == "altitude" else GpsAltitude(time, value)
 
 

@@ -62,7 +62,9 @@ class AltitudeDemo:
             lines.append(f"{name:14}" + "".join(f"{np.sqrt(np.nanmean(error**2)):10.3f}" for error in errors))
 
         panels = (("altitude, m", "pressure", "barometer"), ("height above ground, m", "range", "rangefinder"))
-        for column, (axes, (label, topic, sensor)) in enumerate(zip(figure.subplots(2, sharex=True), panels, strict=True), 1):
+        for column, (axes, (label, topic, sensor)) in enumerate(
+            zip(figure.subplots(2, sharex=True), panels, strict=True), 1
+        ):
             low, high = truth[:, column].min() - 1.5, truth[:, column].max() + 1.5
             seen = np.array(self._series[topic])
             axes.plot(seen[:, 0] - start, seen[:, 1].clip(low, high), ".", color="0.6", markersize=3, label=sensor)

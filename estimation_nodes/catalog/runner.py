@@ -38,7 +38,9 @@ class Runner:
         """Each topic and its message, built only if `wanted`."""
         if step.estimate is not None:
             for output in self.definition.outputs:
-                message = output.write(types, step.stamp, step.estimate, self.settings) if wanted(output.topic) else None
+                message = (
+                    output.write(types, step.stamp, step.estimate, self.settings) if wanted(output.topic) else None
+                )
                 if message is not None:
                     yield output.topic, message
         if step.innovations and wanted(INNOVATIONS):

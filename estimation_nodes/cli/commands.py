@@ -87,7 +87,9 @@ def _replay(options: argparse.Namespace) -> None:
 
 def _simulate(options: argparse.Namespace) -> None:
     simulator = DEFINITIONS[options.estimator].simulator
-    settings = _settings(simulator.settings(), simulator.executable, options, seed=options.seed, duration=options.duration)
+    settings = _settings(
+        simulator.settings(), simulator.executable, options, seed=options.seed, duration=options.duration
+    )
     with progress.shown("simulate") as show:
         simulate(simulator, settings, options.out, show)
     print(f"input and truth are in {options.out}")

@@ -17,6 +17,10 @@ COMMAND = "estimation-nodes"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
+class _Interrupt(BaseException):
+    """Not KeyboardInterrupt: after one that passed through exec(), Python ends by the signal whatever we return."""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv if argv is None else argv
     name = Path(argv[0]).stem
@@ -32,9 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
-    except BaseException as error:
-        # A library may wrap an interrupt that comes while it is being imported.
-        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN and not isinstance(error, KeyboardInterrupt):
+    except BaseException:
+        # Known by its ignored signals, as a library may wrap an interrupt that comes while it is being imported.
+        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
             raise
         return 130 if name == COMMAND else 0
     finally:
@@ -63,7 +67,7 @@ def _run_node(name: str, arguments: Sequence[str]) -> None:
 
     if {"-h", "--help"} & set(arguments):
         print(f"usage: {name} [--ros-args [--params-file FILE] [-p name:=value]... [-r topic:=/other]...]")
-        return
+        return None
     with needing_ros():
         from estimation_nodes.nodes.estimator import EstimatorNode
         from estimation_nodes.nodes.process import run_node
@@ -79,7 +83,7 @@ def _run_node(name: str, arguments: Sequence[str]) -> None:
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     _ignore_signals()  # a second one must not break into the clean-up
-    raise KeyboardInterrupt
+    raise _Interrupt
 
 
 def _ignore_signals() -> None:

@@ -53,7 +53,9 @@ def replay(
         totals = _write(steps, runner, folder)
         if not totals["estimates"]:
             causes = [*runner.ledger.first_drops.values(), *runner.pipeline.estimator.health().problems]
-            raise InputError(f"{recording} gave no estimate: {'; '.join(causes) or 'it has too few usable measurements'}")
+            raise InputError(
+                f"{recording} gave no estimate: {'; '.join(causes) or 'it has too few usable measurements'}"
+            )
         summary = {"estimator": definition.name, "input": str(recording), "topics": topics or {}, **totals}
         summary |= _account(runner) | {"seconds_taken": round(time.perf_counter() - began, 3)}
         (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
@@ -78,7 +80,9 @@ def _csv_steps(rows: CsvRecording, runner: Runner, progress: Progress) -> Iterat
         runner.ledger.notice("columns", f"these columns are not used: {', '.join(rows.table.ignored)}")
     if rows.reordered:
         runner.ledger.notice("order", "the rows are not in time order, and were sorted")
-    for batch in runner.definition.csv_input.read(_counted(rows, rows.length, progress), runner.settings, runner.ledger):
+    for batch in runner.definition.csv_input.read(
+        _counted(rows, rows.length, progress), runner.settings, runner.ledger
+    ):
         yield from runner.pipeline.push(*batch)
     yield from runner.pipeline.flush()
 

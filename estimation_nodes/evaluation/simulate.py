@@ -15,9 +15,7 @@ from estimation_nodes.simulation.scene import TRUTH, SceneSettings
 _DEFAULT_DURATION = 60.0
 
 
-def simulate(
-    simulator: Simulator, settings: SceneSettings, out: Path, progress: Progress = lambda share: None
-) -> None:
+def simulate(simulator: Simulator, settings: SceneSettings, out: Path, progress: Progress = lambda share: None) -> None:
     """Write `input.csv`, `truth.csv` and `input_bag` into `out`."""
     duration = settings.duration or _DEFAULT_DURATION
     types = {topic: simulated.type for topic, simulated in simulator.topics.items()}

@@ -3,8 +3,6 @@
 Arrays end in (mode), (mode, state) and (mode, state, state); leading axes, such as one for tracks, are free.
 """
 
-import numpy as np
-
 from estimation_nodes.filters.arrays import Array
 
 

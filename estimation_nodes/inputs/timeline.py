@@ -107,7 +107,7 @@ class Timeline:
     def _by_arrival(self, reading: Reading, lead: int) -> Reading:
         self._ledger.notice(
             f"{reading.input} zero",
-            f"{reading.input}: stamps are zero, so arrival time is used, {lead / SECOND:+.3f} s to meet the other inputs",
+            f"{reading.input}: stamps are zero, so arrival time is used, {lead / SECOND:+.3f} s to meet the others",
         )
         return reading._replace(stamp=(reading.arrival or 0) + lead)
 

@@ -37,7 +37,9 @@ def barometric(time: float, pressure: float, variance: float, settings: Altitude
         if not unit:
             raise Rejected("out_of_bounds", f"{pressure:g} is no air pressure below 11 km; above, set pressure_unit")
         if unit != "Pa":
-            ledger.notice("pressure unit", f"pressure {pressure:g} is read as {unit}; set pressure_unit to fix the unit")
+            ledger.notice(
+                "pressure unit", f"pressure {pressure:g} is read as {unit}; set pressure_unit to fix the unit"
+            )
     size = _PASCALS[unit]
     return Barometric.from_pressure(time, pressure * size, variance * size**2, settings.sea_level_pressure)
 

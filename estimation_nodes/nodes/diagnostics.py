@@ -24,7 +24,8 @@ class Diagnostics:
         health = runner.pipeline.estimator.health()
         values: dict[str, object] = {"restarts": runner.pipeline.restarts}
         faults = {problem: problem for problem in health.problems}
-        problems, unused, alive = list(health.problems), [], False
+        problems, alive = list(health.problems), False
+        unused: list[str] = []
         for name, topic in self._topics.items():
             account = runner.ledger.accounts.get(name, Account())
             dropped = sum(account.dropped.values())

@@ -22,7 +22,9 @@ class SimulatorNode(SettingsNode[SceneSettings]):
         super().__init__(simulator.executable, simulator.settings(), arguments)
         self._simulator, self._types = simulator, RosTypes()
         self._outputs = {topic: self.advertise(each.type, topic) for topic, each in simulator.topics.items()}
-        self._clock_output = self.advertise("rosgraph_msgs/msg/Clock", "/clock") if self.settings.publish_clock else None
+        self._clock_output = (
+            self.advertise("rosgraph_msgs/msg/Clock", "/clock") if self.settings.publish_clock else None
+        )
         self._events = simulator.events(self.settings)
         self._next = next(self._events, None)
         self._began = time.monotonic() + _DISCOVERY_TIME
@@ -48,5 +50,7 @@ class SimulatorNode(SettingsNode[SceneSettings]):
             if event.time > elapsed:
                 return
             stamp = self._origin + round(event.item.time * SECOND)
-            self._outputs[event.topic].publish(self._simulator.topics[event.topic].write(self._types, stamp, event.item))
+            self._outputs[event.topic].publish(
+                self._simulator.topics[event.topic].write(self._types, stamp, event.item)
+            )
             self._next = next(self._events, None)

@@ -1,6 +1,7 @@
 """A CSV file of measurements, as rows in time order."""
 
 import array
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def _time_order(stamps: np.ndarray, kinds: np.ndarray) -> np.ndarray | None:
             keys[extreme] = stamps[extreme - 1]
     starts = np.flatnonzero(np.diff(keys) < -_JUMP) + 1
     runs = np.split(np.arange(len(keys)), starts)
-    if len(runs) == 1 or not all(_repeats(keys, kinds, *pair) for pair in zip(runs, runs[1:], strict=False)):
+    if len(runs) == 1 or not all(_repeats(keys, kinds, *pair) for pair in itertools.pairwise(runs)):
         return np.argsort(keys, kind="stable")
     return np.concatenate([run[np.argsort(keys[run], kind="stable")] for run in runs])
 

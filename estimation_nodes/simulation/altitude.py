@@ -24,14 +24,14 @@ class FlightSettings(SceneSettings):
     flight_height: float = setting(4.0, "Height about which the drone wanders.", "m", limits=(0, 1e4))
     ground_altitude: float = setting(0.0, "Altitude of the ground.", "m", limits=(-400, 5000))
     manoeuvre_stddev: float = setting(2.0, "Size of the vertical accelerations in a manoeuvre.", "m/s²", **_SIZE)
-    ground_walk: float = setting(0.03, "Random walk of the ground below, which stays near 0.", "m/√s", **_SIZE)
+    ground_walk: float = setting(0.02, "Random walk of the ground below, which stays near 0.", "m/√s", **_SIZE)
     table_height: float = setting(0.8, "A table is below from 8 s to 13 s of every 20 s.", "m", **_SIZE)
     barometer_rate: float = setting(25.0, "0 leaves the sensor out, as for the other rates.", "Hz", **_RATE)
     range_rate: float = setting(20.0, "Rangefinder rate.", "Hz", **_RATE)
     imu_rate: float = setting(100.0, "IMU rate.", "Hz", **_RATE)
     gps_rate: float = setting(5.0, "GPS rate.", "Hz", **_RATE)
     barometer_stddev: float = setting(0.2, "White noise. No sensor but GPS states its noise.", "m", **_SIZE)
-    barometer_drift: float = setting(0.03, "Random walk of the barometer's error.", "m/√s", **_SIZE)
+    barometer_drift: float = setting(0.05, "Random walk of the barometer's error.", "m/√s", **_SIZE)
     range_stddev: float = setting(0.03, "White noise.", "m", **_SIZE)
     imu_stddev: float = setting(0.4, "White noise, on top of a constant bias.", "m/s²", **_SIZE)
     gps_stddev: float = setting(2.0, "Error that wanders over a minute.", "m", **_SIZE)
@@ -76,7 +76,9 @@ def flight(settings: FlightSettings) -> Iterator[Event]:
                 return
             continue
         time, altitude = tick / _TICKS, settings.ground_altitude + height
-        ground += settings.ground_walk * math.sqrt(time - last) * random.normal() - ground * (time - last) / _GROUND_TIME
+        ground += (
+            settings.ground_walk * math.sqrt(time - last) * random.normal() - ground * (time - last) / _GROUND_TIME
+        )
         last = time
         height -= ground + settings.table_height * (8 <= time % 20 < 13)
         cosine = math.cos(0.2 * math.sin(0.7 * time)) if settings.imu_rate else 1.0

@@ -13,7 +13,9 @@ TRUTH = "truth"
 @dataclass(frozen=True, kw_only=True)
 class SceneSettings(Settings):
     seed: int = setting(0, "The same seed gives the same run.", limits=(0, 2**32))
-    duration: float = setting(0.0, "Length of the run. 0 is for ever in a node, and 60 in `simulate`.", "s", limits=(0, 1e7))
+    duration: float = setting(
+        0.0, "Length of the run. 0 is for ever in a node, and 60 in `simulate`.", "s", limits=(0, 1e7)
+    )
     publish_clock: bool = setting(False, "The node publishes `/clock` at 100 Hz, from 0, and stamps by it.")
 
 

@@ -45,7 +45,7 @@ _POSITION = (*_ABSOLUTE, "range")
 _DATUM_WAIT = 0.5  # s
 _LIVE = 2.0  # s for which a sensor counts as present after its last sample
 _TILT_AGE = 0.5  # s
-_EASING = 0.4  # s over which the correction from a returning sensor is let into z
+_EASING = 0.5  # s over which the correction from a returning sensor is let into z
 _UNKNOWN_HEIGHT_VARIANCE = 5.0**2
 
 
@@ -78,6 +78,8 @@ class _State:
     tilt: tuple[float, float] = (-math.inf, 1.0)
     """Time and cosine."""
     height: float = 0.0
+    ground: float = 0.0
+    """The range offset, lagging by half a second or so."""
     gps_variance: float = 0.0
     withheld: float = 0.0
     """The part of a correction that z does not show yet."""
@@ -190,6 +192,7 @@ class AltitudeEstimator:
         watch = Watch(BURSTS if name == "range" else GUSTS) if new else copy.copy(state.watches[name])
         state.watches = {**state.watches, name: watch}
         if reading == watch.value and name != "imu" and self._is_held(state, name, watch):
+            state.outlier_probability = max(state.outlier_probability, float(watch.run is not None))
             return None
         value, variance = reading * scale, self._noise(state, name, watch, stated)
         was_trusted = watch.trusted == watch.heard
@@ -197,9 +200,10 @@ class AltitudeEstimator:
             innovation = self._start(state, name, watch, value, variance)
         else:
             innovation = self._fuse(state, name, watch, value, variance)
-        watch.heard = state.time
         if name == "range" and watch.trusted == state.time:
             state.height = value
+            state.ground += (_range_offset(state.belief) - state.ground) * min(2 * (state.time - watch.heard), 1.0)
+        watch.heard = state.time
         if reading != watch.value:
             smooth = was_trusted and innovation.status == Use.FUSED and watch.trusted == state.time
             watch.follow_value(state.time, reading, smooth)
@@ -259,15 +263,18 @@ class AltitudeEstimator:
         fused = model.fuse(before, row, value, variance, watch.impulses)
         state.belief, status, impulse = fused.belief, Use.FUSED, min(max(1 - fused.weights[0], 0.0), 1.0)
         watch.impulses = watch.impulses.after(fused.weights)
-        watch.learn(fused.residual, fused.variance, fused.weights[2] + fused.weights[3])
+        gross = fused.weights[2] + fused.weights[3]
+        watch.learn(fused.residual, fused.variance, impulse, gross)
         if impulse > 0.5:
-            run = watch.follow_run(state.time, fused.residual)
+            run = watch.follow_run(state.time, fused.residual, state.ground)
+            if run.length > 1 and gross > 0.5:
+                state.belief = before  # impulses that agree are not independent, and would drag the state
             if _is_true_step(name, watch, run):
                 state.belief, status = self._reacquire(state, name, run, before, value), Use.REACQUIRED
                 watch.impulses, watch.last_innovation = watch.impulses.after([1.0, 0.0, 0.0, 0.0]), None
                 watch.reacquisitions += 1
         if impulse <= 0.5 or status == Use.REACQUIRED:
-            returning = state.time - watch.trusted > _LIVE and status == Use.FUSED
+            returning = state.time - watch.trusted > _LIVE
             if returning and _others_trusted(state, name, _POSITION, state.time - _LIVE):
                 altitude = self._model.row(ALTITUDE)
                 state.withheld += before.project(altitude)[0] - state.belief.project(altitude)[0]
@@ -286,6 +293,8 @@ class AltitudeEstimator:
             direction = self._model.row(_SENSORS[name].step)
         else:
             direction = self._model.row(ALTITUDE)
+            if name != "range" and _is_steady(state, name, ("range",), run.start):
+                direction -= self._model.row(model.RANGE_OFFSET)  # the height is known, so the ground moves too
             belief = model.widen(belief, CLIMB_RATE, 1.0 + run.slope**2)
         return model.adopt(belief, self._rows[name], value, watch.variance, direction)
 
@@ -308,12 +317,22 @@ def _is_true_step(name: str, watch: Watch, run: Run) -> bool:
     needed = min(0.1 + 0.15 * abs(run.residual), 1.2) if name == "range" else 1.0
     if watch.trusted == watch.started and not watch.reacquisitions:
         needed = min(needed, 0.5)
-    return run.count >= 3 and not run.interrupted and run.time - run.start >= needed
+    return run.length >= 3 and not run.interrupted and run.time - run.start >= needed
+
+
+def _is_steady(state: _State, name: str, others: tuple[str, ...], since: float) -> bool:
+    return any(watch.run is None or watch.run.length < 2 for watch in _others_trusted(state, name, others, since))
 
 
 def _is_contradicted(state: _State, name: str, run: Run) -> bool:
-    """Whether another sensor says that the vehicle did not step. For the rangefinder, saying nothing is enough."""
-    if name != "range":
-        return any(watch.run is None for watch in _others_trusted(state, name, _POSITION, run.start))
-    witnesses = _others_trusted(state, name, (*_ABSOLUTE, "imu"), state.time - _LIVE)
-    return any(watch.run is None or watch.run.count < 2 for watch in witnesses)
+    """Whether another sensor says that the vehicle did not move by the run's residual."""
+    if name == "range":
+        return _is_steady(state, name, (*_ABSOLUTE, "imu"), state.time - _LIVE)
+    # A rangefinder is a weak witness: it misses a climb along a slope, and may have put the same step in the ground.
+    sudden = abs(run.onset) > 0.7 * abs(run.residual) and run.start - state.watches[name].trusted < _LIVE
+    shared = abs(_range_offset(state.belief) - run.ground - run.residual) < 0.5 * abs(run.residual)
+    return _is_steady(state, name, _POSITION if sudden and not shared else _ABSOLUTE, run.start)
+
+
+def _range_offset(belief: Belief) -> float:
+    return float(belief.weights.dot(belief.means[:, model.RANGE_OFFSET]))

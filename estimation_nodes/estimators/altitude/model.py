@@ -1,7 +1,7 @@
-"""The altitude state and its mathematics: a pseudo-Bayesian filter in each of four interacting modes.
+"""The altitude state and its mathematics: a pseudo-Bayesian filter in each of six interacting modes.
 
-The modes are calm or manoeuvring flight, over level or uneven ground. Each sensor reads the altitude (or the
-acceleration) plus errors of its own, which are states.
+The modes are calm or manoeuvring flight, over level, sloping or broken ground. Each sensor reads the altitude
+(or the acceleration) plus errors of its own, which are states.
 """
 
 import math
@@ -16,12 +16,15 @@ from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.motion import LinearMotion, fourth_order, singer
 
 # The motion states come last, as their number depends on the model. RANGE_OFFSET is minus the ground level.
-BAROMETER_OFFSET, BAROMETER_DRIFT, GPS_OFFSET, GPS_WANDER, RANGE_OFFSET, IMU_BIAS = range(6)
-ALTITUDE, CLIMB_RATE, ACCELERATION = range(6, 9)
+BAROMETER_OFFSET, BAROMETER_DRIFT, GPS_OFFSET, GPS_WANDER, RANGE_OFFSET, RANGE_OFFSET_RATE, IMU_BIAS = range(7)
+ALTITUDE, CLIMB_RATE, ACCELERATION = range(7, 10)
 
-_AGILITY = np.array([0.1, 1.0, 0.1, 1.0]) ** 2
-_ROUGHNESS = np.array([0.02, 0.02, 1.0, 1.0]) ** 2
-_MODE_SHARES = np.kron([0.9, 0.1], [0.7, 0.3])
+_FLIGHT_SHARES, _GROUND_SHARES = [0.7, 0.3], [0.84, 0.08, 0.08]
+_AGILITY = np.tile([0.1, 1.0], 3) ** 2
+_WALK = np.repeat([0.025, 0.025, 1.0], 2) ** 2
+_SLOPE = np.repeat([0.0, 0.5, 0.5], 2) ** 2  # of the walk's size: (m/s)² a second
+_MODES = len(_AGILITY)
+_SLOPE_TIME = 3.0  # s
 _MODE_TIME = 8.0  # s between chances of a switch
 _MANOEUVRE_TIME = 1.0  # s
 _GPS_WANDER_TIME = 60.0  # s
@@ -32,8 +35,11 @@ _ROUGHNESS_HEIGHT = 2.0  # m
 _LONGEST_STEP = 600.0  # s; by then the motion is forgotten, and a larger covariance would only lose digits
 
 # Column i holds the chances that one draw takes mode i to each mode: flight or ground is drawn anew, not both.
-_DRAW = 0.5 * (np.kron(np.eye(2), [[0.7] * 2, [0.3] * 2]) + np.kron([[0.9] * 2, [0.1] * 2], np.eye(2)))
-_STAY = np.eye(4)
+_DRAW = 0.5 * (
+    np.kron(np.eye(3), np.c_[_FLIGHT_SHARES] @ np.ones((1, 2)))
+    + np.kron(np.c_[_GROUND_SHARES] @ np.ones((1, 3)), np.eye(2))
+)
+_STAY = np.eye(_MODES)
 
 
 class Belief(NamedTuple):
@@ -64,9 +70,10 @@ class AltitudeModel:
         spread = settings.acceleration_stddev
         motion = singer(spread, _MANOEUVRE_TIME) if settings.motion_model == "singer" else fourth_order(spread)
         self.size = ALTITUDE + len(motion.dynamics)
-        dynamics, intensity = np.zeros((self.size, self.size)), np.zeros((4, self.size, self.size))
+        dynamics, intensity = np.zeros((self.size, self.size)), np.zeros((_MODES, self.size, self.size))
         dynamics[ALTITUDE:, ALTITUDE:] = motion.dynamics
         dynamics[GPS_WANDER, GPS_WANDER] = -1 / _GPS_WANDER_TIME
+        dynamics[RANGE_OFFSET : RANGE_OFFSET_RATE + 1, RANGE_OFFSET_RATE] = 1, -1 / _SLOPE_TIME
         intensity[:, ALTITUDE:, ALTITUDE:] = np.multiply.outer(_AGILITY, motion.intensity)
         intensity[:, IMU_BIAS, IMU_BIAS] = _IMU_BIAS_WALK**2
         self._motion = LinearMotion(dynamics, intensity)
@@ -77,12 +84,12 @@ class AltitudeModel:
         return row
 
     def initial(self) -> Belief:
-        covariances = np.zeros((4, self.size, self.size))
+        covariances = np.zeros((_MODES, self.size, self.size))
         covariances[:, CLIMB_RATE, CLIMB_RATE] = _CLIMB_STDDEV**2
         covariances[:, IMU_BIAS, IMU_BIAS] = _IMU_BIAS_STDDEV**2
         for state in range(ACCELERATION, self.size):
             covariances[:, state, state] = _AGILITY * self._settings.acceleration_stddev**2
-        return Belief(_MODE_SHARES, np.zeros((4, self.size)), covariances)
+        return Belief(np.kron(_GROUND_SHARES, _FLIGHT_SHARES), np.zeros((_MODES, self.size)), covariances)
 
     def predict(self, belief: Belief, step: float, drifts: bool, gps_variance: float, height: float | None) -> Belief:
         """`drifts`: the barometer has started. `height`: the last one measured, or None to hold the ground still."""
@@ -98,7 +105,8 @@ class AltitudeModel:
             Q[:, GPS_WANDER, GPS_WANDER] = -gps_variance * math.expm1(-2 * step / _GPS_WANDER_TIME)
         if height is not None:
             walk = self._settings.terrain_roughness * (1 + height / _ROUGHNESS_HEIGHT)
-            Q[:, RANGE_OFFSET, RANGE_OFFSET] = _ROUGHNESS * (walk * walk * step)
+            Q[:, RANGE_OFFSET, RANGE_OFFSET] = _WALK * (walk * walk * step)
+            Q[:, RANGE_OFFSET_RATE, RANGE_OFFSET_RATE] = _SLOPE * (walk * walk * min(step, _SLOPE_TIME / 2))
         return Belief(weights, x.dot(F.T), symmetric(F @ P @ F.T + Q))
 
 

@@ -14,7 +14,7 @@ _DRIFT = {"limits": (0, 10), "live": True}
 class AltitudeSettings(EstimatorSettings):
     datum: str = setting(
         "auto",
-        "What `z` is measured from. `auto` takes the barometer, else GPS, else the ground, as heard in the first 0.5 s.",
+        "What `z` is measured from. `auto` takes the barometer, else GPS, else the ground, as heard within 0.5 s.",
         choices=("auto", "barometer", "gps", "ground", "start"),
     )
     motion_model: str = setting(
@@ -28,7 +28,7 @@ class AltitudeSettings(EstimatorSettings):
     gps_stddev: float = setting(3.0, "Whole vertical GPS error, where a message states none.", "m", **_NOISE)
     imu_stddev: float = setting(0.3, "Accelerometer noise, where a message states none.", "m/s²", **_NOISE)
     learn_noise: bool = setting(True, "Learn each sensor's noise, starting from the values above.", live=True)
-    barometer_drift: float = setting(0.03, "Random walk of the barometer's error.", "m/√s", **_DRIFT)
+    barometer_drift: float = setting(0.05, "Random walk of the barometer's error.", "m/√s", **_DRIFT)
     terrain_roughness: float = setting(
         0.3, "Random walk of the ground level over uneven ground, at low height. 0 means level.", "m/√s", **_DRIFT
     )

@@ -25,8 +25,12 @@ class Run(NamedTuple):
     start: float
     time: float
     residual: float
+    onset: float
+    """The first residual."""
+    ground: float
+    """The range offset just before the run."""
     slope: float = 0.0
-    count: int = 1
+    length: int = 1
     interrupted: bool = False
 
 
@@ -48,6 +52,7 @@ class Watch:
     """Learnt noise variance over the stated or configured one."""
     variance: float = 0.0
     lessons: int = 0
+    impulse_share: float = 0.0
     last_innovation: tuple[float, float] | None = None
 
     value: float = math.nan
@@ -70,33 +75,35 @@ class Watch:
         self.variance = self.factor * nominal
         return self.variance
 
-    def learn(self, residual: float, variance: float, gross: float) -> None:
+    def learn(self, residual: float, variance: float, impulse: float, gross: float) -> None:
         """Move the noise until 32 % of the differences of successive residuals pass one sigma.
 
         Differences are blind to the lag of a manoeuvre, and a quantile to the size of an impulse. `gross` is the
-        probability of a wide impulse; those count little, but enough to escape a setting that is far too low.
+        probability of a wide impulse. Those count little, unless so many are impulses that the noise must be too low.
         """
+        self.impulse_share += 0.03 * (impulse - 0.6 * gross - self.impulse_share)
         if self.last_innovation:
             last_residual, last_variance = self.last_innovation
             beyond = (residual - last_residual) ** 2 > variance + last_variance
             rate = max(0.02, 8 / (self.lessons + 10)) * (1 - 0.9 * gross) * self.variance / variance
+            rate = max(rate, self.impulse_share - 0.15) if beyond else rate
             self.factor *= math.exp(rate * (beyond - _BEYOND_ONE_SIGMA))
             self.lessons += 1
         self.last_innovation = (residual, variance) if gross < 0.5 or self.run else None
 
-    def follow_run(self, time: float, residual: float) -> Run:
+    def follow_run(self, time: float, residual: float, ground: float) -> Run:
         """Add an impulse to the run if it agrees with it. One that does not is passed over; two start a new run."""
         run = self.run
         if run is None:
-            run = Run(time, time, residual)
+            run = Run(time, time, residual, residual, ground)
         else:
             step, change = time - run.time, residual - run.residual
             tolerance = 6 * math.sqrt(self.variance) + _RATE_TOLERANCE * step
             slope = change / max(step, 1e-3)
             if min(abs(change), abs(change - run.slope * step)) < tolerance:
-                run = Run(run.start, time, residual, slope, run.count + 1)
-            elif run.count == 1 or run.interrupted:
-                run = Run(time, time, residual, slope)
+                run = Run(run.start, time, residual, run.onset, run.ground, slope, run.length + 1)
+            elif run.length == 1 or run.interrupted:
+                run = Run(time, time, residual, residual, ground, slope)
             else:
                 run = run._replace(interrupted=True)
         self.run = run
@@ -117,7 +124,7 @@ class Watch:
     @property
     def doubt(self) -> float:
         """Variance to add while a run may yet prove a true step. Steps over a metre rarely do."""
-        return min(1.0, 0.2 * self.run.count) * min(self.run.residual**2, 1.0) if self.run else 0.0
+        return min(1.0, 0.2 * self.run.length) * min(self.run.residual**2, 1.0) if self.run else 0.0
 
     @property
     def never_repeats(self) -> bool:

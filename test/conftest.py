@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Before anything imports rclpy: traffic stays on loopback, in a domain of this run's own.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 40)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture
+def data():
+    folder = os.environ.get("ESTIMATION_NODES_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("the real recordings are not part of the project; set ESTIMATION_NODES_DATA to their folder")
+    return Path(folder)
+
+
+@pytest.fixture
+def ros(tmp_path):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from support.ros import Bench
+
+    bench = Bench(tmp_path)
+    yield bench
+    bench.close()
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs `estimation-nodes` in this process, and returns its status and what it printed."""
+    from estimation_nodes.cli import entry
+
+    monkeypatch.setattr(entry, "_SIGNALS", ())  # pytest keeps its own Ctrl-C
+
+    def run(*arguments):
+        status = entry.main(["estimation-nodes", *map(str, arguments)])
+        return status, "".join(capsys.readouterr())
+
+    return run

@@ -1,0 +1,132 @@
+"""The altitude node in a process of its own, over DDS."""
+
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.estimators.altitude import Barometric
+from estimation_nodes.inputs.timeline import SECOND
+from estimation_nodes.messages import altitude
+from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of
+from estimation_nodes.messages.types import RosTypes, ros_class
+from support import read_csv
+
+NODE = "altitude_estimator"
+
+
+def send(ros, publisher, start, count, value=10.0):
+    for index in range(count):
+        stamp = round((start + 0.05 * index) * SECOND)
+        publisher.publish(altitude.write_pressure(RosTypes(), stamp, Barometric(0.0, value)))
+        ros.spin(0.004)
+
+
+def test_the_node_and_replay_give_the_same_estimates(ros, cli, tmp_path):
+    from rclpy.serialization import deserialize_message
+
+    cli("simulate", "altitude", "--out", tmp_path, "--duration", 4)
+    cli("replay", "altitude", tmp_path / "input_bag", "--out", tmp_path)
+    expected = read_csv(tmp_path / "estimates.csv")
+    ros.start(NODE)
+    odometry, states = ros.collect(ODOMETRY, "odometry"), ros.collect(altitude.STATE, "altitude_state")
+    innovations = ros.collect(INNOVATION, "innovations")
+    publishers = {f"/{each.topic}": ros.publisher(each.type, each.topic) for each in DEFINITIONS["altitude"].inputs}
+    with AnyReader([tmp_path / "input_bag"]) as bag:
+        inputs = [(each, data) for each, _, data in bag.messages() if each.topic in publishers]
+    for count, (connection, data) in enumerate(inputs):
+        publishers[connection.topic].publish(deserialize_message(bytes(data), ros_class(connection.msgtype)))
+        # Four topics have no common order unless each message is taken before the next. The first two wait together.
+        ros.until(lambda count=count: len(innovations) > count or count < 1)
+    ros.until(lambda: len(odometry) == len(states) == len(expected))
+    np.testing.assert_allclose([stamp_of(each) / SECOND for each in odometry], expected["t"], atol=1e-9)
+    np.testing.assert_allclose([each.pose.pose.position.z for each in odometry], expected["z"], rtol=1e-10)
+    np.testing.assert_allclose([each.twist.twist.linear.z for each in odometry], expected["vz"], rtol=1e-10)
+    np.testing.assert_allclose([each.pose.covariance[14] ** 0.5 for each in odometry], expected["z_stddev"], rtol=1e-10)
+    np.testing.assert_allclose([each.height for each in states], expected["height"], rtol=1e-10)
+
+
+def test_it_needs_no_clock_outlives_bad_messages_and_follows_a_loop(ros):
+    process = ros.start(NODE, "-p", "use_sim_time:=true", "-p", "input_timeout:=1")
+    odometry, status = ros.collect(ODOMETRY, "odometry"), ros.diagnostics()
+    pressure = ros.publisher(altitude.PRESSURE, "pressure")
+    ros.until(lambda: status().get("level") == 2)
+    assert "pressure is silent" in status()["message"]
+
+    send(ros, pressure, 100, 40)
+    for _ in range(20):
+        pressure.publish(ros_class(altitude.PRESSURE)(fluid_pressure=math.nan))
+    send(ros, pressure, 101.95, 1, 10.5)  # a repeated stamp
+    send(ros, pressure, 100, 40, 50.0)
+    ros.until(lambda: len(odometry) == 80 and status().get("restarts") == "1")
+    assert [round(each.pose.pose.position.z) for each in odometry] == [10] * 40 + [50] * 40
+    assert (np.diff([stamp_of(each) for each in odometry[:40]]) > 0).all()
+    assert status()["pressure dropped not_finite"] == "20"
+    assert process.log.count("pressure is nan") == 1
+    assert f"input range is silent on {ros.namespace}/range: it has no publisher" in process.log
+
+
+def test_reset_and_live_parameters(ros):
+    from std_srvs.srv import Trigger
+
+    ros.start(NODE, "-p", "range_direction:=[0, 0.1, -1]")
+    odometry, pressure = ros.collect(ODOMETRY, "odometry"), ros.publisher(altitude.PRESSURE, "pressure")
+    send(ros, pressure, 100, 20)
+    ros.until(lambda: len(odometry) == 20)
+    assert "from 0.0001 to 100" in ros.set_parameter(NODE, "barometer_stddev", -1.0).reason
+    assert not ros.set_parameter(NODE, "datum", "gps").successful
+    assert ros.set_parameter(NODE, "barometer_stddev", 2).successful
+    assert ros.call(Trigger, f"{NODE}/reset", Trigger.Request()).success
+    send(ros, pressure, 101, 1, 500.0)
+    ros.until(lambda: len(odometry) == 21)
+    assert (odometry[-1].pose.pose.position.z, odometry[-1].pose.covariance[14]) == pytest.approx((500, 4))
+
+
+def test_when_all_sensors_stop_it_coasts(ros):
+    ros.start(NODE)
+    odometry, pressure = ros.collect(ODOMETRY, "odometry"), ros.publisher(altitude.PRESSURE, "pressure")
+    send(ros, pressure, time.time(), 1)
+    ros.until(lambda: len(odometry) > 5)
+    assert (np.diff([each.pose.covariance[14] for each in odometry]) > 0).all()
+
+
+def test_quality_of_service_can_be_overridden(ros):
+    ros.start(NODE, "-p", f"qos_overrides.{ros.namespace}/range.subscription.reliability:=reliable")
+
+    def reliability(topic):
+        ros.until(lambda: ros.node.get_subscriptions_info_by_topic(topic))
+        return ros.node.get_subscriptions_info_by_topic(topic)[0].qos_profile.reliability.name
+
+    assert (reliability("range"), reliability("pressure")) == ("RELIABLE", "BEST_EFFORT")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["-p", "range_stdev:=1"], "the nearest valid one is range_stddev"),
+        (["--params-file", "other.yaml"], "under /altitude, but the node is"),
+        (["-p", "qos_overrides./rnage.subscription.depth:=5"], "nearest valid one"),
+        (["--nonsense"], "ROS cannot start"),
+    ],
+)
+def test_bad_settings_stop_it_at_once(ros, tmp_path, arguments, words):
+    (tmp_path / "other.yaml").write_text("altitude: {ros__parameters: {datum: gps}}")
+    process = ros.start(NODE, *arguments)
+    assert process.wait(30) == 2
+    assert words in process.log
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_signals_end_both_nodes_promptly_even_twice(ros, number):
+    processes = [ros.start(NODE), ros.start("altitude_simulator")]
+    odometry = ros.collect(ODOMETRY, "odometry")
+    ros.until(lambda: len(odometry) > 50)
+    for _ in range(3):
+        for process in processes:
+            process.send_signal(number)
+        time.sleep(0.03)
+    assert [process.wait(5) for process in processes] == [0, 0]

@@ -1,0 +1,47 @@
+"""The launch files, under the real `ros2 launch`."""
+
+import shutil
+
+import pytest
+
+from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.messages.common import ODOMETRY, stamp_of
+
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` is not installed; it is not on PyPI")
+
+
+def launch(ros, file, *arguments):
+    return ros.run("ros2", "launch", "estimation_nodes", file, f"namespace:={ros.namespace}", *arguments)
+
+
+@pytest.mark.parametrize("simulated_time", [False, True])
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_the_simulator_feeds_the_estimator(ros, name, simulated_time):
+    launch(ros, f"{name}.launch.py", f"use_sim_time:={simulated_time}")
+    main = DEFINITIONS[name].outputs[0]
+    messages = ros.collect(main.type, main.topic)
+    ros.until(lambda: len(messages) > 3)
+    assert (stamp_of(messages[-1]) < 1e12) == simulated_time
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_own_parameters_and_no_simulator(ros, tmp_path, name):
+    (tmp_path / "own.yaml").write_text("/**: {ros__parameters: {input_timeout: 1}}")
+    launch(ros, f"{name}.launch.py", "simulator:=false", f"params_file:={tmp_path / 'own.yaml'}")
+    status = ros.diagnostics()
+    ros.until(lambda: status().get("level") == 2)
+    assert not ros.node.count_publishers("truth")
+
+
+def test_mavros_topics(ros):
+    mavros = f"{ros.namespace}/mavros"
+    launch(ros, "altitude_mavros.launch.py", f"mavros:={mavros}", f"odometry_topic:={mavros}/odometry/out")
+    topics = {"pressure": "imu/static_pressure", "imu": "imu/data", "gps": "global_position/raw/fix"}
+    topics["range"] = "rangefinder/rangefinder"
+    ros.start(
+        "altitude_simulator",
+        *(word for ours, theirs in topics.items() for word in ("-r", f"{ours}:={mavros}/{theirs}")),
+    )
+    odometry, status = ros.collect(ODOMETRY, f"{mavros}/odometry/out"), ros.diagnostics()
+    ros.until(lambda: odometry and all(status().get(f"{name} state") == "ok" for name in topics))
+    assert status()["datum"] == "start"

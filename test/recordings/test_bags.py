@@ -1,0 +1,85 @@
+import json
+import sqlite3
+
+import numpy as np
+import pytest
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+from estimation_nodes.messages.altitude import RANGE
+from support import read_csv
+
+FORMATS = {
+    "ros1": (Stores.ROS1_NOETIC, None),
+    "humble_sqlite": (Stores.ROS2_HUMBLE, rosbag2.StoragePlugin.SQLITE3),
+    "jazzy_sqlite": (Stores.ROS2_JAZZY, rosbag2.StoragePlugin.SQLITE3),
+    "jazzy_mcap": (Stores.ROS2_JAZZY, rosbag2.StoragePlugin.MCAP),
+}
+
+
+def write_bag(folder, form, topics, damaged=()):
+    """Topic number i reads i + 2 metres."""
+    version, plugin = FORMATS[form]
+    store, path = get_typestore(version), folder / ("in" if plugin else "in.bag")
+    with rosbag2.Writer(path, version=8, storage_plugin=plugin) if plugin else rosbag1.Writer(path) as writer:
+        connections = [writer.add_connection(topic, RANGE, typestore=store) for topic in topics]
+        for index in range(40):
+            for number, connection in enumerate(connections):
+                stamp = store.types["builtin_interfaces/msg/Time"](100 + index // 10, index % 10 * 10**8)
+                header = store.types["std_msgs/msg/Header"](*[0] * (not plugin), stamp, "laser")
+                message = store.types[RANGE](header, 1, 0.1, 0.1, 20.0, number + 2.0, *[0.0] * ("jazzy" in form))
+                data = (store.serialize_cdr if plugin else store.serialize_ros1)(message, RANGE)
+                writer.write(connection, 10**11 + index * 10**8, data[:9] if index in damaged else data)
+    return path
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_each_format_replays_and_a_damaged_message_costs_only_itself(cli, tmp_path, form):
+    assert cli("replay", "altitude", write_bag(tmp_path, form, ["/lidar"], [20]), "--out", tmp_path / "out")[0] == 0
+    np.testing.assert_allclose(read_csv(tmp_path / "out/estimates.csv")["height"], np.full(34, 2.0))
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["topics"] == {"range": "/lidar"}
+    assert summary["inputs"] == {"range": {"received": 40, "dropped": {"unreadable": 1}}}
+
+
+@pytest.mark.parametrize("form", ["humble_sqlite", "jazzy_sqlite"])
+def test_a_bare_file_with_no_definitions_inside_replays(cli, tmp_path, form):
+    file = next(write_bag(tmp_path, form, ["/lidar"]).glob("*.db3"))
+    database = sqlite3.connect(file)
+    database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3;")
+    database.close()
+    assert cli("replay", "altitude", file, "--out", tmp_path / "out")[0] == 0
+    assert read_csv(tmp_path / "out/estimates.csv")["height"][-1] == pytest.approx(2)
+
+
+def test_two_topics_of_one_type_need_a_choice(cli, tmp_path):
+    command = ["replay", "altitude", write_bag(tmp_path, "jazzy_mcap", ["/front", "/down"]), "--out", tmp_path / "out"]
+    for options, words in (
+        ([], "could be /down or /front; choose with --topic range:=/down"),
+        (["--topic", "range:=/up"], "/front (sensor_msgs/msg/Range)"),
+        (["--topic", "rnage:=/down"], "the nearest is range"),
+        (["--topic", "range:="], "nothing to use"),
+    ):
+        status, text = cli(*command, *options)
+        assert status == 2
+        assert words in text
+    assert cli(*command, "--topic", "range:=/down")[0] == 0
+    assert read_csv(tmp_path / "out/estimates.csv")["height"][-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("name", ["x.bag", "x.mcap", "x.db3"])
+def test_a_file_that_is_no_bag_is_refused(cli, tmp_path, name):
+    (tmp_path / name).write_bytes(bytes(range(256)) * 9)
+    status, text = cli("replay", "altitude", tmp_path / name, "--out", tmp_path / "out")
+    assert status == 2
+    assert f"{name} cannot be read as a bag" in text
+
+
+def test_real_bags_with_odd_clocks_and_units(cli, data, tmp_path):
+    assert (
+        "8270 dropped as bad_quaternion"
+        in cli("replay", "altitude", data / "bags/ros1_ti_radar_baro.bag", "--out", tmp_path)[1]
+    )
+    assert len(read_csv(tmp_path / "estimates.csv")) == 2057
+    assert "read as kPa" in cli("replay", "altitude", data / "bags/v7_mcap_fluid_pressure", "--out", tmp_path)[1]
+    assert read_csv(tmp_path / "estimates.csv")["z"][-1] == pytest.approx(2.08, abs=0.05)

@@ -1,0 +1,114 @@
+"""Real nodes in processes of their own, and a real rclpy node that talks to them over DDS."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import rclpy
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from estimation_nodes.messages.types import ros_class
+
+_numbers = itertools.count()
+
+
+class Process(subprocess.Popen):
+    def __init__(self, command, log):
+        self._log = log
+        with log.open("w") as file:
+            super().__init__(command, stdout=file, stderr=file, cwd=log.parent, start_new_session=True)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+
+class Bench:
+    def __init__(self, folder):
+        self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
+        self._folder, self._processes = folder, []
+        self._context = rclpy.Context()
+        rclpy.init(context=self._context, args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("bench", namespace=self.namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+
+    def run(self, *command):
+        self._processes.append(Process(list(map(str, command)), self._folder / f"{len(self._processes)}.log"))
+        return self._processes[-1]
+
+    def start(self, executable, *arguments):
+        ros_arguments = ["--ros-args", "-r", f"__ns:={self.namespace}", *arguments]
+        return self.run(sys.executable, "-m", "estimation_nodes", executable, *ros_arguments)
+
+    def collect(self, kind, topic):
+        """The list that the topic's messages go to. It subscribes reliable, as mavros does."""
+        messages = []
+        self.node.create_subscription(ros_class(kind), topic, messages.append, 1000)
+        self.until(lambda: self.node.count_publishers(topic))
+        return messages
+
+    def publisher(self, kind, topic):
+        """Best effort, as drivers are."""
+        profile = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+        publisher = self.node.create_publisher(ros_class(kind), topic, profile)
+        self.until(publisher.get_subscription_count)
+        self.spin(0.3)  # for the other side to finish matching too
+        return publisher
+
+    def diagnostics(self):
+        """A function that gives the latest status in this namespace as a dict."""
+        messages = self.collect("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+
+        def latest():
+            ours = [each for message in messages for each in message.status if each.name.startswith(self.namespace)]
+            if not ours:
+                return {}
+            values = {pair.key: pair.value for pair in ours[-1].values}
+            return values | {"level": ord(ours[-1].level), "message": ours[-1].message}
+
+        return latest
+
+    def call(self, service, name, request):
+        client = self.node.create_client(service, name)
+        self.until(client.service_is_ready)
+        self.spin(0.2)
+        future = client.call_async(request)
+        self.until(future.done)
+        return future.result()
+
+    def set_parameter(self, node, name, value):
+        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def until(self, condition, seconds=30):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "timed out\n" + "\n".join(each.log for each in self._processes)
+            self._executor.spin_once(0.01)
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, seconds + 5)
+
+    def close(self):
+        for process in self._processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGINT)
+                try:
+                    process.wait(10)
+                except subprocess.TimeoutExpired:
+                    os.killpg(process.pid, signal.SIGKILL)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+        for process in self._processes:
+            assert "Traceback" not in process.log
+            assert "internal_error" not in process.log

@@ -1,0 +1,48 @@
+"""What the project says in two places must agree."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.parameter_files import read_parameter_file
+from estimation_nodes.settings import reference_table
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["filters", "tracking", "estimators", "inputs", "simulation", "messages", "catalog"]
+LAYERS += ["nodes", "recordings", "evaluation", "cli"]
+
+
+def test_every_node_is_installed_as_an_executable():
+    nodes = [name for each in DEFINITIONS.values() for name in (each.executable, each.simulator.executable)]
+    assert (ROOT / "cmake/executables.txt").read_text().split() == ["estimation-nodes", *nodes]
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("config/*.yaml")), ids=lambda file: file.name)
+def test_each_shipped_parameter_file_loads_under_any_name(file):
+    defaults = DEFINITIONS[file.stem.split("_")[0]].settings()
+    parameters = read_parameter_file(file, "/any/name", defaults.parameters())
+    assert parameters
+    assert defaults.updated(parameters) == defaults or "These are the defaults" not in file.read_text()
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_the_parameter_table_in_the_docs_is_current(name):
+    table = reference_table(DEFINITIONS[name].settings)
+    assert table in (ROOT / f"docs/{name}.md").read_text("utf-8"), f"paste in `estimation-nodes parameters {name}`"
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+def test_the_python_examples_run_and_print_what_the_page_says(page, capsys):
+    for example in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(example, {})
+        assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", example)
+
+
+def test_imports_point_up_the_layers_and_only_nodes_import_rclpy():
+    for rank, layer in enumerate(LAYERS):
+        for file in (ROOT / "estimation_nodes" / layer).rglob("*.py"):
+            text = file.read_text("utf-8")
+            assert not set(re.findall(r"(?:from|import) estimation_nodes\.(\w+)", text)) & set(LAYERS[rank + 1 :]), file
+            assert layer == "nodes" or not re.search(r"(from|import) rclpy", text), file
