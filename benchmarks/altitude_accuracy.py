@@ -22,6 +22,7 @@ A = np.array([[1, 0.03, 4e-4, 0], [0, 1, 0.03, 4e-4], [0, 0, 0.99, 0.029], [0, 0
 Q, R, C = np.diag([1e-5, 1e-4, 5e-4, 3e-3]), 1.4e-4, np.eye(1, 4)
 START, GUESS, SPREAD = [1, 0.375, -0.375, -0.001], [0.8, -0.5, 0.5, -0.015], np.diag([0.1, 0.01, 0.001, 1e-4])
 
+RUNS = 60
 STATES = ("altitude", "climb_rate", "height", "barometer_drift")
 FLIGHTS = {
     "all four sensors": {},
@@ -106,9 +107,9 @@ def main() -> None:
         for rate in (0.05, 0.0):
             ours, plain, told = 1e3 * np.sqrt(np.mean(pool.map(partial(paper_run, impulse_rate=rate), range(200)), 0))
             print(f"paper, impulse rate {rate}: RMSE x 1000 ours {ours:.2f}, Kalman {plain:.2f}, told {told:.2f}")
-        print("100 flights; states:", *STATES)
+        print(RUNS, "flights; states:", *STATES)
         for name, scene in FLIGHTS.items():
-            runs = pool.map(partial(simulated_run, **scene), range(100))
+            runs = pool.map(partial(simulated_run, **scene), range(RUNS))
             rmse = np.sqrt(np.mean(np.concatenate(runs)[:, 1:5] ** 2, axis=0))
             table = np.percentile([table_effect(run) for run in runs], [50, 100])
             print(f"{name}: NEES {normalized_errors(runs).round(2)}, RMSE {rmse.round(3)}, table {table.round(2)}")

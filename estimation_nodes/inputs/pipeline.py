@@ -51,7 +51,7 @@ class Pipeline:
             if abs(reading.stamp) < LAST_STAMP:
                 ready += self._timeline.admit(reading)
             else:
-                self.ledger.drop(reading.input, "bad_stamp", f"{reading.stamp / SECOND:g} s is no ROS time")
+                self.ledger.drop(reading.input, "bad_stamp", "its time is not finite, or not under 2^31 s")
         return self._run(ready)
 
     def flush(self) -> list[Step]:

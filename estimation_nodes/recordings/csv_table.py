@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.errors import InputError
-from estimation_nodes.inputs.timeline import SECOND
+from estimation_nodes.inputs.timeline import LAST_STAMP, SECOND
 from estimation_nodes.text_files import open_text
 
 _DELIMITERS = ",;\t|"
@@ -59,7 +59,7 @@ class CsvTable:
         try:
             for row in reader:
                 line = self._skip + reader.line_num
-                if not any(map(str.strip, row)) or row == self._header or row[0].startswith("#"):
+                if not any(map(str.strip, row)) or row == self._header or row[0].startswith(("# ", "##")):
                     continue
                 if any(map(str.strip, row[len(self._header) :])):
                     raise InputError(
@@ -125,7 +125,7 @@ class CsvTable:
 def _seconds_stamp(number: str) -> int:
     """Through Decimal, as a float would lose the nanoseconds of a Unix time."""
     if not abs(float(number)) < 1e30:
-        raise ValueError(number)
+        return LAST_STAMP  # input handling drops it
     return round(Decimal(number) * SECOND)
 
 

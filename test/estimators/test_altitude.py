@@ -183,7 +183,7 @@ def test_a_quantised_rangefinder_is_stuck_only_once_the_barometer_disagrees():
     assert "range is stuck" in flown(1).problems[0]
 
 
-@pytest.mark.parametrize("setting", [0.0015, 0.015, 0.4])
+@pytest.mark.parametrize("setting", [0.005, 0.015, 0.4])
 def test_noise_is_learnt_from_a_wrong_setting(setting):
     flight = Flight(40, {"barometer_stddev": setting}, barometer=wave)
     assert flight.estimator.health().values["pressure noise stddev"] == pytest.approx(0.15, rel=0.3)

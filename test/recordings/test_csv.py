@@ -49,7 +49,7 @@ def test_a_file_as_people_save_it_gives_the_clean_rows(tmp_path, text, encoding)
         ("t,range,Range\n1,2,3\n", "two columns named range"),
         ("t,altitude (ft)\n1,2\n", "is in ft"),
         ("t,altitude\n1,2\n2,high\n", "row 3: altitude is 'high'"),
-        ("t,altitude\nnan,2\n", "row 2: t is 'nan'"),
+        ("t,altitude\n#REF!,2\n", "row 2: t is '#REF!'"),
         ("t,altitude\n,2\n", "row 2: t is empty"),
         ("t,altitude\n1,5,2,5\n", "decimal commas"),
         ("t;pressure\n0,5;101.325\n", "ambiguous"),
