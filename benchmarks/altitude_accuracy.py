@@ -22,7 +22,7 @@ A = np.array([[1, 0.03, 4e-4, 0], [0, 1, 0.03, 4e-4], [0, 0, 0.99, 0.029], [0, 0
 Q, R, C = np.diag([1e-5, 1e-4, 5e-4, 3e-3]), 1.4e-4, np.eye(1, 4)
 START, GUESS, SPREAD = [1, 0.375, -0.375, -0.001], [0.8, -0.5, 0.5, -0.015], np.diag([0.1, 0.01, 0.001, 1e-4])
 
-RUNS = 60
+RUNS = 100
 STATES = ("altitude", "climb_rate", "height", "barometer_drift")
 FLIGHTS = {
     "all four sensors": {},
@@ -54,7 +54,7 @@ def paper_run(seed: int, impulse_rate: float) -> np.ndarray:
     return np.mean(np.square(errors[50:]), axis=0)
 
 
-def simulated_run(seed: int, seconds: float = 40.0, **scene: float) -> np.ndarray:
+def simulated_run(seed: int, seconds: float = 30.0, **scene: float) -> np.ndarray:
     """Time, then the error and the variance of each of STATES, at each range sample (else each barometer's)."""
     settings = FlightSettings(seed=seed, **scene)
     estimator, rows = AltitudeEstimator(), []

@@ -1,5 +1,6 @@
 """Settings, declared once. ROS parameters, `-p`, validation and the docs' tables all come from the declaration."""
 
+import copy
 import dataclasses
 import json
 import math
@@ -23,14 +24,14 @@ class Declaration:
     meaning: str
     unit: str = ""
     limits: tuple[float, float] = (-math.inf, math.inf)
-    choices: tuple[str, ...] = ()
+    choices: tuple[Any, ...] = ()
     live: bool = False
 
     @property
     def allowed(self) -> str:
         """The values that it takes, in words."""
         if self.choices:
-            return "one of " + ", ".join(self.choices)
+            return "one of " + ", ".join(map(str, self.choices))
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, str):
@@ -60,7 +61,7 @@ class Declaration:
             return tuple(self._number(item) for item in value)
         number = self._number(value)
         if isinstance(self.default, int):
-            if not number.is_integer():
+            if not number.is_integer() or (self.choices and number not in self.choices):
                 raise ValueError
             return int(number)
         return number
@@ -80,8 +81,20 @@ def setting(default: Any, meaning: str, unit: str = "", **rules: Any) -> Any:
     return dataclasses.field(default=default, metadata={"declaration": Declaration(default, meaning, unit, **rules)})
 
 
+def group(kind: type["Settings"], meaning: str) -> Any:
+    """Declare a field that holds, for each named sensor, its own values of the settings of `kind`.
+
+    The parameter `field.name.setting` is the entry `[name][setting]`.
+    """
+    return dataclasses.field(default_factory=dict, metadata={"group": kind, "meaning": meaning})
+
+
+def _marked(kind: type, mark: str) -> dict[str, Any]:
+    return {field.name: field.metadata[mark] for field in dataclasses.fields(kind) if mark in field.metadata}
+
+
 def declarations(kind: type) -> dict[str, Declaration]:
-    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(kind)}
+    return _marked(kind, "declaration")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,18 +104,50 @@ class Settings:
     def __post_init__(self) -> None:
         for name, declaration in declarations(type(self)).items():
             object.__setattr__(self, name, declaration.check(name, getattr(self, name)))
+        for field, kind in _marked(type(self), "group").items():
+            members = {
+                member: {name: _checked(kind, f"{field}.{member}.", name, value) for name, value in values.items()}
+                for member, values in getattr(self, field).items()
+            }
+            object.__setattr__(self, field, members)
 
     def updated(self: S, parameters: Mapping[str, Any]) -> S:
         """A copy with `parameters` in place of the present values."""
-        declared = declarations(type(self))
-        for name in parameters:
-            if name not in declared:
-                raise InputError(f"unknown parameter {name}; the nearest valid one is {nearest(name, declared)}")
-        return dataclasses.replace(self, **parameters)
+        changes = {field: copy.deepcopy(getattr(self, field)) for field in _marked(type(self), "group")}
+        groups = list(changes)
+        for key, value in parameters.items():
+            field, _, rest = key.partition(".")
+            member, _, name = rest.rpartition(".")
+            if field in groups and member:
+                changes[field].setdefault(member, {})[name] = value
+            else:
+                changes[key] = _checked(type(self), "", key, value)
+        return dataclasses.replace(self, **changes)
+
+    def member(self, field: str, name: str) -> Any:
+        """The settings of one sensor of a group: its own values, else those of the same name here, else defaults."""
+        kind = _marked(type(self), "group")[field]
+        shared = {key: getattr(self, key) for key in declarations(kind) if hasattr(self, key)}
+        return kind(**shared | dict(getattr(self, field).get(name, {})))
 
     def parameters(self) -> dict[str, tuple[Declaration, Any]]:
         """Each parameter's declaration and value, by name."""
-        return {name: (declaration, getattr(self, name)) for name, declaration in declarations(type(self)).items()}
+        found = {name: (declaration, getattr(self, name)) for name, declaration in declarations(type(self)).items()}
+        for field, kind in _marked(type(self), "group").items():
+            for member, values in getattr(self, field).items():
+                found |= {f"{field}.{member}.{key}": (declarations(kind)[key], value) for key, value in values.items()}
+        return found
+
+
+def _checked(kind: type, prefix: str, name: str, value: Any) -> Any:
+    declared = declarations(kind)
+    if name not in declared:
+        valid = [
+            *declared,
+            *(f"{field}.NAME.{key}" for field, each in _marked(kind, "group").items() for key in declarations(each)),
+        ]
+        raise InputError(f"unknown parameter {prefix}{name}; the nearest valid one is {prefix}{nearest(name, valid)}")
+    return declared[name].check(prefix + name, value)
 
 
 def reference_table(kind: type[Settings]) -> str:
@@ -110,9 +155,8 @@ def reference_table(kind: type[Settings]) -> str:
     lines = ["| Parameter | Default | Takes | Meaning |", "|---|---|---|---|"]
     for name, declaration in declarations(kind).items():
         default = json.dumps(declaration.default).strip('"') or '""'
-        takes = declaration.allowed.removeprefix("a number from ").removeprefix("one of ")
+        takes = f"{declaration.allowed.removeprefix('a number from ').removeprefix('one of ')} {declaration.unit}"
         live = " Can change while the node runs." * declaration.live
-        lines.append(
-            f"| `{name}` | `{default}` | {f'{takes} {declaration.unit}'.strip()} | {declaration.meaning}{live} |"
-        )
+        lines.append(f"| `{name}` | `{default}` | {takes.strip()} | {declaration.meaning}{live} |")
+    lines += [f"| `{field}.NAME.*` | | | {meaning} |" for field, meaning in _marked(kind, "meaning").items()]
     return "\n".join(lines)

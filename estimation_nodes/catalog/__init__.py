@@ -2,5 +2,6 @@
 
 from estimation_nodes.catalog.altitude import ALTITUDE
 from estimation_nodes.catalog.definition import Definition
+from estimation_nodes.catalog.radar import RADAR
 
-DEFINITIONS: dict[str, Definition] = {definition.name: definition for definition in (ALTITUDE,)}
+DEFINITIONS: dict[str, Definition] = {definition.name: definition for definition in (ALTITUDE, RADAR)}

@@ -28,13 +28,14 @@ from estimation_nodes.estimators.altitude import (
 )
 from estimation_nodes.estimators.altitude.measurements import pressure_at
 from estimation_nodes.estimators.base import Measurement
-from estimation_nodes.inputs.ledger import Ledger
-from estimation_nodes.inputs.timeline import SECOND, Reading
+from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages import altitude as messages
 from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.simulation.altitude import FlightSettings, FlightTruth, flight
 from estimation_nodes.simulation.scene import TRUTH
+from estimation_nodes.stamps import SECOND
 
 _INPUT_OF_COLUMN = {
     "altitude": "pressure",
@@ -45,7 +46,7 @@ _INPUT_OF_COLUMN = {
 }
 
 
-def _read_rows(rows: Iterable[Row], settings: AltitudeSettings, ledger: Ledger) -> Iterator[list[Reading]]:
+def _read_rows(rows: Iterable[Row], context: Context) -> Iterator[list[Reading]]:
     for stamp, together in itertools.groupby(rows, lambda row: row.stamp):
         readings = []
         for row in together:
@@ -55,18 +56,18 @@ def _read_rows(rows: Iterable[Row], settings: AltitudeSettings, ledger: Ledger) 
                     column == "pressure" and math.isfinite(row.cells.get("altitude", math.nan))
                 ):
                     continue
-                ledger.receive(name)
+                context.ledger.receive(name)
                 try:
-                    readings.append(Reading(name, name, stamp, None, _measurement(row, column, settings, ledger)))
+                    readings.append(Reading(name, name, stamp, None, _measurement(row, column, context)))
                 except Rejected as error:
-                    ledger.drop(name, error.reason, f"row {row.line}: {error}")
+                    context.ledger.drop(name, error.reason, f"row {row.line}: {error}")
         yield sorted(readings, key=lambda reading: reading.source)
 
 
-def _measurement(row: Row, column: str, settings: AltitudeSettings, ledger: Ledger) -> Measurement:
+def _measurement(row: Row, column: str, context: Context) -> Measurement:
     time, value = row.stamp / SECOND, row.cells[column]
     if column == "pressure":
-        return messages.barometric(time, value, 0.0, settings, ledger)
+        return messages.barometric(time, value, 0.0, context)
     if column == "range":
         return Range.from_reading(time, value)
     if column == "vertical_acceleration":

@@ -11,12 +11,12 @@ from estimation_nodes.estimators.altitude import AltitudeSettings
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.motion import LinearMotion, singer
 from estimation_nodes.filters.pseudo_bayesian import PseudoBayesianFilter, Sensor
-from estimation_nodes.inputs.ledger import Ledger
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages import altitude as messages
 from estimation_nodes.messages.common import stamp_of
+from estimation_nodes.messages.context import Context
 from estimation_nodes.simulation.altitude import FlightSettings
 from estimation_nodes.simulation.scene import TRUTH
+from estimation_nodes.stamps import SECOND
 
 _SETTLING = 1.0  # s left out of the errors
 
@@ -26,15 +26,15 @@ class AltitudeDemo:
         self._series: dict[str, list[tuple[float, ...]]] = defaultdict(list)
 
     def observe(self, topic: str, message: Any) -> None:
-        time, context = stamp_of(message) / SECOND, (AltitudeSettings(), Ledger())
+        time, context = stamp_of(message) / SECOND, Context(AltitudeSettings())
         if topic in (TRUTH, "altitude_state"):
             self._series[topic].append((time, message.altitude, message.height))
         elif topic == "pressure":
-            self._series[topic].append((time, messages.read_pressure(message, time, *context).altitude))
+            self._series[topic].append((time, messages.read_pressure(message, time, context).altitude))
         elif topic == "range" and math.isfinite(message.range):
             self._series[topic].append((time, message.range))
         elif topic == "imu":
-            inertial = messages.read_imu(message, time, *context)
+            inertial = messages.read_imu(message, time, context)
             self._series[topic].append((time, inertial.acceleration or 0.0, inertial.tilt_cosine))
 
     def status(self) -> dict[str, str]:

@@ -1,21 +1,33 @@
 """What an estimator declares in order to get its node, `replay`, `simulate` and `demo`."""
 
+import enum
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Measurement
-from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.timeline import Reading
+from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.simulation.scene import Event, SceneSettings
 
 
+class Role(enum.Enum):
+    MEASUREMENT = enum.auto()
+    SUPPORT = enum.auto()
+    """Needed to read measurements; it is not missed when silent."""
+    STATIC = enum.auto()
+    """The same, but sent once: a node asks for earlier messages too, and replay reads them first."""
+
+
 class Input(NamedTuple):
+    """A node passes over an input whose type is not installed."""
+
     topic: str
     type: str
-    read: Callable[[Any, float, Any, Ledger], Measurement]
-    """(message, time, settings, ledger); raises `Rejected`."""
+    read: Callable[[Any, float, Context], Measurement | None]
+    """(message, time, context); raises `Rejected`."""
+    role: Role = Role.MEASUREMENT
 
 
 class Output(NamedTuple):
@@ -23,6 +35,8 @@ class Output(NamedTuple):
     type: str
     write: Callable[[MessageTypes, int, Any, Any], Any]
     """(types, stamp, estimate, settings); None for nothing to publish."""
+    recorded: bool = True
+    """Replay puts it in its bag."""
 
 
 class Row(NamedTuple):
@@ -37,8 +51,8 @@ class Row(NamedTuple):
 class CsvInput:
     layouts: Sequence[Sequence[str]]
     """Besides `t`, a file must have all columns of one of these."""
-    read: Callable[[Iterable[Row], Any, Ledger], Iterator[Sequence[Reading]]]
-    """(rows in time order, settings, ledger) to batches of readings."""
+    read: Callable[[Iterable[Row], Context], Iterator[Sequence[Reading]]]
+    """(rows in time order, context) to batches of readings."""
     optional: Sequence[str] = ()
     text: Sequence[str] = ()
     """The columns that are not numbers."""
@@ -52,6 +66,8 @@ class CsvOutput(NamedTuple):
     name: str
     columns: Sequence[str]
     rows: Callable[[Any], Iterable[Sequence[Any]]]
+    own_times: bool = False
+    """Each row starts with its time minus the item's."""
 
 
 class Simulated(NamedTuple):

@@ -3,36 +3,48 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from estimation_nodes.catalog.definition import Definition, Input
+from estimation_nodes.catalog.definition import Definition, Input, Role
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Pipeline, Step, record_failure
-from estimation_nodes.inputs.timeline import SECOND, Reading
+from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.common import INNOVATION, innovation_message, stamp_of
+from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.stamps import SECOND
 
 INNOVATIONS = "innovations"
 
 
 class Runner:
     def __init__(self, definition: Definition, settings: EstimatorSettings, ledger: Ledger) -> None:
-        self.definition, self.settings, self.ledger = definition, settings, ledger
+        self.definition, self.ledger, self.context = definition, ledger, Context(settings, ledger)
         self.pipeline = Pipeline(definition.estimator(settings), settings, ledger)
         self.output_types = {output.topic: output.type for output in definition.outputs} | {INNOVATIONS: INNOVATION}
 
+    @property
+    def settings(self) -> Any:
+        return self.context.settings
+
     def retune(self, settings: EstimatorSettings) -> None:
         self.pipeline.estimator.retune(settings)
-        self.settings = settings
+        self.context.settings = settings
 
     def receive(self, source: Input, message: Any, arrival: int) -> list[Step]:
         self.ledger.receive(source.topic)
         try:
-            stamp = stamp_of(message)
-            measurement = source.read(message, stamp / SECOND, self.settings, self.ledger)
+            stamp = stamp_of(message) if source.role == Role.MEASUREMENT else 0
+            measurement = source.read(message, stamp / SECOND, self.context)
         except Exception as error:
             record_failure(self.ledger, source.topic, error)
             return []
-        return self.pipeline.push(Reading(source.topic, source.topic, stamp, arrival, measurement))
+        if measurement is None:
+            return []
+        if stamp:  # a scan may end after its header's stamp
+            stamp += round((measurement.time - stamp / SECOND) * SECOND)
+        sensor = getattr(measurement, "sensor", "")
+        name = f"{source.topic} from {sensor}" if sensor else source.topic
+        return self.pipeline.push(Reading(source.topic, name, stamp, arrival, measurement))
 
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
         """Each topic and its message, built only if `wanted`."""

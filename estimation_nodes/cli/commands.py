@@ -10,12 +10,15 @@ from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.cli import progress
 from estimation_nodes.cli.entry import COMMAND, needing_ros
 from estimation_nodes.errors import InputError
+from estimation_nodes.evaluation.design_radar import RadarDesign, design_radar
 from estimation_nodes.evaluation.replay import replay
 from estimation_nodes.evaluation.simulate import simulate
 from estimation_nodes.parameter_files import is_ros_own, parse_assignment, read_parameter_file
+from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.settings import Settings, reference_table
 
 S = TypeVar("S", bound=Settings)
+_DESIGNS: dict[str, tuple[type[Settings], Any]] = {"radar": (RadarDesign, design_radar)}
 
 
 def run_command(arguments: Sequence[str]) -> None:
@@ -55,6 +58,16 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--duration", type=float, metavar="SECONDS")
     add_settings(command)
 
+    designs = commands.add_parser("design", help="Work out what accuracy a sensor allows.").add_subparsers(
+        required=True, metavar="SENSOR"
+    )
+    for name, (kind, _) in _DESIGNS.items():
+        table = reference_table(kind)
+        command = designs.add_parser(name, epilog=table, formatter_class=argparse.RawDescriptionHelpFormatter)
+        command.add_argument("--out", type=Path, default=Path("."), metavar="DIR", help="default: here")
+        command.set_defaults(run=_design, sensor=name)
+        add_settings(command)
+
     command = add("parameters", _parameters, "List an estimator's parameters.")
     command.add_argument("--simulator", action="store_true", help="list its simulator's instead")
     return parser
@@ -93,6 +106,18 @@ def _simulate(options: argparse.Namespace) -> None:
     with progress.shown("simulate") as show:
         simulate(simulator, settings, options.out, show)
     print(f"input and truth are in {options.out}")
+
+
+def _design(options: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    kind, design = _DESIGNS[options.sensor]
+    settings, picture = _settings(kind(), "design", options), f"{options.sensor}_design.png"
+    with staged(options.out) as folder:
+        figure = Figure(figsize=(10, 5), layout="constrained")
+        print(design(settings, folder, figure))
+        figure.savefig(folder / picture, dpi=100)
+    print(f"The plot is {options.out / picture}, and the numbers are beside it")
 
 
 def _parameters(options: argparse.Namespace) -> None:

@@ -27,7 +27,9 @@ class EstimatorSettings(Settings):
     late_window: float = setting(
         0.5, "A measurement this much older than the newest is still used, in its place.", "s", limits=(0, 60)
     )
-    input_timeout: float = setting(2.0, "An input is reported silent after this long.", "s", limits=(0.01, 3600))
+    input_timeout: float = setting(
+        2.0, "An input is reported silent when it is this much overdue.", "s", limits=(0.01, 3600)
+    )
 
 
 class Measurement(Protocol):
@@ -65,6 +67,13 @@ class Health:
     problems: list[str] = field(default_factory=list)
 
 
+class Pace(NamedTuple):
+    period: float = 0.0
+    """Seconds of silence that are normal, as between a radar's scans."""
+    lifetime: float = 0.0
+    """Seconds of silence in which all tracks end; 0 for an estimator of one object."""
+
+
 class Estimator(Protocol):
     def update(self, measurement: Any) -> Sequence[Innovation]:
         """Take the next measurement in time order, or raise `Rejected` and change nothing."""
@@ -76,6 +85,10 @@ class Estimator(Protocol):
         """A cheap token from which `restore` undoes all later updates, any number of times."""
 
     def restore(self, snapshot: Any) -> None: ...
+
+    def reset(self) -> None: ...
+
+    def pace(self) -> Pace: ...
 
     def retune(self, settings: Any) -> None:
         """Adopt new values of the live settings."""

@@ -14,13 +14,13 @@ from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Step
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.recordings.bag_reader import BagRecording, is_bag
 from estimation_nodes.recordings.bag_writer import BagWriter
 from estimation_nodes.recordings.csv_reader import CsvRecording
 from estimation_nodes.recordings.csv_writer import CsvWriter
 from estimation_nodes.recordings.output_folder import staged
+from estimation_nodes.stamps import SECOND
 
 T = TypeVar("T")
 Progress = Callable[[float], None]
@@ -80,15 +80,17 @@ def _csv_steps(rows: CsvRecording, runner: Runner, progress: Progress) -> Iterat
         runner.ledger.notice("columns", f"these columns are not used: {', '.join(rows.table.ignored)}")
     if rows.reordered:
         runner.ledger.notice("order", "the rows are not in time order, and were sorted")
-    for batch in runner.definition.csv_input.read(
-        _counted(rows, rows.length, progress), runner.settings, runner.ledger
-    ):
-        yield from runner.pipeline.push(*batch)
+    try:
+        for batch in runner.definition.csv_input.read(_counted(rows, rows.length, progress), runner.context):
+            yield from runner.pipeline.push(*batch)
+    except InputError as error:
+        raise InputError(f"{rows.table.path}: {error}") from None
     yield from runner.pipeline.flush()
 
 
 def _write(steps: Iterable[Step], runner: Runner, folder: Path) -> dict[str, Any]:
     count, first, last = 0, None, None
+    unrecorded = {output.topic for output in runner.definition.outputs if not output.recorded}
     with (
         closing(CsvWriter(folder, runner.definition.csv_output)) as table,
         closing(BagWriter(folder / "output_bag", runner.output_types)) as bag,
@@ -98,7 +100,7 @@ def _write(steps: Iterable[Step], runner: Runner, folder: Path) -> dict[str, Any
                 table.write(step.stamp, step.estimate)
                 count, last = count + 1, step.stamp / SECOND
                 first = last if first is None else first
-            for topic, message in runner.messages(step, bag_types(), lambda topic: True):
+            for topic, message in runner.messages(step, bag_types(), lambda topic: topic not in unrecorded):
                 bag.write(topic, step.stamp, message)
     return {"estimates": count, "first_time": first, "last_time": last}
 

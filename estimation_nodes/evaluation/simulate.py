@@ -5,12 +5,12 @@ from pathlib import Path
 
 from estimation_nodes.catalog.definition import Simulator
 from estimation_nodes.evaluation.replay import Progress
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.recordings.bag_writer import BagWriter
 from estimation_nodes.recordings.csv_writer import CsvWriter
 from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.simulation.scene import TRUTH, SceneSettings
+from estimation_nodes.stamps import SECOND
 
 _DEFAULT_DURATION = 60.0
 

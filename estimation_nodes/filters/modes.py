@@ -13,7 +13,7 @@ def mix(weights: Array, means: Array, covariances: Array, switching: Array) -> t
     share = joint / weights[..., None]
     mixed = share @ means
     offsets = means[..., None, :, :] - mixed[..., None, :]
-    within = (share @ covariances.reshape(*weights.shape, -1)).reshape(covariances.shape)
+    within = (share @ covariances.reshape(*weights.shape, means.shape[-1] ** 2)).reshape(covariances.shape)
     return weights, mixed, within + (offsets * share[..., None]).swapaxes(-1, -2) @ offsets
 
 

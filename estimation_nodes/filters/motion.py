@@ -6,12 +6,12 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 
-_TERMS = 20
+_TERMS = 24
 _POWERS = np.arange(_TERMS, dtype=float)
 
 
 class LinearMotion:
-    """dx = A x dt + dw, with cov(dw) = W dt. `intensity` (W) may be a stack of matrices that share A.
+    """dx = A x dt + dw, with cov(dw) = W dt. W, or both A and W, may be a stack of matrices.
 
     F(t) = sum A^k t^k / k!,    Q(t) = sum L_k t^(k+1) / (k+1)!,    L_0 = W,  L_(k+1) = A L_k + L_k A'
 
@@ -22,23 +22,30 @@ class LinearMotion:
     def __init__(self, dynamics: Array, intensity: Array) -> None:
         self.dynamics = A = np.asarray(dynamics, dtype=float)
         self.intensity = L = np.asarray(intensity, dtype=float)
-        transitions, noises = [np.eye(len(A))], [np.zeros_like(L)]
+        transitions, noises = [np.eye(A.shape[-1]) + 0 * A], [np.zeros_like(L)]
         for k in range(1, _TERMS):
             transitions.append(A @ transitions[-1] / k)
             noises.append(L)
-            L = (A @ L + L @ A.T) / (k + 1)
+            L = (A @ L + L @ A.swapaxes(-1, -2)) / (k + 1)
         self._transitions = np.reshape(transitions, (_TERMS, -1))
         self._noises = np.reshape(noises, (_TERMS, -1))
-        self._longest = 0.5 / max(float(np.abs(np.linalg.eigvals(A)).max()), 1e-6)
+        self._longest = 1.0 / max(float(np.abs(np.linalg.eigvals(A)).max()), 1e-6)
 
     def discretise(self, step: float) -> tuple[Array, Array]:
         """The transition F and the process noise Q over `step` seconds."""
-        halvings = math.ceil(math.log2(step / self._longest)) if step > self._longest else 0
-        powers = (step / 2**halvings) ** _POWERS
-        F = powers.dot(self._transitions).reshape(self.dynamics.shape)
-        Q = powers.dot(self._noises).reshape(self.intensity.shape)
+        return self._series(step, step, ())
+
+    def discretise_many(self, steps: Array) -> tuple[Array, Array]:
+        """The same with a first axis for the steps, none of which may be negative."""
+        return self._series(steps[:, None], float(steps.max(initial=0)), steps.shape)
+
+    def _series(self, steps: Array | float, longest: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        halvings = math.ceil(math.log2(longest / self._longest)) if longest > self._longest else 0
+        powers = (steps / 2**halvings) ** _POWERS
+        F = powers.dot(self._transitions).reshape(shape + self.dynamics.shape)
+        Q = powers.dot(self._noises).reshape(shape + self.intensity.shape)
         for _ in range(halvings):
-            F, Q = F @ F, F @ Q @ F.T + Q
+            F, Q = F @ F, F @ Q @ F.swapaxes(-1, -2) + Q
         return F, Q
 
 

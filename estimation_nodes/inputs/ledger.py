@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+_MOST_NOTICES = 100
+
 
 @dataclass
 class Account:
@@ -30,7 +32,7 @@ class Ledger:
         self._report(key, text)
 
     def notice(self, key: str, text: str) -> None:
-        if key not in self.notices:
+        if key not in self.notices and len(self.notices) < _MOST_NOTICES:
             self.notices[key] = text
             self._report(key, text)
 

@@ -13,9 +13,12 @@ import numpy as np
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Innovation, Measurement
 from estimation_nodes.inputs.ledger import Ledger
-from estimation_nodes.inputs.timeline import LAST_STAMP, SECOND, Reading, Restart, Timeline
+from estimation_nodes.inputs.timeline import Reading, Restart, Timeline
+from estimation_nodes.poses import Pose
+from estimation_nodes.stamps import LAST_STAMP, SECOND
 
 _LONGEST_HISTORY = 1000  # measurements; this bounds the memory, and the work of one roll-back
+MOST_SENSORS = 256
 _COAST_TIME = 10 * SECOND
 _SAME_CLOCK = 2 * SECOND
 
@@ -38,9 +41,9 @@ class Pipeline:
     def __init__(self, estimator: Estimator, settings: EstimatorSettings, ledger: Ledger) -> None:
         self.estimator, self.ledger = estimator, ledger
         self.restarts = 0
+        self._sources: set[str] = set()
         self._window = round(settings.late_window * SECOND)
-        self._timeline = Timeline(settings.time_source, self._window, ledger)
-        self._initial = estimator.snapshot()
+        self._timeline = Timeline(settings.time_source, self._window, round(estimator.pace().period * SECOND), ledger)
         self._history: deque[_Applied] = deque()
         self._forgotten = self._published = self._coasted = -LAST_STAMP
 
@@ -48,10 +51,15 @@ class Pipeline:
         """Take readings that came together. Those with one stamp give one estimate."""
         ready = []
         for reading in readings:
-            if abs(reading.stamp) < LAST_STAMP:
-                ready += self._timeline.admit(reading)
-            else:
+            if unusable := getattr(reading.measurement, "unusable", 0):
+                self.ledger.drop(reading.input, "bad_entry", f"{unusable} entries are not finite, or absurd", unusable)
+            if abs(reading.stamp) >= LAST_STAMP:
                 self.ledger.drop(reading.input, "bad_stamp", "its time is not finite, or not under 2^31 s")
+            elif reading.source not in self._sources and len(self._sources) >= MOST_SENSORS:
+                self.ledger.drop(reading.input, "too_many_sensors", f"there are more than {MOST_SENSORS} sensor names")
+            else:
+                self._sources.add(reading.source)
+                ready += self._timeline.admit(reading)
         return self._run(ready)
 
     def flush(self) -> list[Step]:
@@ -61,18 +69,22 @@ class Pipeline:
         """A prediction while all inputs are silent, which leaves the estimator as it is.
 
         It stays a window behind `now`, so that returning measurements are newer. If the stamps are not on the
-        receiver's clock, silence may be a paused bag, and nothing is predicted.
+        receiver's clock, silence may be a paused bag; then only tracks are predicted, as they must end.
         """
-        latest, lead = self._timeline.latest, self._timeline.lead
-        stamp = now + lead - max(self._window, SECOND // 2)
-        if latest is None or abs(lead) > _SAME_CLOCK or not max(latest, self._coasted) < stamp < latest + _COAST_TIME:
+        latest, lead, pace = self._timeline.latest, self._timeline.lead, self.estimator.pace()
+        if latest is None or (abs(lead) > _SAME_CLOCK and not pace.lifetime):
+            return []
+        stamp, period = now + lead - max(self._window, SECOND // 2), round(pace.period * SECOND)
+        # The last prediction must come after the lifetime, to show that the tracks have ended.
+        over = self._coasted > latest + (round(pace.lifetime * SECOND) or _COAST_TIME)
+        if over or stamp <= max(latest + 1.5 * period, self._coasted + period):
             return []
         self._coasted = stamp
-        return [self._step(stamp, (), stamp / SECOND)]
+        return [Step(stamp, self.estimator.estimate(stamp / SECOND))]
 
     def reset(self) -> None:
         """Forget all measurements. Output stamps keep rising, unless time itself went back."""
-        self.estimator.restore(self._initial)
+        self.estimator.reset()
         self._history.clear()
 
     def _run(self, ready: list[Reading | Restart]) -> list[Step]:
@@ -94,8 +106,10 @@ class Pipeline:
                 steps.append(Step(item.stamp, None, innovations))
         return steps
 
-    def _step(self, stamp: int, innovations: Sequence[Innovation], time: float | None = None) -> Step:
-        estimate = self.estimator.estimate(time) if stamp > self._published else None
+    def _step(self, stamp: int, innovations: Sequence[Innovation]) -> Step:
+        if self._coasted - stamp > self._window:
+            self._coasted = -LAST_STAMP  # the silence was a pause, and the predictions ran ahead of the recording
+        estimate = self.estimator.estimate() if stamp > max(self._published, self._coasted) else None
         if estimate is not None:
             self._published = stamp
         return Step(stamp, estimate, innovations)
@@ -152,4 +166,5 @@ def _same(one: Measurement, other: Measurement) -> bool:
     return type(one) is type(other) and all(
         np.array_equal(a, b, equal_nan=a.dtype.kind == "f") if isinstance(a, np.ndarray) else a == b
         for a, b in zip(vars(one).values(), vars(other).values(), strict=True)
+        if not isinstance(a, Pose)
     )

@@ -1,17 +1,12 @@
-"""Puts the stamps of all sensors on one clock, and tells a stray stamp from a gap or a restart.
-
-Stamps are whole nanoseconds, so that an output can carry exactly the stamp of its input.
-"""
+"""Puts the stamps of all sensors on one clock, and tells a stray stamp from a gap or a restart."""
 
 from collections import Counter
 from typing import NamedTuple
 
 from estimation_nodes.estimators.base import Measurement
 from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.stamps import SECOND
 
-SECOND = 1_000_000_000
-LAST_STAMP = 2**31 * SECOND
-"""ROS stamps count their seconds in 32 bits."""
 _WITNESSES = 3  # readings that it takes to believe a jump, or another clock
 _OTHER_CLOCK = 10 * SECOND  # a smaller offset is taken for delay
 _LEAST_GAP = SECOND // 2
@@ -35,8 +30,9 @@ class Restart(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, time_source: str, window: int, ledger: Ledger) -> None:
-        self._mode, self._window, self._ledger = time_source, window, ledger
+    def __init__(self, time_source: str, window: int, interval: int, ledger: Ledger) -> None:
+        """`interval` is the time expected between readings, until that is learnt."""
+        self._mode, self._window, self._first_interval, self._ledger = time_source, window, interval, ledger
         self._offsets: dict[str, int] = {}
         self._unstamped: list[Reading] = []
         self._suspects: list[Reading] = []
@@ -47,7 +43,7 @@ class Timeline:
         self.lead = 0
         """Stamp minus arrival time of the newest reading."""
         self._accepted = 0
-        self._interval = float(SECOND)
+        self._interval = float(max(SECOND, self._first_interval))
         self._own_latest: dict[str, int] = {}
         self._refused: Counter[str] = Counter()
 

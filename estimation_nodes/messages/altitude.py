@@ -14,8 +14,8 @@ from estimation_nodes.estimators.altitude import (
 )
 from estimation_nodes.estimators.altitude.measurements import GRAVITY, metres_per_pascal, pressure_at
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, require_within
-from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.messages.common import odometry, set_vector, stamped, unit_quaternion
+from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 
 PRESSURE = "sensor_msgs/msg/FluidPressure"
@@ -29,26 +29,26 @@ _FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units canno
 _HIGHEST_HEIGHT = 1e5
 
 
-def barometric(time: float, pressure: float, variance: float, settings: AltitudeSettings, ledger: Ledger) -> Barometric:
+def barometric(time: float, pressure: float, variance: float, context: Context) -> Barometric:
     require_within("pressure", pressure)
-    unit = settings.pressure_unit
+    unit = context.settings.pressure_unit
     if unit == "auto":
         unit = next((name for name, size in _PASCALS.items() if _FLYABLE[0] < pressure * size < _FLYABLE[1]), "")
         if not unit:
             raise Rejected("out_of_bounds", f"{pressure:g} is no air pressure below 11 km; above, set pressure_unit")
         if unit != "Pa":
-            ledger.notice(
+            context.ledger.notice(
                 "pressure unit", f"pressure {pressure:g} is read as {unit}; set pressure_unit to fix the unit"
             )
     size = _PASCALS[unit]
-    return Barometric.from_pressure(time, pressure * size, variance * size**2, settings.sea_level_pressure)
+    return Barometric.from_pressure(time, pressure * size, variance * size**2, context.settings.sea_level_pressure)
 
 
-def read_pressure(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Barometric:
-    return barometric(time, message.fluid_pressure, message.variance, settings, ledger)
+def read_pressure(message: Any, time: float, context: Context) -> Barometric:
+    return barometric(time, message.fluid_pressure, message.variance, context)
 
 
-def read_range(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Range:
+def read_range(message: Any, time: float, context: Context) -> Range:
     low, high = max(message.min_range, 0.0), message.max_range
     if 0 < low == high:
         return Range(time, None)  # a proximity switch (REP 117)
@@ -57,16 +57,17 @@ def read_range(message: Any, time: float, settings: AltitudeSettings, ledger: Le
     return Range.from_reading(time, message.range, getattr(message, "variance", 0.0), *limits)
 
 
-def read_gps(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> GpsAltitude:
+def read_gps(message: Any, time: float, context: Context) -> GpsAltitude:
     # Jazzy's default status, -2, is "unknown", which drivers that do not fill it in send with a good fix.
     if message.status.status == -1:
         raise Rejected("no_fix", "the receiver has no fix")
     return GpsAltitude(time, message.altitude, float(message.position_covariance[8]))
 
 
-def read_imu(message: Any, time: float, settings: AltitudeSettings, ledger: Ledger) -> Inertial:
+def read_imu(message: Any, time: float, context: Context) -> Inertial:
     if message.orientation_covariance[0] == -1:
         raise Rejected("no_orientation", "the IMU gives no orientation; pass it through an attitude filter first")
+    settings = context.settings
     x, y, z, w = unit_quaternion(message.orientation)
     sign = 1.0 if settings.imu_world == "enu" else -1.0
     # The world's up in the IMU's frame: the last row of the rotation matrix.

@@ -11,6 +11,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 _HERE = Path(__file__).resolve().parent
 _DTYPES = {"byte": "uint8", "char": "uint8"}
+# The layouts of optional packages' messages, for old bags that hold no definitions.
+_OPTIONAL = {
+    "radar_msgs/msg/RadarReturn": "float32 range, float32 azimuth, float32 elevation, float32 doppler_velocity, "
+    "float32 amplitude",
+    "radar_msgs/msg/RadarScan": "std_msgs/Header header, radar_msgs/RadarReturn[] returns",
+}
 
 
 class BagTypes:
@@ -18,6 +24,8 @@ class BagTypes:
         self.store = get_typestore(Stores.ROS2_JAZZY)
         installed = _HERE / "definitions"
         definitions: dict[str, Any] = {}
+        for name, fields in _OPTIONAL.items():
+            definitions |= get_types_from_msg(fields.replace(", ", "\n"), name)
         for path in (installed if installed.is_dir() else _HERE.parents[1] / "msg").glob("*.msg"):
             definitions |= get_types_from_msg(path.read_text("utf-8"), f"estimation_nodes/msg/{path.stem}")
         self.store.register(definitions)

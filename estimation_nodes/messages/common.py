@@ -8,8 +8,8 @@ import numpy as np
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.stamps import SECOND
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 INNOVATION = "estimation_nodes/msg/Innovation"

@@ -31,3 +31,11 @@ class RosTypes:
 def ros_class(name: str) -> Callable[[], Any]:
     module, _, kind = name.replace("/", ".").rpartition(".")
     return getattr(importlib.import_module(module), kind)
+
+
+def is_installed(name: str) -> bool:
+    try:
+        ros_class(name)
+    except ImportError:
+        return False
+    return True

@@ -7,7 +7,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from estimation_nodes.errors import InputError, nearest
 from estimation_nodes.messages.types import ros_class
@@ -20,6 +20,7 @@ S = TypeVar("S", bound=Settings)
 # Best effort and volatile matches every publisher; reliable matches every subscriber.
 SENSOR_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.RELIABLE)
+LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _QOS_CHOICES = {
     "reliability": ("reliable", "best_effort", "system_default"),
     "durability": ("volatile", "transient_local", "system_default"),
@@ -58,8 +59,8 @@ class SettingsNode(Node, Generic[S]):
     def retune(self, settings: S) -> None:
         self.settings = settings
 
-    def listen(self, kind: str, topic: str, callback: Callable[[Any], None]) -> Any:
-        profile = self._overridable(topic, "subscription", SENSOR_QOS)
+    def listen(self, kind: str, topic: str, callback: Callable[[Any], None], profile: QoSProfile = SENSOR_QOS) -> Any:
+        profile = self._overridable(topic, "subscription", profile)
         return self.create_subscription(ros_class(kind), topic, callback, profile)
 
     def advertise(self, kind: str, topic: str) -> Any:

@@ -36,7 +36,7 @@ class Diagnostics:
             self._received[name], self._dropped[name] = account.received, dropped
 
             state = "ok" if account.received else "waiting"
-            if now - self._heard[name] > runner.settings.input_timeout:
+            if now - self._heard[name] > runner.settings.input_timeout + runner.pipeline.estimator.pace().period:
                 state = "silent"
                 cause = "its publisher sends nothing, or its QoS differs" if publishers[name] else "it has no publisher"
                 faults[name] = f"input {name} is silent on {topic}: {cause}"

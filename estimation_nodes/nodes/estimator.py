@@ -8,14 +8,14 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from estimation_nodes.catalog.definition import Definition, Input
+from estimation_nodes.catalog.definition import Definition, Input, Role
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Step, record_failure
-from estimation_nodes.messages.types import RosTypes
+from estimation_nodes.messages.types import RosTypes, is_installed
 from estimation_nodes.nodes.arguments import Arguments
-from estimation_nodes.nodes.base import SettingsNode
+from estimation_nodes.nodes.base import LATCHED_QOS, SENSOR_QOS, SettingsNode
 from estimation_nodes.nodes.diagnostics import Diagnostics
 
 _WARNING_PERIOD = 5.0  # s between two warnings of one kind
@@ -34,10 +34,13 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
         self._main = definition.outputs[0].topic
         self._outputs = {topic: self.advertise(kind, topic) for topic, kind in self._runner.output_types.items()}
         self._status = self.advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
-        self._inputs = {
-            source.topic: self.listen(source.type, source.topic, partial(self._on_message, source)).topic_name
-            for source in definition.inputs
-        }
+        self._inputs: dict[str, str] = {}
+        for source in definition.inputs:
+            if is_installed(source.type):
+                profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
+                subscription = self.listen(source.type, source.topic, partial(self._on_message, source), profile)
+                if source.role == Role.MEASUREMENT:
+                    self._inputs[source.topic] = subscription.topic_name
         self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self._runner, self._inputs)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(_TICK, self._on_tick)

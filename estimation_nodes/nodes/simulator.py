@@ -6,11 +6,11 @@ import time
 from rosgraph_msgs.msg import Clock
 
 from estimation_nodes.catalog.definition import Simulator
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages.types import RosTypes
 from estimation_nodes.nodes.arguments import Arguments
 from estimation_nodes.nodes.base import SettingsNode
 from estimation_nodes.simulation.scene import SceneSettings
+from estimation_nodes.stamps import SECOND
 
 _TICK = 0.01  # s
 _DISCOVERY_TIME = 1.0  # s before the first event, in which subscribers can find the publishers

@@ -1,5 +1,6 @@
 """Reads rosbag2 (MCAP, SQLite) and ROS 1 bags, without ROS."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -10,7 +11,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from estimation_nodes.catalog.definition import Input
+from estimation_nodes.catalog.definition import Input, Role
 from estimation_nodes.errors import InputError, nearest
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.messages.bag_types import bag_types
@@ -23,7 +24,7 @@ def is_bag(path: Path) -> bool:
 
 
 class BagRecording:
-    """`topics` maps an input to its bag topic, or to "" to leave it out. Other inputs are found by type."""
+    """`topics` maps an input to its bag topics (with commas between), or to "" to leave it out. Other inputs are found by type."""
 
     def __init__(self, path: Path, inputs: Sequence[Input], topics: Mapping[str, str]) -> None:
         self._path = path.parent if path.name == "metadata.yaml" else path
@@ -36,17 +37,27 @@ class BagRecording:
         except InputError:
             self.close()
             raise
-        self.topics = {source.topic: connection.topic for connection, source in self._chosen}
+        self.topics = {
+            source.topic: ",".join(sorted({each.topic for each, other in self._chosen if other.topic == source.topic}))
+            for _, source in self._chosen
+        }
         self.length = sum(connection.msgcount for connection, _ in self._chosen)
 
     def close(self) -> None:
         self._reader.close()
 
     def messages(self, ledger: Ledger) -> Iterator[tuple[Input, Any, int]]:
-        """Each message with its input and the time at which it was recorded, in that time's order."""
+        """Each message with its input and the time at which it was recorded, in that time's order.
+
+        Static messages come first, wherever they are in the bag.
+        """
         with self._reading():
             routes = {connection.id: (source, self._decoder(connection)) for connection, source in self._chosen}
-            for connection, arrival, data in self._reader.messages([connection for connection, _ in self._chosen]):
+            static = [each for each, source in self._chosen if source.role == Role.STATIC]
+            others = [each for each, source in self._chosen if source.role != Role.STATIC]
+            for connection, arrival, data in itertools.chain(
+                *map(self._reader.messages, filter(None, (static, others)))
+            ):
                 source, decode = routes[connection.id]
                 try:
                     message = decode(data)
@@ -68,33 +79,37 @@ class BagRecording:
             ) from None
 
     def _choose(self, inputs: Sequence[Input], topics: Mapping[str, str]) -> list[tuple[Connection, Input]]:
-        names = list(dict.fromkeys(source.topic for source in inputs))
+        names = [source.topic for source in inputs]
         for name in topics:
             if name not in names:
                 raise InputError(f"--topic {name}: no such input; the nearest is {nearest(name, names)}")
         chosen = []
-        for name in names:
-            by_type = {source.type: source for source in inputs if source.topic == name}
-            fitting = [each for each in self._reader.connections if each.msgtype in by_type and each.msgcount]
-            found = sorted({each.topic for each in fitting})
-            if name in topics:
-                found = [topic for topic in found if topics[name] and topic.lstrip("/") == topics[name].lstrip("/")]
-                if topics[name] and not found:
-                    wanted = " or ".join(by_type)
-                    raise InputError(f"{self._path} has no {wanted} on {topics[name]}; choose from {self._listing()}")
-            elif len(found) > 1:
-                namesakes = [topic for topic in found if topic.rsplit("/", 1)[-1] == name]
-                if len(namesakes) != 1:
-                    raise InputError(
-                        f"{self._path}: input {name} could be {' or '.join(found)}; choose with "
-                        f"--topic {name}:={found[0]}, or leave it out with --topic {name}:="
-                    )
-                found = namesakes
-            chosen += [(each, by_type[each.msgtype]) for each in fitting if each.topic in found]
-        if not chosen:
-            wanted = ", ".join(dict.fromkeys(source.type for source in inputs))
+        for source in inputs:
+            fitting = [each for each in self._reader.connections if _type_of(each) == source.type and each.msgcount]
+            found = self._topics_of(source, sorted({each.topic for each in fitting}), topics.get(source.topic))
+            chosen += [(each, source) for each in fitting if each.topic in found]
+        if not any(source.role == Role.MEASUREMENT for _, source in chosen):
+            wanted = ", ".join(dict.fromkeys(source.type for source in inputs if source.role == Role.MEASUREMENT))
             raise InputError(f"{self._path} has nothing to use; it needs one of {wanted}, and has {self._listing()}")
         return chosen
+
+    def _topics_of(self, source: Input, fitting: list[str], asked: str | None) -> list[str]:
+        name, bare = source.topic, {topic.lstrip("/"): topic for topic in fitting}
+        if asked is not None:
+            wanted = [topic.strip().lstrip("/") for topic in asked.split(",") if topic]
+            for topic in wanted:
+                if topic not in bare:
+                    raise InputError(f"{self._path} has no {source.type} on /{topic}; choose from {self._listing()}")
+            return [bare[topic] for topic in wanted]
+        namesakes = [topic for topic in fitting if f"/{topic}".endswith("/" + name.lstrip("/"))]
+        if len(namesakes) == 1 or source.role != Role.MEASUREMENT:
+            return namesakes
+        if len(fitting) > 1:
+            raise InputError(
+                f"{self._path}: input {name} could be {' or '.join(fitting)}; choose with "
+                f"--topic {name}:={fitting[0]}, or leave it out with --topic {name}:="
+            )
+        return fitting
 
     def _listing(self) -> str:
         entries = sorted({f"{each.topic} ({each.msgtype})" for each in self._reader.connections if each.msgcount})
@@ -119,3 +134,8 @@ class BagRecording:
                 return message
 
         return decode
+
+
+def _type_of(connection: Connection) -> str:
+    # Old ROS 1 bags have the same message under tf's name.
+    return connection.msgtype.replace("tf/msg/tfMessage", "tf2_msgs/msg/TFMessage")

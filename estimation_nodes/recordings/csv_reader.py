@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from estimation_nodes.catalog.definition import CsvInput, Row
+from estimation_nodes.csv_table import CsvTable
 from estimation_nodes.errors import InputError
-from estimation_nodes.inputs.timeline import LAST_STAMP, SECOND
-from estimation_nodes.recordings.csv_table import CsvTable
+from estimation_nodes.stamps import LAST_STAMP, SECOND
 
 _MOST_UNSORTED = 5_000_000  # rows; only these have to be held in memory
 _JUMP = SECOND

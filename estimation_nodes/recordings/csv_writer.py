@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.catalog.definition import CsvOutput
-from estimation_nodes.inputs.timeline import SECOND
+from estimation_nodes.stamps import SECOND
 
 
 class CsvWriter:
@@ -16,10 +16,16 @@ class CsvWriter:
         self._file.write(",".join(("t", *form.columns)) + "\n")
 
     def write(self, stamp: int, item: Any) -> None:
-        seconds, fraction = divmod(abs(stamp), SECOND)
-        time = f"{'-' * (stamp < 0)}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"
+        time = _seconds(stamp)
         for row in self._form.rows(item):
+            if self._form.own_times:
+                time, row = _seconds(stamp + round(row[0] * SECOND)), row[1:]
             self._file.write(",".join([time, *["" if cell is None else f"{cell:.12g}" for cell in row]]) + "\n")
 
     def close(self) -> None:
         self._file.close()
+
+
+def _seconds(stamp: int) -> str:
+    seconds, fraction = divmod(abs(stamp), SECOND)
+    return f"{'-' * (stamp < 0)}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"

@@ -108,7 +108,7 @@ def test_up_is_positive_in_either_convention(types):
     ]
     for made, parameters in cases:
         driver = runner("altitude", **parameters)
-        inertial = altitude.read_imu(made, 0.0, driver.settings, driver.ledger)
+        inertial = altitude.read_imu(made, 0.0, driver.context)
         assert inertial.acceleration == pytest.approx(1.5)
         assert inertial.tilt_cosine == pytest.approx(math.cos(0.3) * math.cos(0.4))
 

@@ -10,10 +10,10 @@ from rosbags.highlevel import AnyReader
 
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.estimators.altitude import Barometric
-from estimation_nodes.inputs.timeline import SECOND
 from estimation_nodes.messages import altitude
 from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of
 from estimation_nodes.messages.types import RosTypes, ros_class
+from estimation_nodes.stamps import SECOND
 from support import read_csv
 
 NODE = "altitude_estimator"

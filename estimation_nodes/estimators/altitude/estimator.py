@@ -10,7 +10,7 @@ from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAlt
 from estimation_nodes.estimators.altitude.model import ALTITUDE, CLIMB_RATE, AltitudeModel, Belief
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.watch import BURSTS, GUSTS, STUCK_TIME, Run, Watch
-from estimation_nodes.estimators.base import Health, Innovation, Use, require_order
+from estimation_nodes.estimators.base import Health, Innovation, Pace, Use, require_order
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
 
@@ -92,11 +92,17 @@ class AltitudeEstimator:
     def __init__(self, settings: AltitudeSettings | None = None) -> None:
         self.retune(settings or AltitudeSettings())
         self._rows = {name: self._model.row(*sensor.states) for name, sensor in _SENSORS.items()}
+        self.reset()
+
+    def reset(self) -> None:
         self._state = _State(self._model.initial(), datum="start" if self._settings.datum == "start" else "")
 
     def retune(self, settings: AltitudeSettings) -> None:
         self._settings = settings
         self._model = AltitudeModel(settings)
+
+    def pace(self) -> Pace:
+        return Pace()
 
     def snapshot(self) -> _State:
         return self._state
@@ -327,7 +333,8 @@ def _is_steady(state: _State, name: str, others: tuple[str, ...], since: float) 
 def _is_contradicted(state: _State, name: str, run: Run) -> bool:
     """Whether another sensor says that the vehicle did not move by the run's residual."""
     if name == "range":
-        return _is_steady(state, name, (*_ABSOLUTE, "imu"), state.time - _LIVE)
+        # If the vehicle did move, the other sensor's own run will say so in its turn.
+        return bool(_others_trusted(state, name, (*_ABSOLUTE, "imu"), state.time - _LIVE))
     # A rangefinder is a weak witness: it misses a climb along a slope, and may have put the same step in the ground.
     sudden = abs(run.onset) > 0.7 * abs(run.residual) and run.start - state.watches[name].trusted < _LIVE
     shared = abs(_range_offset(state.belief) - run.ground - run.residual) < 0.5 * abs(run.residual)

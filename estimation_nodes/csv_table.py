@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.errors import InputError
-from estimation_nodes.inputs.timeline import LAST_STAMP, SECOND
+from estimation_nodes.stamps import LAST_STAMP, SECOND
 from estimation_nodes.text_files import open_text
 
 _DELIMITERS = ",;\t|"

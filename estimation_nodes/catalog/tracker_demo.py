@@ -1,0 +1,77 @@
+"""What a tracker's demo shows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.messages.common import stamp_of
+from estimation_nodes.simulation.scene import TRUTH
+from estimation_nodes.tracking.metrics import Epoch, track_scores
+
+Frame = tuple[Array, Array]  # ids, positions
+
+
+class TrackerDemo:
+    """A subclass keeps its measurements, and gives the plain method's positions."""
+
+    plain_name = ""
+    cutoff = 0.0
+    settling = 3.0  # s left out of the errors
+
+    def __init__(self) -> None:
+        self.frames: dict[str, dict[int, Frame]] = {TRUTH: {}, "tracks": {}}
+
+    def observe(self, topic: str, message: Any) -> None:
+        if topic in self.frames:
+            points = [(each.position.x, each.position.y, each.position.z) for each in message.tracks]
+            self.frames[topic][stamp_of(message)] = (
+                np.array([each.id for each in message.tracks]),
+                np.reshape(points, (-1, 3)),
+            )
+
+    def status(self) -> dict[str, str]:
+        truth, tracks = self.frames[TRUTH], self.frames["tracks"]
+        stamp = next((stamp for stamp in reversed(truth) if stamp in tracks), None)
+        if stamp is None:
+            return {"truth": "-"}
+        errors = Epoch(*truth[stamp], *tracks[stamp]).matches(self.cutoff)[2]
+        return {
+            "truth": f"{len(truth[stamp][0])} objects",
+            "measured": self.measured(),
+            "estimate": f"{len(tracks[stamp][0])} tracks",
+            "error": f"{np.sqrt(np.mean(errors**2)):.2f} m" if errors.size else "-",
+        }
+
+    def conclude(self, figure: Any) -> str:
+        truth, tracks = self.frames[TRUTH], self.frames["tracks"]
+        stamps = [stamp for stamp in truth if stamp in tracks]
+        stamps = [stamp for stamp in stamps if stamp > stamps[0] + self.settling * 1e9] or stamps
+        lines = [f"{'':22}{'RMSE, m':>9}{'coverage':>10}{'false tracks':>14}"]
+        for name, frame_at in (("tracker", tracks.__getitem__), (self.plain_name, self.plain())):
+            scores = track_scores([Epoch(*truth[stamp], *frame_at(stamp)) for stamp in stamps], self.cutoff)
+            lines.append(f"{name:22}{scores['rmse']:9.2f}{scores['coverage']:10.2f}{scores['false_per_epoch']:14.2f}")
+
+        axes = figure.subplots()
+        self.draw_measurements(axes)
+        for label, frames, style in (
+            ("tracks", tracks, {"lw": 3}),
+            (TRUTH, truth, {"color": "k", "lw": 0.8, "ls": "--"}),
+        ):
+            ids, points = (np.concatenate(column) for column in zip(*frames.values(), strict=True))
+            for index, name in enumerate(np.unique(ids)):
+                axes.plot(*points[ids == name, :2].T, label=None if index else label, **style)
+        axes.set(xlabel="x, m", ylabel="y, m", aspect="equal")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        return "\n".join(lines)
+
+    def measured(self) -> str:
+        raise NotImplementedError
+
+    def plain(self) -> Callable[[int], Frame]:
+        """The plain method's ids and positions at a stamp."""
+        raise NotImplementedError
+
+    def draw_measurements(self, axes: Any) -> None:
+        raise NotImplementedError

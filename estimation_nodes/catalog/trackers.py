@@ -1,0 +1,49 @@
+"""The topics and files that the trackers share."""
+
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.catalog.definition import CsvOutput, Input, Output, Role, Simulated
+from estimation_nodes.estimators.tracker import Sketch, TrackerSettings, TrackList
+from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.context import read_static_transforms, read_transforms
+from estimation_nodes.messages.markers import MARKERS, write_markers
+from estimation_nodes.messages.tracks import TRACKS, write_track_odometry, write_tracks
+from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.simulation.sky import Objects
+
+_TF = "tf2_msgs/msg/TFMessage"
+_COLUMNS = ("id", "x", "y", "z", "vx", "vy", "vz")
+_DEFAULTS = TrackerSettings()
+
+
+def _write_truth(types: MessageTypes, stamp: int, objects: Objects) -> Any:
+    count = len(objects.ids)
+    states, none, now = (
+        np.c_[objects.positions, objects.velocities, np.zeros((count, 3))],
+        0 * objects.ids,
+        np.full(count, objects.time),
+    )
+    exact = TrackList(
+        objects.time, objects.ids, states, np.zeros((count, 9, 9)), none + 1.0, none, none, now, now, none > 0, Sketch
+    )
+    return write_tracks(types, stamp, exact, _DEFAULTS)
+
+
+TF_INPUTS = (
+    Input("/tf", _TF, read_transforms, Role.SUPPORT),
+    Input("/tf_static", _TF, read_static_transforms, Role.STATIC),
+)
+OUTPUTS = (
+    Output("tracks", TRACKS, write_tracks),
+    Output("odometry", ODOMETRY, write_track_odometry),
+    Output("markers", MARKERS, write_markers, recorded=False),
+)
+TRACKS_CSV = CsvOutput("tracks.csv", _COLUMNS, lambda tracks: np.c_[tracks.ids, tracks.states[:, :6]].tolist())
+TRUTH_TOPIC = Simulated(TRACKS, _write_truth)
+TRUTH_CSV = CsvOutput(
+    "truth.csv",
+    (*_COLUMNS, "visible"),
+    lambda objects: np.c_[objects.ids, objects.positions, objects.velocities, np.ones(len(objects.ids))].tolist(),
+)

@@ -1,0 +1,67 @@
+"""The radar tracker's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from estimation_nodes.estimators.tracker import TrackerSettings
+from estimation_nodes.settings import Settings, group, setting
+
+_ANGLE = {"limits": (1e-6, 1), "live": True}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radar(Settings):
+    """What may differ between the radars of one tracker."""
+
+    range_stddev: float = setting(5.0, "Noise of a plot's range.", "m", limits=(1e-4, 1e4), live=True)
+    azimuth_stddev: float = setting(0.01, "Noise of its azimuth.", "rad", **_ANGLE)
+    elevation_stddev: float = setting(0.02, "Noise of its elevation.", "rad", **_ANGLE)
+    range_rate_stddev: float = setting(1.0, "Noise of its range rate.", "m/s", limits=(1e-4, 1e4), live=True)
+    flip_range_rate: bool = setting(False, "The radar gives approaching objects a positive range rate.")
+    scan_period: float = setting(0.0, "Time between two looks at an object. 0 learns it.", "s", limits=(0, 600))
+    detection_probability: float = setting(0.9, "That an object gives a plot in a scan.", limits=(0.05, 1), live=True)
+    clutter_density: float = setting(
+        0.0,
+        "False plots a scan on each square metre of ground. 0 learns it, place by place.",
+        "1/m²",
+        limits=(0, 1e3),
+        live=True,
+    )
+    cluster_distance: float = setting(
+        0.0, "Plots this close become one, for radars that see several points of an object.", "m", limits=(0, 1e4)
+    )
+    position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Of the radar in `world_frame`.", "m", limits=(-1e7, 1e7))
+    orientation: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Its roll, pitch and yaw.", "rad", limits=(-6.3, 6.3))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarSettings(Radar, TrackerSettings):
+    dimensions: int = setting(
+        0, "2 or 3. 0 takes 3 if the first plots have an elevation.", limits=(0, 3), choices=(0, 2, 3)
+    )
+    association: str = setting(
+        "jpda", "Joint probabilistic association, or global nearest neighbour.", choices=("jpda", "gnn"), live=True
+    )
+    acceleration_stddev: float = setting(
+        8.0, "Acceleration in a hard manoeuvre.", "m/s²", limits=(1e-3, 1e3), live=True
+    )
+    manoeuvre_time: float = setting(
+        0.0, "How long an acceleration lasts. 0 takes 5 scans, and at least 2 s.", "s", limits=(0, 1e3), live=True
+    )
+    max_speed: float = setting(
+        0.0,
+        "Of a new object. 0 goes by the radar's reach: 20 at 20 m, 80 at 1 km, 400 from 60 km.",
+        "m/s",
+        limits=(0, 1e4),
+        live=True,
+    )
+    gate_probability: float = setting(
+        0.99, "That a track's next plot is in its gate.", limits=(0.5, 0.999999), live=True
+    )
+    max_coast_scans: int = setting(
+        10, "A track ends this long after its last plot at the latest.", "scans", limits=(1, 1000), live=True
+    )
+    max_plots: int = setting(10_000, "A scan with more plots is refused.", limits=(1, 100_000))
+    sensors: Mapping[str, Mapping[str, object]] = group(
+        Radar, "For the radar whose `frame_id` is NAME, any parameter from `range_stddev` to `orientation`."
+    )

@@ -1,0 +1,34 @@
+"""Where a sensor is."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+
+class Pose(NamedTuple):
+    """A frame as seen from its parent: parent = rotation @ child + position."""
+
+    position: np.ndarray = np.zeros(3)
+    rotation: np.ndarray = np.eye(3)
+    velocity: np.ndarray = np.zeros(3)
+
+    @classmethod
+    def from_angles(cls, position: Sequence[float], roll_pitch_yaw: Sequence[float]) -> "Pose":
+        return cls(np.array(position, dtype=float), Rotation.from_euler("xyz", roll_pitch_yaw).as_matrix())
+
+    @classmethod
+    def from_quaternion(cls, position: Sequence[float], xyzw: Sequence[float]) -> "Pose":
+        return cls(np.array(position, dtype=float), Rotation.from_quat(xyzw).as_matrix())
+
+    def then(self, child: "Pose") -> "Pose":
+        return Pose(self.position + self.rotation @ child.position, self.rotation @ child.rotation)
+
+    def inverse(self) -> "Pose":
+        return Pose(-self.position @ self.rotation, self.rotation.T)
+
+
+def unit_vectors(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+    """Azimuth is anticlockwise from x, and elevation upward."""
+    return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1)

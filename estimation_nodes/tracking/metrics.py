@@ -1,0 +1,54 @@
+"""How well tracks follow the truth."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from estimation_nodes.filters.arrays import Array
+
+
+class Epoch(NamedTuple):
+    """The objects and the tracks at one time."""
+
+    object_ids: Array
+    objects: Array
+    track_ids: Array
+    tracks: Array
+    visible: Array | None = None
+    """An object that is not visible is neither missed nor scored."""
+
+    def matches(self, cutoff: float) -> tuple[Array, Array, Array]:
+        """Object, track and distance of the best pairs within `cutoff`."""
+        distances = np.minimum(np.linalg.norm(self.objects[:, None] - self.tracks[None], axis=2), cutoff)
+        rows, columns = linear_sum_assignment(distances**2)
+        near = distances[rows, columns] < cutoff
+        return rows[near], columns[near], distances[rows, columns][near]
+
+
+def track_scores(epochs: Iterable[Epoch], cutoff: float) -> dict[str, float]:
+    """Mean GOSPA (p = 2, alpha = 2), coverage, false tracks an epoch, identity switches, and matched errors."""
+    gospa, errors = [], []
+    owners: dict[int, int] = {}
+    visible_count = false = switches = 0
+    for epoch in epochs:
+        visible = np.ones(len(epoch.objects), bool) if epoch.visible is None else epoch.visible
+        rows, columns, distances = epoch.matches(cutoff)
+        extra, scored = len(epoch.tracks) - len(rows), visible[rows]
+        for name, track in zip(epoch.object_ids[rows[scored]], epoch.track_ids[columns[scored]], strict=True):
+            switches += int(owners.get(name, track) != track)
+            owners[name] = track
+        errors += distances[scored].tolist()
+        visible_count, false = visible_count + int(visible.sum()), false + extra
+        gospa.append(np.sqrt(np.sum(distances[scored] ** 2) + (extra + visible.sum() - scored.sum()) * cutoff**2 / 2))
+    spread = np.array(errors or [np.nan])
+    return {
+        "gospa": float(np.mean(gospa)),
+        "coverage": len(errors) / max(visible_count, 1),
+        "false_per_epoch": false / len(gospa),
+        "switches": switches,
+        "rmse": float(np.sqrt(np.mean(spread**2))),
+        "median": float(np.median(spread)),
+        "p95": float(np.percentile(spread, 95)),
+    }
