@@ -43,3 +43,14 @@ def cli(capsys, monkeypatch):
         return status, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(params=["rosbags", "rclpy"])
+def types(request):
+    """Each of the two families of message classes."""
+    from estimation_nodes.messages.bag_types import bag_types
+    from estimation_nodes.messages.types import RosTypes
+
+    if request.param == "rclpy":
+        pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    return bag_types() if request.param == "rosbags" else RosTypes()

@@ -24,7 +24,7 @@ def is_bag(path: Path) -> bool:
 
 
 class BagRecording:
-    """`topics` maps an input to its bag topics (with commas between), or to "" to leave it out. Other inputs are found by type."""
+    """`topics` maps an input to its bag topics, with commas between; "" leaves it out. Others are found by type."""
 
     def __init__(self, path: Path, inputs: Sequence[Input], topics: Mapping[str, str]) -> None:
         self._path = path.parent if path.name == "metadata.yaml" else path

@@ -24,7 +24,7 @@ class FlightSettings(SceneSettings):
     flight_height: float = setting(4.0, "Height about which the drone wanders.", "m", limits=(0, 1e4))
     ground_altitude: float = setting(0.0, "Altitude of the ground.", "m", limits=(-400, 5000))
     manoeuvre_stddev: float = setting(2.0, "Size of the vertical accelerations in a manoeuvre.", "m/s²", **_SIZE)
-    ground_walk: float = setting(0.02, "Random walk of the ground below, which stays near 0.", "m/√s", **_SIZE)
+    ground_walk: float = setting(0.025, "Random walk of the ground below, which stays near 0.", "m/√s", **_SIZE)
     table_height: float = setting(0.8, "A table is below from 8 s to 13 s of every 20 s.", "m", **_SIZE)
     barometer_rate: float = setting(25.0, "0 leaves the sensor out, as for the other rates.", "Hz", **_RATE)
     range_rate: float = setting(20.0, "Rangefinder rate.", "Hz", **_RATE)

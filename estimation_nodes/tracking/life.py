@@ -11,6 +11,7 @@ from estimation_nodes.tracking.update import Pairs, fuse
 
 MOST_TRACKS = 20_000
 _ODDS = (1e-3, 1e12)  # a pair below changes nothing; sums above would lose their smaller terms
+_DOUBLE_PENALTY = 0.3
 _SUREST = 0.9999
 
 
@@ -37,7 +38,9 @@ class Life(NamedTuple):
 
     def reported(self, tracks: Tracks, time: float) -> Tracks:
         """In the order of their ids."""
-        shown = (tracks.ids > 0) & (tracks.existence >= self.hide) & (time - tracks.last_hit <= self.max_coast)
+        # Three misses in a row are too common for a track to flicker at.
+        likely = (tracks.existence >= self.hide) | (tracks.misses <= 3)
+        shown = (tracks.ids > 0) & likely & (time - tracks.last_hit <= self.max_coast)
         which = np.flatnonzero(shown)
         return tracks.take(which[np.argsort(tracks.ids[which])])
 
@@ -79,10 +82,28 @@ def associate(
     last_hit = tracks.last_hit.copy()
     last_hit[hit] = np.maximum(last_hit[hit], times[pairs.detection[best]])
     updated = fuse(tracks, pairs, chances, unseen)._replace(
-        existence=seen + unseen,
+        existence=(seen + unseen) * np.where(_doubles(tracks, pairs, chances, seen), _DOUBLE_PENALTY, 1),
         hits=tracks.hits + hit,
         misses=np.where(hit, 0, tracks.misses + (detectable > 0)),
         last_hit=last_hit,
         last_sensor=np.where(hit, sensor, tracks.last_sensor),
     )
     return Association(updated, pairs, chances, best)
+
+
+def _doubles(tracks: Tracks, pairs: Pairs, chances: Array, seen: Array) -> Array:
+    """Marks the younger of two tracks that are alike and have one detection between them.
+
+    Left alone they would share every detection evenly, and both live on.
+    """
+    marked = np.zeros(tracks.size, bool)
+    strong = np.flatnonzero(chances > 0.2)
+    strong = strong[np.argsort(pairs.detection[strong], kind="stable")]
+    shared = np.flatnonzero(np.diff(pairs.detection[strong]) == 0)
+    if shared.size:
+        # Tracks are kept in order of birth.
+        older, younger = pairs.track[strong[shared]], pairs.track[strong[shared + 1]]
+        (a, P), (b, Q) = tracks.take(older).merged(), tracks.take(younger).merged()
+        squared = ((a - b)[:, None] @ np.linalg.solve(P + Q, (a - b)[..., None]))[:, 0, 0]
+        marked[younger[(squared < 1) & (seen[older] + seen[younger] < 1.1)]] = True
+    return marked

@@ -9,15 +9,17 @@ from estimation_nodes.filters.modes import mix
 from estimation_nodes.filters.motion import LinearMotion, singer
 from estimation_nodes.tracking.tracks import Tracks
 
-_SIZES = (0.04, 0.3, 1.0)  # of the hard mode's acceleration
-_TIME_CONSTANTS = (0.25, 1.0, 1.0)  # of the manoeuvre time; the steady mode must soon forget a manoeuvre
+_SIZES = (0.025, 0.3, 1.0)  # of the hard mode's acceleration
+_TIME_CONSTANTS = (0.25, 1.0, 0.5)  # of the manoeuvre time; the steady mode must soon forget a manoeuvre
+_SWITCH_TIME = 2.0  # manoeuvre times
 SHARES = np.array([0.7, 0.2, 0.1])
+_LEAST_SHARES = np.array([0.2, 0.05, 0.02])
 
 
 class Manoeuvres:
     def __init__(self, axes: int, acceleration_stddev: float, manoeuvre_time: float, climb: float = 0.5) -> None:
         """`climb` is the size of vertical manoeuvres over that of horizontal ones."""
-        self.axes, self._switch_time = axes, 3 * manoeuvre_time
+        self.axes, self._switch_time = axes, _SWITCH_TIME * manoeuvre_time
         spread = np.diag([1, 1, climb**2][:axes])
         modes = [
             singer(size * acceleration_stddev, factor * manoeuvre_time)
@@ -29,17 +31,27 @@ class Manoeuvres:
         )
         self._accelerations = np.multiply.outer(np.square(_SIZES) * acceleration_stddev**2, spread)
 
-    def mixed(self, tracks: Tracks, step: float) -> Tracks:
+    def mixed(self, tracks: Tracks, step: float, shares: Array = SHARES) -> Tracks:
         """The modes after the switches of `step` seconds, in which each is drawn anew at a steady rate."""
         chance = -math.expm1(-step / self._switch_time)
-        switching = (1 - chance) * np.eye(len(SHARES)) + chance * SHARES[:, None]
+        switching = (1 - chance) * np.eye(len(SHARES)) + chance * shares[:, None]
         weights, means, covariances = mix(tracks.weights, tracks.means, tracks.covariances, switching)
         return tracks._replace(weights=weights, means=means, covariances=covariances)
 
+    def learnt(self, shares: Array, tracks: Tracks, step: float) -> Array:
+        """The shares of the modes, moved towards those that the established tracks show."""
+        weights = tracks.weights[(tracks.ids > 0) & (tracks.hits > 5)]
+        if not len(weights):
+            return shares
+        rate = min(step / self._switch_time * len(weights) / (len(weights) + 10), 0.5)
+        shares = np.maximum(shares + rate * (weights.mean(axis=0) - shares), _LEAST_SHARES)
+        return shares / shares.sum()
+
     def moved(self, tracks: Tracks, step: float) -> Tracks:
-        F, Q = self.motion.discretise(step)
-        means = (F @ tracks.means[..., None])[..., 0]
-        return tracks._replace(means=means, covariances=F @ tracks.covariances @ F.swapaxes(1, 2) + Q)
+        return _moved(tracks, *self.motion.discretise(step))
+
+    def moved_each(self, tracks: Tracks, steps: Array) -> Tracks:
+        return _moved(tracks, *self.across(steps))
 
     def predicted(self, tracks: Tracks, step: float) -> Tracks:
         return self.moved(self.mixed(tracks, step), step) if step > 0 and tracks.size else tracks
@@ -47,7 +59,7 @@ class Manoeuvres:
     def across(self, steps: Array) -> tuple[Array, Array]:
         """F and Q for each step and mode. The process is stationary, so a step back mirrors one forward."""
         F, Q = self.motion.discretise_many(np.abs(steps))
-        if steps.min() < 0:
+        if steps.min(initial=0) < 0:
             signs = np.repeat([1, -1, 1], self.axes)
             mirror = np.where(steps[:, None, None, None] < 0, np.outer(signs, signs), 1)
             return F * mirror, Q * mirror
@@ -65,3 +77,8 @@ class Manoeuvres:
         full[..., :known, :known] = covariances[:, None]
         full[..., known:, known:] = self._accelerations
         return np.tile(SHARES, (len(means), 1)), full_means, full
+
+
+def _moved(tracks: Tracks, F: Array, Q: Array) -> Tracks:
+    means = (F @ tracks.means[..., None])[..., 0]
+    return tracks._replace(means=means, covariances=F @ tracks.covariances @ F.swapaxes(-1, -2) + Q)

@@ -63,20 +63,29 @@ def observe_within(
 ) -> Pairs:
     """Pairs for detections made `times` after the tracks' time, to update the state `step` after it.
 
-    With F1, Q1 up to the detection, F2 from there on, and F over the whole step:
+    `times`, H, y and R have one row a detection. With F1, Q1 up to the detection, F2 from there on, and F over
+    the whole step:
 
         S = H (F1 P F1' + Q1) H' + R        cov(x, y) = (F P F1' + F2 Q1) H'
 
     That is exact. For a detection from before the tracks' time the F2 term is left out, which errs on the safe side.
     """
+    used, row = np.unique(detection, return_inverse=True)
+    G, added, carried = _way_to(manoeuvres, step, times[used], H[used, None])
+    G = G[row]
+    PG = before.covariances[track] @ G.swapaxes(2, 3)
+    residual = y[detection, None] - (G @ before.means[track][..., None])[..., 0]
+    cross = manoeuvres.motion.discretise(step)[0] @ PG + carried[row]
+    return _weighed(before, track, detection, residual, G @ PG + added[row], R[detection], cross)
+
+
+def _way_to(manoeuvres: Manoeuvres, step: float, times: Array, H: Array) -> tuple[Array, Array, Array]:
+    """The terms that depend on the detection alone: H F1, H Q1 H' and F2 Q1 H'."""
     F1, Q1 = manoeuvres.across(times)
-    F2 = manoeuvres.across(step - np.maximum(times, 0))[0] * (times > 0)[:, None, None, None]
-    F = manoeuvres.motion.discretise(step)[0]
-    H = H[:, None]
-    G = H @ F1
-    PG, QH = before.covariances[track] @ G.swapaxes(2, 3), Q1 @ H.swapaxes(2, 3)
-    residual = y[:, None] - (G @ before.means[track][..., None])[..., 0]
-    return _weighed(before, track, detection, residual, G @ PG + H @ QH, R, F @ PG + F2 @ QH)
+    G, QH = H @ F1, Q1 @ H.swapaxes(2, 3)
+    del F1, Q1  # in a large scan they are the peak of memory
+    F2 = manoeuvres.across(step - np.maximum(times, 0))[0]
+    return G, H @ QH, F2 @ QH * (times > 0)[:, None, None, None]
 
 
 def _weighed(tracks: Tracks, track: Array, detection: Array, r: Array, spread: Array, R: Array, cross: Array) -> Pairs:
@@ -107,8 +116,11 @@ def fuse(predicted: Tracks, pairs: Pairs, chances: Array, unseen: Array) -> Trac
     K = pairs.cross @ pairs.inverse
     d = K @ pairs.residual[..., None]
     shift = np.add.reduceat(w[..., None, None] * d, starts)
-    left, right = np.concatenate([d, -K], axis=3) * w[..., None, None], np.concatenate([d, pairs.cross], axis=3)
-    change = np.add.reduceat(left @ right.swapaxes(2, 3), starts) - shift * shift.swapaxes(2, 3)
+    K *= -w[..., None, None]
+    change = np.concatenate([w[..., None, None] * d, K], axis=3) @ np.concatenate([d, pairs.cross], axis=3).swapaxes(
+        2, 3
+    )
+    change = np.add.reduceat(change, starts) - shift * shift.swapaxes(2, 3)
 
     weights, means, covariances = predicted.weights.copy(), predicted.means.copy(), predicted.covariances.copy()
     weights[seen] = totals / totals.sum(axis=1, keepdims=True)

@@ -5,19 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.messages import altitude
-from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import set_vector, stamped
-from estimation_nodes.messages.types import RosTypes
-from support import dropped, runner
+from support import deliver, dropped, runner
 
 KINDS = {"pressure": altitude.PRESSURE, "range": altitude.RANGE, "imu": altitude.IMU, "gps": altitude.GPS}
-
-
-@pytest.fixture(params=["rosbags", "rclpy"])
-def types(request):
-    if request.param == "rclpy":
-        pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    return bag_types() if request.param == "rosbags" else RosTypes()
 
 
 def message(types, topic, **fields):
@@ -29,8 +20,7 @@ def message(types, topic, **fields):
 
 def receive(topic, made, **parameters):
     driver = runner("altitude", **parameters)
-    source = next(source for source in driver.definition.inputs if source.topic == topic)
-    return driver, driver.receive(source, made, 10**11)
+    return driver, deliver(driver, topic, made)
 
 
 def imu(types, rotation, force):

@@ -55,9 +55,9 @@ class Bench:
         self.until(lambda: self.node.count_publishers(topic))
         return messages
 
-    def publisher(self, kind, topic):
+    def publisher(self, kind, topic, profile=None):
         """Best effort, as drivers are."""
-        profile = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+        profile = profile or QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
         publisher = self.node.create_publisher(ros_class(kind), topic, profile)
         self.until(publisher.get_subscription_count)
         self.spin(0.3)  # for the other side to finish matching too

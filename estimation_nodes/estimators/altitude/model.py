@@ -21,7 +21,7 @@ ALTITUDE, CLIMB_RATE, ACCELERATION = range(7, 10)
 
 _FLIGHT_SHARES, _GROUND_SHARES = [0.7, 0.3], [0.84, 0.08, 0.08]
 _AGILITY = np.tile([0.1, 1.0], 3) ** 2
-_WALK = np.repeat([0.025, 0.025, 1.0], 2) ** 2
+_WALK = np.repeat([0.02, 0.02, 1.0], 2) ** 2
 _SLOPE = np.repeat([0.0, 0.5, 0.5], 2) ** 2  # of the walk's size: (m/s)² a second
 _MODES = len(_AGILITY)
 _SLOPE_TIME = 3.0  # s

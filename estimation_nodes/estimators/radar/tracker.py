@@ -11,22 +11,23 @@ from scipy.special import chdtri
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Health, Innovation, Pace, require_order
 from estimation_nodes.estimators.radar.coverage import Coverage, clutter_rows
+from estimation_nodes.estimators.radar.gates import gates
 from estimation_nodes.estimators.radar.scan import Plots, Scan, convert
 from estimation_nodes.estimators.radar.settings import Radar, RadarSettings
 from estimation_nodes.estimators.tracker import Sketch, TrackList, innovations
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.poses import Pose
 from estimation_nodes.tracking.life import Association, Life, associate
-from estimation_nodes.tracking.manoeuvres import Manoeuvres
+from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres
 from estimation_nodes.tracking.tracks import Identities, Tracks
 from estimation_nodes.tracking.update import Pairs, observe_now, observe_within
 
 _NEW_SHARE = 0.03  # of the plots that no track explains, taken to be new objects
-_LIFETIME = 200  # scans
-_HIDE, _END = 0.3, 0.002
+_LIFETIME = 100  # scans
+_HIDE, _END = 0.5, 0.004
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
 _CANDIDATES = 12  # nearest plots tried for each track
-_SEARCH_TAIL = 1e-4  # chance that a mode's own plot is not tried
+_SEARCH_TAILS = (1e-4, 0.02)  # chance that a mode's own plot is not tried: confirmed, tentative
 
 _manoeuvres = lru_cache(maxsize=16)(Manoeuvres)
 
@@ -36,6 +37,8 @@ class _State(NamedTuple):
     tracks: Tracks | None = None
     """None until the first plots settle the number of axes."""
     radars: dict[str, Coverage] = {}  # noqa: RUF012 (never changed in place)
+    shares: Array = SHARES
+    """Of the modes."""
 
 
 class _Look(NamedTuple):
@@ -82,7 +85,7 @@ class RadarTracker:
             scan.time, scan.range, scan.azimuth, pose
         )
         step, tracks = scan.time - state.time, state.tracks
-        state = _State(scan.time, tracks, {**state.radars, scan.sensor: coverage})
+        state = state._replace(time=scan.time, radars={**state.radars, scan.sensor: coverage})
         if tracks is None and not len(scan.range):
             self._state = state
             return []
@@ -111,7 +114,8 @@ class RadarTracker:
         born = self._born(look, free, scan.time, speed)
         tracks = self._life(state).advance(tracks.joined(born) if tracks else born, scan.time, self._identities)
         coverage = coverage._replace(clutter=coverage.clutter.after(clutter_rows(plots)[free > 0.5]))
-        self._state = _State(scan.time, tracks, {**state.radars, scan.sensor: coverage})
+        shares = look.manoeuvres.learnt(state.shares, tracks, step)
+        self._state = _State(scan.time, tracks, {**state.radars, scan.sensor: coverage}, shares)
         return found
 
     def estimate(self, time: float | None = None) -> TrackList | None:
@@ -123,7 +127,7 @@ class RadarTracker:
         tracks = self._life(state).reported(state.tracks or manoeuvres.no_tracks(), time)
         tracks = manoeuvres.predicted(tracks, time - state.time)
         coasting = (tracks.misses > 0) | (time > state.time)
-        return TrackList.of(time, tracks, coasting, partial(self._gates, state, manoeuvres, tracks))
+        return TrackList.of(time, tracks, coasting, partial(self._sketch, state, manoeuvres, tracks, time))
 
     def health(self) -> Health:
         state = self._state
@@ -133,6 +137,10 @@ class RadarTracker:
             radar, label = self._radar(name), name or "radar"
             health.values[f"{label} scan period"] = coverage.period(radar)
             health.values[f"{label} false plots a scan"] = coverage.clutter.per_scan
+            if coverage.reaches and radar.range_stddev > coverage.reach / 10:
+                health.problems.append(
+                    f"{label} reaches {coverage.reach:.0f} m, so range_stddev is too large; see config/"
+                )
             if state.time - coverage.last_scan > max(3 * coverage.period(radar), self._settings.input_timeout):
                 health.problems.append(f"{label} is silent")
         return health
@@ -158,14 +166,16 @@ class RadarTracker:
     ) -> tuple[Tracks, list[tuple[Association, list[Innovation]]]]:
         plots, radar, coverage = look.plots, self._radar(look.sensor), state.radars[look.sensor]
         period = coverage.period(radar)
-        before = look.manoeuvres.mixed(tracks, step)
+        before = look.manoeuvres.mixed(tracks, step, state.shares)
         tracks = look.manoeuvres.moved(before, step)
         pairs = self._pairs(before, tracks, look, state.time, step, np.arange(len(plots.times)))
 
         detectable = np.full(tracks.size, min(radar.detection_probability, _SUREST_DETECTION))
         if len(state.radars) > 1:
             seen = coverage.sees(tracks.means[:, 0, : look.manoeuvres.axes])
-            detectable *= seen | (tracks.last_sensor == look.number)
+            detectable *= (
+                seen | (tracks.last_sensor == look.number) | (np.bincount(pairs.track, minlength=tracks.size) > 0)
+            )
         again = np.zeros(0, int)
         if len(plots.times) and state.time - plots.times.min() > period / 2:
             # Where the beam starts its turn, an object may be passed at both ends of a scan, or at neither.
@@ -184,16 +194,16 @@ class RadarTracker:
     def _pairs(self, before: Tracks, tracks: Tracks, look: _Look, time: float, step: float, which: Array) -> Pairs:
         """Each track with those of the plots `which` that any of its modes could have given."""
         plots = look.plots
-        limit = chdtri(plots.values.shape[1], _SEARCH_TAIL)
+        # Tentative tracks are many, wide and mostly false, so they search less far.
+        limit = np.where(tracks.ids > 0, *chdtri(plots.values.shape[1], _SEARCH_TAILS))
         track, plot = _near(tracks, plots.take(which), time, step, limit)
-        plot = which[plot]
-        measured = (track, plot, plots.rows[plot], plots.values[plot], plots.variances[plot])
-        offsets = plots.times[plot] - time
+        plot, offsets = which[plot], plots.times - time
         if offsets.any():
-            pairs = observe_within(before, look.manoeuvres, step, step + offsets, *measured)
+            measured = (plots.rows, plots.values, plots.variances)
+            pairs = observe_within(before, look.manoeuvres, step, step + offsets, track, plot, *measured)
         else:
-            pairs = observe_now(tracks, *measured)
-        return pairs.take(pairs.squared.min(axis=1) < limit)
+            pairs = observe_now(tracks, track, plot, plots.rows[plot], plots.values[plot], plots.variances[plot])
+        return pairs.take(pairs.squared.min(axis=1) < limit[track])
 
     def _associate(
         self, tracks: Tracks, pairs: Pairs, detectable: Array, look: _Look
@@ -213,39 +223,24 @@ class RadarTracker:
         prior = np.diag([0] * axes + [(2 / speed) ** 2, (2 / speed) ** 2, (6 / speed) ** 2][:axes])
         covariances = np.linalg.inv(weighted @ H + prior)
         means = np.c_[plots.points, (covariances @ weighted @ plots.values[..., None])[:, axes:, 0]]
-        weights, means, covariances = look.manoeuvres.starting(means, covariances)
-        if (plots.times < time).any():
-            F, Q = look.manoeuvres.across(time - plots.times)
-            means, covariances = (F @ means[..., None])[..., 0], F @ covariances @ F.swapaxes(2, 3) + Q
         keys = self._identities.first_key((time, look.sensor), len(free)) + which
-        return Tracks.started(weights, means, covariances, _NEW_SHARE * free[which], keys, plots.times, look.number)
+        modes = look.manoeuvres.starting(means, covariances)
+        born = Tracks.started(*modes, _NEW_SHARE * free[which], keys, plots.times, look.number)
+        return look.manoeuvres.moved_each(born, time - plots.times) if (plots.times < time).any() else born
 
-    def _gates(self, state: _State, manoeuvres: Manoeuvres, tracks: Tracks) -> Sketch:
-        """The paper's expectation area: each track one scan on, with the noise of the radar that saw it last."""
-        axes = manoeuvres.axes
+    def _sketch(self, state: _State, manoeuvres: Manoeuvres, tracks: Tracks, time: float) -> Sketch:
+        """Each track's gate at the next look of the radar that saw it last."""
+        axes, probability = manoeuvres.axes, self._settings.gate_probability
         centres, shapes = np.zeros((tracks.size, 3)), np.zeros((tracks.size, 3, 3))
         for name, coverage in state.radars.items():
             radar, own = self._radar(name), tracks.last_sensor == coverage.number
-            period = coverage.period(radar)
-            looks = tracks.last_hit[own] + period * (np.floor((state.time - tracks.last_hit[own]) / period + 1e-3) + 1)
-            if not own.any():
-                continue
-            ahead = manoeuvres.mixed(tracks.take(own), period)
-            F, Q = manoeuvres.across(looks - state.time)
-            ahead = ahead._replace(
-                means=(F @ ahead.means[..., None])[..., 0], covariances=F @ ahead.covariances @ F.swapaxes(2, 3) + Q
-            )
-            means, covariances = ahead.merged()
-            centres[own, :axes] = means[:, :axes]
-            x, y, z = ((centres[own] - coverage.pose.position * (np.arange(3) < axes)) @ coverage.pose.rotation).T
-            distance = np.sqrt(x * x + y * y + z * z).clip(1e-3, 1e7)
-            expected = Scan(0.0, distance, np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)) if axes == 3 else None)
-            plots = convert(expected, radar.updated({"cluster_distance": 0}), coverage.pose, axes, 0.0)
-            frames = plots.rows[..., :axes]
-            noise = frames.swapaxes(1, 2) * plots.variances[:, None] @ frames
-            shapes[own, :axes, :axes] = (covariances[:, :axes, :axes] + noise) * chdtri(
-                axes, 1 - self._settings.gate_probability
-            )
+            if own.any():
+                period = coverage.period(radar)
+                steps = period - (time - tracks.last_hit[own] + 1e-3 * period) % period
+                ahead = manoeuvres.mixed(tracks.take(own), period, state.shares)
+                centres[own, :axes], shapes[own, :axes, :axes] = gates(
+                    manoeuvres.moved_each(ahead, steps), radar, coverage.pose, probability
+                )
         return Sketch(centres, shapes)
 
 
@@ -254,22 +249,32 @@ def require_size(count: int, settings: RadarSettings) -> None:
         raise Rejected("too_large", f"the scan has {count} plots; the limit, max_plots, is {settings.max_plots}")
 
 
-def _near(tracks: Tracks, plots: Plots, time: float, step: float, limit: float) -> tuple[Array, Array]:
-    """Tracks and plots whose distance at the plot's time is within a bound that is cheap, and never too tight."""
+def _near(tracks: Tracks, plots: Plots, time: float, step: float, limit: Array) -> tuple[Array, Array]:
+    """Tracks and plots that pass a cheap test: at the plot's time, each component is within the widest mode's reach."""
     if not len(plots.times):
         return np.zeros(0, int), np.zeros(0, int)
     axes = plots.points.shape[1]
     mean = (tracks.weights[:, None] @ tracks.means)[:, 0]
     position, velocity, span = mean[:, :axes], mean[:, axes : 2 * axes], time - plots.times.min()
     variances = tracks.covariances.diagonal(axis1=2, axis2=3).max(axis=1)
-    spread = variances[:, :axes].sum(axis=1) + variances[:, axes : 2 * axes].sum(axis=1) * max(span - step, 0) ** 2
-    bend = np.linalg.norm(mean[:, 2 * axes :], axis=1) * span**2 / 2
+    # What the straight line back to the plot's time, and the modes' disagreement, may add.
+    slack = (
+        np.sum(mean[:, 2 * axes :] ** 2, axis=1) * span**4 / 4
+        + np.ptp(tracks.means[..., :axes], axis=1).max(axis=1) ** 2
+    )
+    slack += variances[:, axes : 2 * axes].max(axis=1) * max(span - step, 0) ** 2
     count = min(_CANDIDATES, len(plots.times))
     plot = cKDTree(plots.points).query(position - velocity * (span / 2), count)[1].reshape(tracks.size, count)
     gaps = plots.points[plot] - position[:, None] - velocity[:, None] * (plots.times[plot] - time)[..., None]
-    reach = np.sqrt(limit * (spread[:, None] + plots.variances[:, :axes].max(axis=1)[plot])) + bend[:, None]
-    track, rank = np.nonzero((gaps * gaps).sum(axis=2) < reach * reach)
-    return track, plot[track, rank]
+    spread = (variances[:, :axes].sum(axis=1) + slack)[:, None] + plots.variances[:, :axes].max(axis=1)[plot]
+    track, rank = np.nonzero((gaps * gaps).sum(axis=2) < limit[:, None] * spread)
+    plot, gaps = plot[track, rank], gaps[track, rank]
+    frames = plots.rows[plot, :axes, :axes]
+    spread = (
+        np.sum(frames @ tracks.covariances[track, -1, :axes, :axes] * frames, axis=2) + plots.variances[plot, :axes]
+    )
+    near = ((frames @ gaps[..., None])[..., 0] ** 2 < limit[track, None] * (spread + slack[track, None])).all(axis=1)
+    return track[near], plot[near]
 
 
 def _second_plots(tracks: Tracks, pairs: Pairs, times: Array, period: float) -> Array:

@@ -1,0 +1,96 @@
+"""Time a scan against Stone Soup (pip install stonesoup), and the growth of time and memory with the load."""
+
+import itertools
+import os
+import time
+import tracemalloc
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from radar_accuracy import SCENES, SURVEILLANCE, real_scans
+
+from estimation_nodes.estimators.radar import RadarSettings, RadarTracker, Scan
+from estimation_nodes.simulation.radar import RadarSceneSettings, labelled_scans
+
+WARM_UP = 8  # scans, while the tracks start
+
+
+def ours(scans: list[Scan]) -> float:
+    tracker, times = RadarTracker(RadarSettings(**SURVEILLANCE)), []
+    for scan in scans:
+        began = time.process_time()
+        tracker.update(scan)
+        tracker.estimate()
+        times.append(time.process_time() - began)
+    return np.mean(times[WARM_UP:])
+
+
+def stone_soup(scans: list[Scan]) -> float:
+    """Its tutorial's tracker: an extended Kalman filter, global nearest neighbour, and M-of-N initiation."""
+    from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
+    from stonesoup.deleter.time import UpdateTimeDeleter
+    from stonesoup.hypothesiser.distance import DistanceHypothesiser
+    from stonesoup.initiator.simple import MultiMeasurementInitiator
+    from stonesoup.measures import Mahalanobis
+    from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
+    from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, ConstantVelocity
+    from stonesoup.predictor.kalman import KalmanPredictor
+    from stonesoup.tracker.simple import MultiTargetTracker
+    from stonesoup.types.angle import Bearing
+    from stonesoup.types.detection import Detection
+    from stonesoup.types.state import GaussianState
+    from stonesoup.updater.kalman import ExtendedKalmanUpdater
+
+    noise = np.diag([SURVEILLANCE["azimuth_stddev"], SURVEILLANCE["range_stddev"]]) ** 2
+    model = CartesianToBearingRange(ndim_state=4, mapping=(0, 2), noise_covar=noise)
+    updater = ExtendedKalmanUpdater(model)
+    predictor = KalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(20)] * 2))
+    associator = GNNWith2DAssignment(DistanceHypothesiser(predictor, updater, Mahalanobis(), missed_distance=4))
+    initiator = MultiMeasurementInitiator(
+        prior_state=GaussianState(np.zeros((4, 1)), np.diag([0, 200.0**2] * 2)),
+        deleter=UpdateTimeDeleter(timedelta(seconds=6)),
+        data_associator=associator,
+        updater=updater,
+        measurement_model=model,
+        min_points=3,
+    )
+
+    def when(seconds: float) -> datetime:
+        return datetime(2000, 1, 1) + timedelta(seconds=seconds)
+
+    def detections(scan: Scan) -> set[Detection]:
+        plots = zip(scan.azimuth, scan.range, scan.time + scan.time_offset, strict=True)
+        return {Detection([Bearing(a), r], timestamp=when(t), measurement_model=model) for a, r, t in plots}
+
+    detector = [(when(scan.time), detections(scan)) for scan in scans]
+    tracker = MultiTargetTracker(initiator, UpdateTimeDeleter(timedelta(seconds=16)), detector, associator, updater)
+    return np.mean(np.diff([time.process_time() for _ in tracker])[WARM_UP - 1 :])
+
+
+def simulated(objects: int, false_plots: int, count: int) -> list[Scan]:
+    settings = RadarSceneSettings(**SCENES["en route"][0] | {"objects": objects, "false_plots": false_plots})
+    return [scan for _, scan, _ in itertools.islice(labelled_scans(settings), count)]
+
+
+def main() -> None:
+    costs = []
+    for load in (100, 1000):
+        scans = simulated(load, load, 40)
+        seconds = ours(scans)
+        tracemalloc.start()
+        ours(scans)
+        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+        print(f"{load} objects and {load} false plots: {seconds * 1e3:.1f} ms a scan, peak {costs[-1][1] / 1e6:.1f} MB")
+    print("ratios: time {:.1f}, memory {:.1f}".format(*np.divide(costs[1], costs[0])))
+
+    data = os.environ.get("ESTIMATION_NODES_DATA")
+    scans = real_scans(Path(data, "radar/en_route/degraded.csv"))[:24] if data else simulated(36, 50, 24)
+    mine, peer = ours(scans), stone_soup(scans)
+    kind = "real" if data else "simulated"
+    print(f"{kind} scans: {mine * 1e3:.1f} ms, Stone Soup {peer * 1e3:.0f} ms, ratio {peer / mine:.0f}")
+
+
+if __name__ == "__main__":
+    main()

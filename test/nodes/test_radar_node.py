@@ -1,0 +1,60 @@
+"""The radar node in a process of its own, over DDS."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from estimation_nodes.messages import radar
+from estimation_nodes.messages.common import stamp_of, stamped
+from estimation_nodes.messages.markers import MARKERS
+from estimation_nodes.messages.tracks import TRACKS
+from estimation_nodes.messages.types import RosTypes, is_installed
+from estimation_nodes.simulation.radar import RadarSceneSettings, labelled_scans
+from support import read_csv, transforms
+
+
+def test_the_node_gives_replays_tracks_and_ends_them_in_silence(ros, cli, tmp_path):
+    cli("simulate", "radar", "--out", tmp_path, "--duration", 10.2)
+    cli("replay", "radar", tmp_path / "input_bag", "--out", tmp_path, "-p", "max_coast_scans:=4")
+    ros.start("radar_tracker", "-p", "max_coast_scans:=4")
+    lists, markers = ros.collect(TRACKS, "tracks"), ros.collect(MARKERS, "markers")
+    plots = ros.publisher(radar.PLOTS, "plots")
+    for _, scan, _ in itertools.islice(labelled_scans(RadarSceneSettings()), 20):
+        plots.publish(radar.write_plots(RosTypes(), round(scan.time * 1e9), scan))
+        ros.spin(0.02)
+    ros.until(lambda: len(lists) > 20 and not lists[-1].tracks)
+    rows = [
+        (stamp_of(each) / 1e9, track.id, track.position.x, track.velocity.y)
+        for each in lists[:20]
+        for track in each.tracks
+    ]
+    np.testing.assert_allclose(rows, read_csv(tmp_path / "tracks.csv")[["t", "id", "x", "vy"]].tolist(), rtol=1e-9)
+    assert {track.status for track in lists[20].tracks} == {2}
+    assert {"covariance", "gate"} <= {marker.ns for marker in markers[19].markers}
+
+
+@pytest.mark.skipif(
+    not (is_installed(radar.RADAR_SCAN) and is_installed("tf2_msgs/msg/TFMessage")),
+    reason="radar_msgs and tf2_msgs are not installed; they are not on PyPI",
+)
+def test_radar_msgs_with_a_pose_from_tf(ros):
+    from estimation_nodes.nodes.base import LATCHED_QOS
+
+    types = RosTypes()
+    ros.start("radar_tracker")
+    lists, scans = ros.collect(TRACKS, "tracks"), ros.publisher(radar.RADAR_SCAN, "radar_scan")
+    static = ros.publisher("tf2_msgs/msg/TFMessage", "/tf_static", LATCHED_QOS)
+    static.publish(transforms(types, (0, "map", "mast", [10, 20, 0], np.pi / 2)))
+    ros.spin(0.5)
+    for tick in range(5):
+        message, plot = (
+            stamped(types, radar.RADAR_SCAN, 10**11 + tick * 10**8, "mast"),
+            types.new("radar_msgs/msg/RadarReturn"),
+        )
+        plot.range, plot.doppler_velocity = 300.0 + tick, 10.0
+        message.returns.append(plot)
+        scans.publish(message)
+    ros.until(lambda: len(lists) >= 5)
+    track = lists[4].tracks[0]
+    assert (track.position.x, track.position.y, track.velocity.y) == pytest.approx((10, 324, 10), abs=0.2)
