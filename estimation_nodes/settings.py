@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -12,6 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from estimation_nodes.errors import InputError, nearest
+
+TOPIC_NAME = r"(?a)[A-Za-z]\w*(/[A-Za-z]\w*)*"
 
 S = TypeVar("S", bound="Settings")
 
@@ -26,6 +29,8 @@ class Declaration:
     limits: tuple[float, float] = (-math.inf, math.inf)
     choices: tuple[Any, ...] = ()
     live: bool = False
+    names: bool = False
+    """The list holds names, not numbers."""
 
     @property
     def allowed(self) -> str:
@@ -36,6 +41,8 @@ class Declaration:
             return "true or false"
         if isinstance(self.default, str):
             return "text"
+        if self.names:
+            return "a list of names"
         noun = "a whole number" if isinstance(self.default, int) else "a number"
         if isinstance(self.default, tuple):
             noun = f"a list of {len(self.default)} numbers" if self.default else "a list of numbers"
@@ -58,7 +65,9 @@ class Declaration:
         if isinstance(self.default, tuple):
             if isinstance(value, str | Mapping) or (self.default and len(value) != len(self.default)):
                 raise ValueError
-            return tuple(self._number(item) for item in value)
+            if self.names and not all(re.fullmatch(TOPIC_NAME, item) for item in value):
+                raise ValueError
+            return tuple(value) if self.names else tuple(self._number(item) for item in value)
         number = self._number(value)
         if isinstance(self.default, int):
             if not number.is_integer() or (self.choices and number not in self.choices):

@@ -112,7 +112,7 @@ ALTITUDE = Definition(
     executable="altitude_estimator",
     settings=AltitudeSettings,
     estimator=AltitudeEstimator,
-    inputs=(
+    inputs=lambda context: (
         Input("pressure", messages.PRESSURE, messages.read_pressure),
         Input("range", messages.RANGE, messages.read_range),
         Input("imu", messages.IMU, messages.read_imu),

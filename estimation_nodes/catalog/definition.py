@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Measurement
+from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
@@ -16,8 +17,19 @@ class Role(enum.Enum):
     MEASUREMENT = enum.auto()
     SUPPORT = enum.auto()
     """Needed to read measurements; it is not missed when silent."""
+    CALIBRATION = enum.auto()
+    """The same; replay reads each topic's first message ahead, as a recording may start between two."""
     STATIC = enum.auto()
-    """The same, but sent once: a node asks for earlier messages too, and replay reads them first."""
+    """The same, sent once: a node asks for earlier messages too, and replay reads them first."""
+
+
+class Match(enum.Enum):
+    """Which of a bag's topics of the right type an input takes."""
+
+    ONE = enum.auto()
+    """The only one, or the one with its name."""
+    NAME = enum.auto()
+    ALL = enum.auto()
 
 
 class Input(NamedTuple):
@@ -25,9 +37,10 @@ class Input(NamedTuple):
 
     topic: str
     type: str
-    read: Callable[[Any, float, Context], Measurement | None]
-    """(message, time, context); raises `Rejected`."""
+    read: Callable[[Any, float, Any], Measurement | list[Any] | None]
+    """(message, time, context) to a measurement, several or none; raises `Rejected`."""
     role: Role = Role.MEASUREMENT
+    match: Match = Match.ONE
 
 
 class Output(NamedTuple):
@@ -51,7 +64,7 @@ class Row(NamedTuple):
 class CsvInput:
     layouts: Sequence[Sequence[str]]
     """Besides `t`, a file must have all columns of one of these."""
-    read: Callable[[Iterable[Row], Context], Iterator[Sequence[Reading]]]
+    read: Callable[[Iterable[Row], Any], Iterator[Sequence[Reading]]]
     """(rows in time order, context) to batches of readings."""
     optional: Sequence[str] = ()
     text: Sequence[str] = ()
@@ -85,6 +98,8 @@ class Simulator:
     """By the events' topic, truth included."""
     input_csv: CsvOutput
     truth_csv: CsvOutput
+    files: Callable[[Any], Mapping[str, tuple[str, str]]] = lambda settings: {}
+    """The name and text of each file that the estimator needs for this scene, by its parameter."""
 
 
 class Demo(Protocol):
@@ -105,10 +120,12 @@ class Definition:
     executable: str
     settings: type[EstimatorSettings]
     estimator: Callable[[Any], Estimator]
-    inputs: Sequence[Input]
+    inputs: Callable[[Any], Sequence[Input]]
+    """From the context."""
     outputs: Sequence[Output]
     """The first is the main one, which is built even while nobody listens."""
     csv_input: CsvInput
     csv_output: CsvOutput
     simulator: Simulator
     demo: Callable[[], Demo]
+    context: Callable[[Any, Ledger], Context] = Context

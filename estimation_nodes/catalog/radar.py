@@ -13,7 +13,7 @@ RADAR = Definition(
     executable="radar_tracker",
     settings=RadarSettings,
     estimator=RadarTracker,
-    inputs=(
+    inputs=lambda context: (
         Input("plots", messages.PLOTS, messages.read_plots),
         Input("points", messages.POINTS, messages.read_points),
         Input("radar_scan", messages.RADAR_SCAN, messages.read_radar_scan),

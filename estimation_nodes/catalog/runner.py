@@ -9,16 +9,17 @@ from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Pipeline, Step, record_failure
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.common import INNOVATION, innovation_message, stamp_of
-from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
 
 INNOVATIONS = "innovations"
+_LONGEST_SHIFT = 10 * SECOND  # a larger one corrects a wrong clock
 
 
 class Runner:
     def __init__(self, definition: Definition, settings: EstimatorSettings, ledger: Ledger) -> None:
-        self.definition, self.ledger, self.context = definition, ledger, Context(settings, ledger)
+        self.definition, self.ledger, self.context = definition, ledger, definition.context(settings, ledger)
+        self.inputs = definition.inputs(self.context)
         self.pipeline = Pipeline(definition.estimator(settings), settings, ledger)
         self.output_types = {output.topic: output.type for output in definition.outputs} | {INNOVATIONS: INNOVATION}
 
@@ -34,17 +35,19 @@ class Runner:
         self.ledger.receive(source.topic)
         try:
             stamp = stamp_of(message) if source.role == Role.MEASUREMENT else 0
-            measurement = source.read(message, stamp / SECOND, self.context)
+            found = source.read(message, stamp / SECOND, self.context)
         except Exception as error:
             record_failure(self.ledger, source.topic, error)
             return []
-        if measurement is None:
-            return []
-        if stamp:  # a scan may end after its header's stamp
-            stamp += round((measurement.time - stamp / SECOND) * SECOND)
-        sensor = getattr(measurement, "sensor", "")
-        name = f"{source.topic} from {sensor}" if sensor else source.topic
-        return self.pipeline.push(Reading(source.topic, name, stamp, arrival, measurement))
+        readings = []
+        for measurement in found if isinstance(found, list) else filter(None, [found]):
+            # A plot or ray may have a time of its own. Its arrival moves with it, for when that stands in for stamps.
+            shift = round((measurement.time - stamp / SECOND) * SECOND)
+            sensor = getattr(measurement, "sensor", "")
+            name = f"{source.topic} from {sensor}" if sensor else source.topic
+            own_arrival = arrival + shift * (abs(shift) < _LONGEST_SHIFT)
+            readings.append(Reading(source.topic, name, stamp and stamp + shift, own_arrival, measurement))
+        return self.pipeline.push(*readings)
 
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
         """Each topic and its message, built only if `wanted`."""

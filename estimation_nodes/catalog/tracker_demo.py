@@ -22,6 +22,7 @@ class TrackerDemo:
 
     def __init__(self) -> None:
         self.frames: dict[str, dict[int, Frame]] = {TRUTH: {}, "tracks": {}}
+        self._velocities: dict[int, Array] = {}
 
     def observe(self, topic: str, message: Any) -> None:
         if topic in self.frames:
@@ -30,26 +31,39 @@ class TrackerDemo:
                 np.array([each.id for each in message.tracks]),
                 np.reshape(points, (-1, 3)),
             )
+        if topic == "tracks":
+            velocities = [(each.velocity.x, each.velocity.y, each.velocity.z) for each in message.tracks]
+            self._velocities[stamp_of(message)] = np.reshape(velocities, (-1, 3))
+
+    def _tracks_at(self, stamp: int) -> Frame:
+        """The last track list up to `stamp`, carried forward."""
+        last = next(each for each in reversed(self._velocities) if each <= stamp)
+        ids, positions = self.frames["tracks"][last]
+        return ids, positions + self._velocities[last] * (stamp - last) / 1e9
+
+    def _stamps(self) -> list[int]:
+        """Those of the truth that the tracks span."""
+        first, last = min(self._velocities, default=1), max(self._velocities, default=0)
+        return [stamp for stamp in self.frames[TRUTH] if first <= stamp <= last]
 
     def status(self) -> dict[str, str]:
-        truth, tracks = self.frames[TRUTH], self.frames["tracks"]
-        stamp = next((stamp for stamp in reversed(truth) if stamp in tracks), None)
-        if stamp is None:
+        if not (stamps := self._stamps()):
             return {"truth": "-"}
-        errors = Epoch(*truth[stamp], *tracks[stamp]).matches(self.cutoff)[2]
+        epoch = Epoch(*self.frames[TRUTH][stamps[-1]], *self._tracks_at(stamps[-1]))
+        errors = epoch.matches(self.cutoff)[2]
         return {
-            "truth": f"{len(truth[stamp][0])} objects",
+            "truth": f"{len(epoch.objects)} objects",
             "measured": self.measured(),
-            "estimate": f"{len(tracks[stamp][0])} tracks",
+            "estimate": f"{len(epoch.tracks)} tracks",
             "error": f"{np.sqrt(np.mean(errors**2)):.2f} m" if errors.size else "-",
         }
 
     def conclude(self, figure: Any) -> str:
         truth, tracks = self.frames[TRUTH], self.frames["tracks"]
-        stamps = [stamp for stamp in truth if stamp in tracks]
+        stamps = self._stamps()
         stamps = [stamp for stamp in stamps if stamp > stamps[0] + self.settling * 1e9] or stamps
         lines = [f"{'':22}{'RMSE, m':>9}{'coverage':>10}{'false tracks':>14}"]
-        for name, frame_at in (("tracker", tracks.__getitem__), (self.plain_name, self.plain())):
+        for name, frame_at in (("tracker", self._tracks_at), (self.plain_name, self.plain())):
             scores = track_scores([Epoch(*truth[stamp], *frame_at(stamp)) for stamp in stamps], self.cutoff)
             lines.append(f"{name:22}{scores['rmse']:9.2f}{scores['coverage']:10.2f}{scores['false_per_epoch']:14.2f}")
 

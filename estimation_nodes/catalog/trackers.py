@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.catalog.definition import CsvOutput, Input, Output, Role, Simulated
+from estimation_nodes.catalog.definition import CsvOutput, Input, Match, Output, Role, Simulated
 from estimation_nodes.estimators.tracker import Sketch, TrackerSettings, TrackList
 from estimation_nodes.messages.common import ODOMETRY
 from estimation_nodes.messages.context import read_static_transforms, read_transforms
@@ -32,8 +32,8 @@ def _write_truth(types: MessageTypes, stamp: int, objects: Objects) -> Any:
 
 
 TF_INPUTS = (
-    Input("/tf", _TF, read_transforms, Role.SUPPORT),
-    Input("/tf_static", _TF, read_static_transforms, Role.STATIC),
+    Input("/tf", _TF, read_transforms, Role.SUPPORT, Match.NAME),
+    Input("/tf_static", _TF, read_static_transforms, Role.STATIC, Match.NAME),
 )
 OUTPUTS = (
     Output("tracks", TRACKS, write_tracks),

@@ -10,6 +10,7 @@ from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.cli import progress
 from estimation_nodes.cli.entry import COMMAND, needing_ros
 from estimation_nodes.errors import InputError
+from estimation_nodes.evaluation.design_bearings import BearingDesign, design_bearings
 from estimation_nodes.evaluation.design_radar import RadarDesign, design_radar
 from estimation_nodes.evaluation.replay import replay
 from estimation_nodes.evaluation.simulate import simulate
@@ -18,7 +19,10 @@ from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.settings import Settings, reference_table
 
 S = TypeVar("S", bound=Settings)
-_DESIGNS: dict[str, tuple[type[Settings], Any]] = {"radar": (RadarDesign, design_radar)}
+_DESIGNS: dict[str, tuple[type[Settings], Any]] = {
+    "radar": (RadarDesign, design_radar),
+    "bearings": (BearingDesign, design_bearings),
+}
 
 
 def run_command(arguments: Sequence[str]) -> None:

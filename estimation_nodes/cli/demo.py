@@ -33,7 +33,11 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
         with ExitStack() as stack:
             stack.enter_context(ros_context([]))
             observer = stack.enter_context(closing(Observer(definition, demo, namespace)))
-            estimating = stack.enter_context(_node(definition.executable, namespace))
+            scratch, parameters = stack.enter_context(tempfile.TemporaryDirectory()), []
+            for parameter, (name, text) in definition.simulator.files(definition.simulator.settings()).items():
+                Path(scratch, name).write_text(text, "utf-8")
+                parameters.append(f"{parameter}:={Path(scratch, name)}")
+            estimating = stack.enter_context(_node(definition.executable, namespace, *parameters))
             deadline = time.monotonic() + _START_LIMIT
             while estimating() and not observer.count_publishers(main) and time.monotonic() < deadline:
                 observer.spin_once()

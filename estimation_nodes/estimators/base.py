@@ -72,6 +72,8 @@ class Pace(NamedTuple):
     """Seconds of silence that are normal, as between a radar's scans."""
     lifetime: float = 0.0
     """Seconds of silence in which all tracks end; 0 for an estimator of one object."""
+    patient: bool = False
+    """Rolling back costs too much to do for every message, so measurements wait for the usual delay."""
 
 
 class Estimator(Protocol):

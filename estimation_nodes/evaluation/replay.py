@@ -40,8 +40,8 @@ def replay(
         raise InputError(f"{recording} does not exist; check the path")
     with ExitStack() as stack:
         if is_bag(recording):
-            bag = stack.enter_context(closing(BagRecording(recording, definition.inputs, topics or {})))
             runner = Runner(definition, settings, Ledger())
+            bag = stack.enter_context(closing(BagRecording(recording, runner.inputs, topics or {})))
             steps, topics = _bag_steps(bag, runner, progress), bag.topics
         elif topics:
             raise InputError(f"--topic is for bags, and {recording} is read as CSV; leave it out")

@@ -25,6 +25,8 @@ def simulate(simulator: Simulator, settings: SceneSettings, out: Path, progress:
         closing(CsvWriter(folder, simulator.truth_csv)) as truth,
         closing(BagWriter(folder / "input_bag", types)) as bag,
     ):
+        for name, text in simulator.files(settings).values():
+            (folder / name).write_text(text, "utf-8")
         for event in simulator.events(settings):
             if event.time >= duration:
                 break

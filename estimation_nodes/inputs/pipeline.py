@@ -1,6 +1,7 @@
 """Feeds an estimator in time order, whatever the order of arrival.
 
-Nothing waits: a late measurement rolls the estimator back, and those after it are applied again.
+A late measurement rolls the estimator back, and those after it are applied again. So nothing need wait, unless
+the estimator asks for it.
 """
 
 import dataclasses
@@ -14,6 +15,7 @@ from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Innovation, Measurement
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.timeline import Reading, Restart, Timeline
+from estimation_nodes.inputs.waiting_room import WaitingRoom
 from estimation_nodes.poses import Pose
 from estimation_nodes.stamps import LAST_STAMP, SECOND
 
@@ -44,6 +46,7 @@ class Pipeline:
         self._sources: set[str] = set()
         self._window = round(settings.late_window * SECOND)
         self._timeline = Timeline(settings.time_source, self._window, round(estimator.pace().period * SECOND), ledger)
+        self._room = WaitingRoom() if estimator.pace().patient else None
         self._history: deque[_Applied] = deque()
         self._forgotten = self._published = self._coasted = -LAST_STAMP
 
@@ -60,10 +63,11 @@ class Pipeline:
             else:
                 self._sources.add(reading.source)
                 ready += self._timeline.admit(reading)
-        return self._run(ready)
+        return self._run(self._room.admit(ready) if self._room else ready)
 
     def flush(self) -> list[Step]:
-        return self._run(self._timeline.flush())
+        ready = self._timeline.flush()
+        return self._run(self._room.admit(ready) + self._room.empty() if self._room else ready)
 
     def coast(self, now: int) -> list[Step]:
         """A prediction while all inputs are silent, which leaves the estimator as it is.
@@ -72,6 +76,8 @@ class Pipeline:
         receiver's clock, silence may be a paused bag; then only tracks are predicted, as they must end.
         """
         latest, lead, pace = self._timeline.latest, self._timeline.lead, self.estimator.pace()
+        if self._room and latest is not None and (overdue := self._room.overdue(now + lead, latest)):
+            return self._run(overdue)
         if latest is None or (abs(lead) > _SAME_CLOCK and not pace.lifetime):
             return []
         stamp, period = now + lead - max(self._window, SECOND // 2), round(pace.period * SECOND)

@@ -35,7 +35,7 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
         self._outputs = {topic: self.advertise(kind, topic) for topic, kind in self._runner.output_types.items()}
         self._status = self.advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
         self._inputs: dict[str, str] = {}
-        for source in definition.inputs:
+        for source in self._runner.inputs:
             if is_installed(source.type):
                 profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
                 subscription = self.listen(source.type, source.topic, partial(self._on_message, source), profile)

@@ -11,7 +11,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from estimation_nodes.catalog.definition import Input, Role
+from estimation_nodes.catalog.definition import Input, Match, Role
 from estimation_nodes.errors import InputError, nearest
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.messages.bag_types import bag_types
@@ -55,9 +55,10 @@ class BagRecording:
             routes = {connection.id: (source, self._decoder(connection)) for connection, source in self._chosen}
             static = [each for each, source in self._chosen if source.role == Role.STATIC]
             others = [each for each, source in self._chosen if source.role != Role.STATIC]
-            for connection, arrival, data in itertools.chain(
-                *map(self._reader.messages, filter(None, (static, others)))
-            ):
+            firsts = [each for each, source in self._chosen if source.role == Role.CALIBRATION]
+            streams = [itertools.islice(self._reader.messages([each]), 1) for each in firsts]
+            streams += map(self._reader.messages, filter(None, (static, others)))  # type: ignore[arg-type]
+            for connection, arrival, data in itertools.chain(*streams):
                 source, decode = routes[connection.id]
                 try:
                     message = decode(data)
@@ -83,9 +84,10 @@ class BagRecording:
         for name in topics:
             if name not in names:
                 raise InputError(f"--topic {name}: no such input; the nearest is {nearest(name, names)}")
-        chosen = []
-        for source in inputs:
+        chosen: list[tuple[Connection, Input]] = []
+        for source in sorted(inputs, key=lambda source: source.topic not in topics):
             fitting = [each for each in self._reader.connections if _type_of(each) == source.type and each.msgcount]
+            fitting = [each for each in fitting if all(each is not taken for taken, _ in chosen)]
             found = self._topics_of(source, sorted({each.topic for each in fitting}), topics.get(source.topic))
             chosen += [(each, source) for each in fitting if each.topic in found]
         if not any(source.role == Role.MEASUREMENT for _, source in chosen):
@@ -101,8 +103,10 @@ class BagRecording:
                 if topic not in bare:
                     raise InputError(f"{self._path} has no {source.type} on /{topic}; choose from {self._listing()}")
             return [bare[topic] for topic in wanted]
+        if source.match == Match.ALL:
+            return fitting
         namesakes = [topic for topic in fitting if f"/{topic}".endswith("/" + name.lstrip("/"))]
-        if len(namesakes) == 1 or source.role != Role.MEASUREMENT:
+        if len(namesakes) == 1 or source.match == Match.NAME:
             return namesakes
         if len(fitting) > 1:
             raise InputError(

@@ -8,7 +8,7 @@ from estimation_nodes.stamps import SECOND
 
 
 class CsvWriter:
-    """Cells are numbers, or None for an empty one."""
+    """Cells are numbers, our own names, or None for an empty one."""
 
     def __init__(self, folder: Path, form: CsvOutput) -> None:
         self._form = form
@@ -20,7 +20,7 @@ class CsvWriter:
         for row in self._form.rows(item):
             if self._form.own_times:
                 time, row = _seconds(stamp + round(row[0] * SECOND)), row[1:]
-            self._file.write(",".join([time, *["" if cell is None else f"{cell:.12g}" for cell in row]]) + "\n")
+            self._file.write(",".join([time, *[_cell(cell) for cell in row]]) + "\n")
 
     def close(self) -> None:
         self._file.close()
@@ -29,3 +29,7 @@ class CsvWriter:
 def _seconds(stamp: int) -> str:
     seconds, fraction = divmod(abs(stamp), SECOND)
     return f"{'-' * (stamp < 0)}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"
+
+
+def _cell(value: float | str | None) -> str:
+    return value or "" if value is None or isinstance(value, str) else f"{value:.12g}"

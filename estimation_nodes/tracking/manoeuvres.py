@@ -1,6 +1,7 @@
 """How tracked objects move: Singer models for steady, gently and hard manoeuvring motion, which interact."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,16 @@ SHARES = np.array([0.7, 0.2, 0.1])
 _LEAST_SHARES = np.array([0.2, 0.05, 0.02])
 
 
+def usual_speed(distance: Any) -> Any:
+    """The top speed of what is usually watched from this far: people and drones near by, aircraft far off."""
+    return np.minimum(6 * distance**0.38, 400.0)
+
+
 class Manoeuvres:
     def __init__(self, axes: int, acceleration_stddev: float, manoeuvre_time: float, climb: float = 0.5) -> None:
         """`climb` is the size of vertical manoeuvres over that of horizontal ones."""
         self.axes, self._switch_time = axes, _SWITCH_TIME * manoeuvre_time
+        self.acceleration_stddev = acceleration_stddev
         spread = np.diag([1, 1, climb**2][:axes])
         modes = [
             singer(size * acceleration_stddev, factor * manoeuvre_time)
@@ -48,10 +55,10 @@ class Manoeuvres:
         return shares / shares.sum()
 
     def moved(self, tracks: Tracks, step: float) -> Tracks:
-        return _moved(tracks, *self.motion.discretise(step))
+        return transformed(tracks, *self.motion.discretise(step))
 
     def moved_each(self, tracks: Tracks, steps: Array) -> Tracks:
-        return _moved(tracks, *self.across(steps))
+        return transformed(tracks, *self.across(steps))
 
     def predicted(self, tracks: Tracks, step: float) -> Tracks:
         return self.moved(self.mixed(tracks, step), step) if step > 0 and tracks.size else tracks
@@ -79,6 +86,6 @@ class Manoeuvres:
         return np.tile(SHARES, (len(means), 1)), full_means, full
 
 
-def _moved(tracks: Tracks, F: Array, Q: Array) -> Tracks:
+def transformed(tracks: Tracks, F: Array, Q: Array) -> Tracks:
     means = (F @ tracks.means[..., None])[..., 0]
     return tracks._replace(means=means, covariances=F @ tracks.covariances @ F.swapaxes(-1, -2) + Q)

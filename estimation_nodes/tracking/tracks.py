@@ -32,13 +32,28 @@ class Tracks(NamedTuple):
     born: Array
     last_hit: Array
     last_sensor: Array
+    seen: Array
+    """(track, sensor): when each sensor last saw it. Only the bearing tracker gives it columns."""
 
     @classmethod
     def started(
         cls, weights: Array, means: Array, covariances: Array, existence: Array, keys: Array, times: Array, sensor: int
     ) -> "Tracks":
         ids, hits = np.zeros(len(keys), np.int64), np.ones(len(keys), np.int64)
-        return cls(weights, means, covariances, existence, keys, ids, hits, ids, times, times, sensor * hits)
+        return cls(
+            weights,
+            means,
+            covariances,
+            existence,
+            keys,
+            ids,
+            hits,
+            ids,
+            times,
+            times,
+            sensor * hits,
+            np.zeros((len(keys), 0)),
+        )
 
     @property
     def size(self) -> int:

@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.estimators.altitude import Barometric
 from estimation_nodes.messages import altitude
 from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of
 from estimation_nodes.messages.types import RosTypes, ros_class
 from estimation_nodes.stamps import SECOND
-from support import read_csv
+from support import read_csv, runner
 
 NODE = "altitude_estimator"
 
@@ -35,7 +34,7 @@ def test_the_node_and_replay_give_the_same_estimates(ros, cli, tmp_path):
     ros.start(NODE)
     odometry, states = ros.collect(ODOMETRY, "odometry"), ros.collect(altitude.STATE, "altitude_state")
     innovations = ros.collect(INNOVATION, "innovations")
-    publishers = {f"/{each.topic}": ros.publisher(each.type, each.topic) for each in DEFINITIONS["altitude"].inputs}
+    publishers = {f"/{each.topic}": ros.publisher(each.type, each.topic) for each in runner("altitude").inputs}
     with AnyReader([tmp_path / "input_bag"]) as bag:
         inputs = [(each, data) for each, _, data in bag.messages() if each.topic in publishers]
     for count, (connection, data) in enumerate(inputs):

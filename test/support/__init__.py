@@ -20,7 +20,7 @@ def dropped(ledger):
 
 
 def deliver(driver, topic, message):
-    return driver.receive(next(source for source in driver.definition.inputs if source.topic == topic), message, 10**11)
+    return driver.receive(next(source for source in driver.inputs if source.topic == topic), message, 10**11)
 
 
 def transforms(types, *links):

@@ -18,7 +18,7 @@ from estimation_nodes.estimators.tracker import Sketch, TrackList, innovations
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.poses import Pose
 from estimation_nodes.tracking.life import Association, Life, associate
-from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres
+from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres, usual_speed
 from estimation_nodes.tracking.tracks import Identities, Tracks
 from estimation_nodes.tracking.update import Pairs, observe_now, observe_within
 
@@ -93,7 +93,7 @@ class RadarTracker:
         axes = (
             tracks.means.shape[2] // 3 if tracks else self._settings.dimensions or 2 + np.isfinite(scan.elevation).any()
         )
-        speed = self._settings.max_speed or min(6 * coverage.reach**0.38, 400.0)
+        speed = self._settings.max_speed or usual_speed(coverage.reach)
         plots = convert(scan, radar, pose, int(axes), speed / 3)
         look = _Look(
             plots,

@@ -1,0 +1,135 @@
+"""Pixels to rays, for the three distortion models of `CameraInfo`."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from estimation_nodes.errors import InputError
+from estimation_nodes.parameter_files import read_yaml
+
+_COUNTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}
+_NO_RAY = (math.nan, math.nan, math.nan)
+
+
+class Camera:
+    """`matrix` is K, row after row; `distortion` is in OpenCV's order. The frame is x right, y down, z forward.
+
+    Plain floats are used throughout: most messages hold one pixel.
+    """
+
+    def __init__(self, matrix: Sequence[float], distortion: Sequence[float] = (), model: str = "") -> None:
+        self.matrix, given = [float(each) for each in matrix], [float(each) for each in distortion]
+        self.model = {"fisheye": "equidistant"}.get(model, model) or (
+            "plumb_bob" if len(given) <= 5 else "rational_polynomial"
+        )
+        if len(self.matrix) != 9 or not all(map(math.isfinite, self.matrix + given)):
+            raise ValueError("K must have 9 numbers, and all numbers must be finite")
+        if not (self.matrix[0] > 0 and self.matrix[4] > 0):
+            raise ValueError("the focal length in K is not positive, so the camera is not calibrated")
+        if self.model not in _COUNTS:
+            raise ValueError(f"the distortion model {model[:40]!r} is none of {', '.join(_COUNTS)}")
+        if any(given[_COUNTS[self.model] :]):
+            raise ValueError(f"{self.model} has {_COUNTS[self.model]} coefficients, not {len(given)}")
+        self.distortion = (given + [0.0] * 8)[: _COUNTS[self.model]]
+
+    def pixel(self, ray: Sequence[float]) -> tuple[float, float]:
+        x, y, z = ray
+        if self.model == "equidistant":
+            side = math.hypot(x, y)
+            scale = self._bent(math.atan2(side, z))[0] / side if side else 0.0
+            x, y = x * scale, y * scale
+        else:
+            x, y = self._distorted(x / z, y / z)[:2]
+        fx, skew, cx, _, fy, cy = self.matrix[:6]
+        return fx * x + skew * y + cx, fy * y + cy
+
+    def ray(self, u: float, v: float) -> tuple[float, float, float]:
+        """By Newton's method. NaN for a pixel that the model cannot give."""
+        fx, skew, cx, _, fy, cy = self.matrix[:6]
+        y = (v - cy) / fy
+        x = (u - cx - skew * y) / fx
+        try:
+            return self._fisheye_ray(x, y) if self.model == "equidistant" else self._pinhole_ray(x, y)
+        except (ArithmeticError, ValueError):
+            return _NO_RAY
+
+    def _pinhole_ray(self, seen_x: float, seen_y: float) -> tuple[float, float, float]:
+        x, y = seen_x, seen_y
+        for _ in range(30):
+            got_x, got_y, xx, xy, yy = self._distorted(x, y)
+            error_x, error_y, determinant = seen_x - got_x, seen_y - got_y, xx * yy - xy * xy
+            if abs(error_x) + abs(error_y) < 1e-11:
+                # Beyond its fold the polynomial has other roots, which are no rays.
+                return (x, y, 1.0) if determinant > 0 and xx > 0 else _NO_RAY
+            x, y = x + (yy * error_x - xy * error_y) / determinant, y + (xx * error_y - xy * error_x) / determinant
+        return _NO_RAY
+
+    def _distorted(self, x: float, y: float) -> tuple[float, float, float, float, float]:
+        """The distorted point, and the three entries of its symmetric Jacobian."""
+        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, 0.0, 0.0, 0.0)[:8]
+        s = x * x + y * y
+        below = 1 + s * (k4 + s * (k5 + s * k6))
+        scale = (1 + s * (k1 + s * (k2 + s * k3))) / below
+        slope = 2 * (k1 + s * (2 * k2 + 3 * s * k3) - scale * (k4 + s * (2 * k5 + 3 * s * k6))) / below
+        return (
+            x * scale + 2 * p1 * x * y + p2 * (s + 2 * x * x),
+            y * scale + 2 * p2 * x * y + p1 * (s + 2 * y * y),
+            scale + slope * x * x + 2 * p1 * y + 6 * p2 * x,
+            slope * x * y + 2 * p1 * x + 2 * p2 * y,
+            scale + slope * y * y + 2 * p2 * x + 6 * p1 * y,
+        )
+
+    def _fisheye_ray(self, x: float, y: float) -> tuple[float, float, float]:
+        angle = seen = math.hypot(x, y)
+        for _ in range(30):
+            got, slope = self._bent(angle)
+            if abs(seen - got) < 1e-11:
+                scale = math.sin(angle) / seen if seen else 0.0
+                return (x * scale, y * scale, math.cos(angle)) if slope > 0 and 0 <= angle < math.pi else _NO_RAY
+            angle += (seen - got) / slope
+        return _NO_RAY
+
+    def _bent(self, angle: float) -> tuple[float, float]:
+        """The fisheye's image radius for an angle from the axis, and its slope."""
+        (k1, k2, k3, k4), s = self.distortion, angle * angle
+        return angle * (1 + s * (k1 + s * (k2 + s * (k3 + s * k4)))), 1 + s * (
+            3 * k1 + s * (5 * k2 + s * (7 * k3 + s * 9 * k4))
+        )
+
+
+def read_cameras(path: Path) -> dict[str, Camera]:
+    """Each camera by name, with `K`, and optionally `distortion` and `distortion_model`."""
+    entries = read_yaml(path)
+    if not isinstance(entries, dict) or not entries:
+        raise InputError(f"{path} names no camera; write each name, and indent its K and distortion below it")
+    cameras = {}
+    for name, entry in entries.items():
+        try:
+            cameras[str(name)] = _camera(entry)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{path}, camera {name}: {error}; correct it") from None
+    return cameras
+
+
+def _camera(entry: Any) -> Camera:
+    """The names in `CameraInfo` and in the files of camera_calibration are taken too."""
+    keys = {str(key).lower(): value for key, value in entry.items()} if isinstance(entry, dict) else {}
+    matrix = keys.pop("k", None) or keys.pop("camera_matrix", None)
+    if matrix is None:
+        raise ValueError("it has no K")
+    distortion = keys.pop("distortion", None) or keys.pop("d", None) or keys.pop("distortion_coefficients", ())
+    # `model` may as well be the camera's make.
+    model = keys.pop("distortion_model", None) or (
+        keys.get("model") if keys.get("model") in (*_COUNTS, "fisheye") else ""
+    )
+    if strays := [key for key, value in keys.items() if key.startswith("dist") and value]:
+        raise ValueError(f"{strays[0]} is not known; the keys are distortion and distortion_model")
+    return Camera(_numbers(matrix), _numbers(distortion), str(model))
+
+
+def _numbers(value: Any) -> list[float]:
+    rows = value.get("data") if isinstance(value, dict) else value
+    if not isinstance(rows, list | tuple):
+        raise ValueError(f"{value!r:.40} is no list of numbers")
+    return [float(number) for row in rows for number in (row if isinstance(row, list) else [row])]

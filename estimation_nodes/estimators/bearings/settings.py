@@ -1,0 +1,60 @@
+"""The bearing tracker's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from estimation_nodes.estimators.tracker import TrackerSettings
+from estimation_nodes.settings import Settings, group, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver(Settings):
+    position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "In `world_frame`.", "m", limits=(-1e7, 1e7))
+    orientation: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Roll, pitch and yaw.", "rad", limits=(-6.3, 6.3))
+    clock_offset: float = setting(0.0, "Added to its stamps.", "s", limits=(-2e9, 2e9))
+    bearing_stddev: float = setting(0.002, "Its own noise.", "rad", limits=(1e-6, 0.2), live=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BearingSettings(TrackerSettings):
+    late_window: float = setting(
+        2.0,
+        "A ray this much older than the newest is still used. It must cover an antenna's sweep.",
+        "s",
+        limits=(0, 60),
+    )
+    receivers_file: str = setting("", "A CSV file of `receiver,x,y,z,qx,qy,qz,qw`, and optionally `clock_offset`.")
+    cameras_file: str = setting("", "A YAML file of each camera's `K` and `distortion`.")
+    cameras: tuple[str, ...] = setting(
+        (), "Cameras with topics of their own, besides those in `cameras_file`.", names=True
+    )
+    bearing_stddev: float = setting(
+        0.002, "Noise of a bearing on each axis; learning starts here.", "rad", limits=(1e-6, 0.2), live=True
+    )
+    learn_noise: bool = setting(True, "Learn each receiver's noise.", live=True)
+    acceleration_stddev: float = setting(
+        5.0, "Acceleration in a hard manoeuvre.", "m/s²", limits=(1e-3, 1e3), live=True
+    )
+    manoeuvre_time: float = setting(2.0, "How long an acceleration lasts.", "s", limits=(0.1, 1e3), live=True)
+    max_speed: float = setting(
+        0.0, "Of a new object. 0 goes by its distance: 30 at 70 m, 80 at 1 km.", "m/s", limits=(0, 1e4), live=True
+    )
+    max_coast: float = setting(
+        6.0,
+        "A track ends this long after two receivers last saw it, or after four revisits if that is longer.",
+        "s",
+        limits=(0.1, 600),
+        live=True,
+    )
+    batch_period: float = setting(0.05, "Least time between two track lists.", "s", limits=(0, 0.2))
+    max_rays: int = setting(
+        500, "A message with more rays is refused, as are rays past this in one batch.", limits=(1, 5000)
+    )
+    pipeline: str = setting("default", "`paper` is the paper's two algorithms.", choices=("default", "paper"))
+    paper_period: float = setting(0.5, "Observation period of the paper's pipeline.", "s", limits=(0.01, 60))
+    paper_match_distance: float = setting(5.0, "Its threshold on J, within a period.", "m", limits=(1e-3, 1e5))
+    paper_link_distance: float = setting(12.0, "Its threshold on a link across periods.", "m", limits=(1e-3, 1e5))
+    receivers: Mapping[str, Mapping[str, object]] = group(
+        Receiver,
+        "One receiver's `position`, `orientation` (roll, pitch, yaw), `clock_offset` and `bearing_stddev`.",
+    )

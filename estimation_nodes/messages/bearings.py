@@ -1,0 +1,116 @@
+"""The bearing tracker's input messages."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.bearings import Bearings, BearingSettings, Rig
+from estimation_nodes.estimators.bearings.cameras import Camera, read_cameras
+from estimation_nodes.estimators.bearings.tracker import require_size
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.pipeline import MOST_SENSORS
+from estimation_nodes.messages.common import set_vector, stamped
+from estimation_nodes.messages.context import Context
+from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.simulation.bearings import Calibration, Pixel, Sighting
+
+BEARINGS = "estimation_nodes/msg/BearingArray"
+PIXEL = "geometry_msgs/msg/PointStamped"
+DETECTIONS = "vision_msgs/msg/Detection2DArray"
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+
+_LONGEST_SWEEP = 600.0  # s
+
+
+class BearingContext(Context):
+    def __init__(self, settings: BearingSettings, ledger: Ledger) -> None:
+        super().__init__(settings, ledger)
+        self.rig = Rig(settings)
+        self.calibrated = read_cameras(Path(settings.cameras_file)) if settings.cameras_file else {}
+        """From `cameras_file`, which wins over `CameraInfo`."""
+        self.announced: dict[str, Camera] = {}
+
+    def bearings(self, time: float, name: str, directions: Sequence[Sequence[float]], frame: str = "") -> Bearings:
+        """`frame` is where tf is asked, if the receiver's name has no pose."""
+        pose = None
+        if name not in self.rig.poses:
+            name = frame if frame in self.rig.poses else name
+            pose = self.frames.pose(frame or name, self.settings.world_frame, time + self.rig.clock_offset(name))
+        return self.rig.bearings(time, name, directions, pose)
+
+    def pixels(self, time: float, name: str, pixels: Sequence[tuple[float, float]], frame: str = "") -> Bearings:
+        camera = self.calibrated.get(name) or self.announced.get(name)
+        if camera is None:
+            raise Rejected(
+                "uncalibrated", f"camera {name[:80]!r} has sent no usable CameraInfo, and is not in cameras_file"
+            )
+        return self.bearings(time, name, [camera.ray(u, v) for u, v in pixels], frame)
+
+
+def read_bearings(message: Any, time: float, context: BearingContext) -> list[Bearings]:
+    """One measurement for each time in the message, in order."""
+    count, name = len(message.directions), _frame(message)
+    require_size(count, context.settings)
+    if len(message.time_offset) not in (0, count):
+        raise Rejected("bad_shape", f"there are {count} directions but {len(message.time_offset)} time offsets")
+    looks: dict[float, list[Sequence[float]]] = {} if count else {0.0: []}
+    for each, offset in zip(message.directions, list(message.time_offset) or [0.0] * count, strict=True):
+        usable = abs(offset) < _LONGEST_SWEEP
+        looks.setdefault(float(offset) if usable else 0.0, []).append((each.x, each.y, each.z if usable else math.nan))
+    return [context.bearings(time + offset, name, looks[offset]) for offset in sorted(looks)]
+
+
+def read_pixel(message: Any, time: float, context: BearingContext, camera: str = "") -> Bearings:
+    return context.pixels(time, camera or _frame(message), [(message.point.x, message.point.y)], _frame(message))
+
+
+def read_detections(message: Any, time: float, context: BearingContext, camera: str = "") -> Bearings:
+    require_size(len(message.detections), context.settings)
+    # Before Humble the centre was a Pose2D, with x and y of its own.
+    centres = [getattr(each.bbox.center, "position", each.bbox.center) for each in message.detections]
+    return context.pixels(time, camera or _frame(message), [(each.x, each.y) for each in centres], _frame(message))
+
+
+def read_camera_info(message: Any, time: float, context: BearingContext, camera: str = "") -> None:
+    name = camera or _frame(message)
+    if name not in context.announced and len(context.announced) >= MOST_SENSORS:
+        raise Rejected("too_many_sensors", f"there are more than {MOST_SENSORS} cameras")
+    matrix, distortion = (message.k, message.d) if hasattr(message, "k") else (message.K, message.D)  # ROS 1
+    # K is for the whole sensor, and pixels are in the image as it was cropped and binned.
+    corner, binning = (message.roi.x_offset, message.roi.y_offset), (message.binning_x or 1, message.binning_y or 1)
+    matrix = list(matrix)
+    for row in (0, 1):
+        matrix[3 * row + 2] -= corner[row]
+        matrix[3 * row : 3 * row + 3] = [each / binning[row] for each in matrix[3 * row : 3 * row + 3]]
+    try:
+        context.announced[name] = Camera(matrix, distortion, message.distortion_model)
+    except ValueError as error:
+        raise Rejected("uncalibrated", f"camera {name[:80]!r}: {error}") from None
+
+
+def write_bearings(types: MessageTypes, stamp: int, sighting: Sighting) -> Any:
+    message = stamped(types, BEARINGS, stamp, sighting.receiver)
+    for direction in sighting.directions:
+        message.directions.append(types.new("geometry_msgs/msg/Vector3"))
+        set_vector(message.directions[-1], direction)
+    message.time_offset = types.floats(sighting.offsets)
+    return message
+
+
+def write_pixel(types: MessageTypes, stamp: int, pixel: Pixel) -> Any:
+    message = stamped(types, PIXEL, stamp, pixel.receiver)
+    set_vector(message.point, (pixel.u, pixel.v, 0))
+    return message
+
+
+def write_camera_info(types: MessageTypes, stamp: int, calibration: Calibration) -> Any:
+    message, camera = stamped(types, CAMERA_INFO, stamp, calibration.receiver), calibration.camera
+    message.width, message.height = calibration.size
+    message.k[:], message.d, message.distortion_model = camera.matrix, types.floats(camera.distortion), camera.model
+    return message
+
+
+def _frame(message: Any) -> str:
+    return message.header.frame_id.lstrip("/")
