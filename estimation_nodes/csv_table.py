@@ -99,7 +99,7 @@ class CsvTable:
     def _value(self, line: int, name: str, cell: str) -> Any:
         if name in self._text:
             return cell
-        date = _DATE.fullmatch(cell) if name == "t" else None
+        date = _DATE.fullmatch(cell) if name == "t" and ":" in cell else None
         number = cell if date else self._plain(line, cell)
         try:
             if name != "t":
@@ -111,9 +111,10 @@ class CsvTable:
 
     def _plain(self, line: int, cell: str) -> str:
         """With a decimal point. A file that has both marks may be grouping thousands with either."""
-        for mark in ".,":
-            if mark in cell and mark not in self._marks:
-                self._marks[mark] = line
+        if "." in cell:
+            self._marks.setdefault(".", line)
+        if "," in cell:
+            self._marks.setdefault(",", line)
         if len(self._marks) == 2:
             raise InputError(
                 f"{self.path}, row {line}: {cell[:40]!r} is ambiguous, as numbers have points (row {self._marks['.']}) "

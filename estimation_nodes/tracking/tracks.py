@@ -1,7 +1,7 @@
 """All tracks of a tracker, as arrays."""
 
-from collections import OrderedDict
-from collections.abc import Hashable
+from collections import OrderedDict, deque
+from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,7 @@ class Identities:
     def __init__(self) -> None:
         self._blocks: OrderedDict[Hashable, int] = OrderedDict()
         self._ids: OrderedDict[int, int] = OrderedDict()
+        self._births: deque[tuple[float, Array, int]] = deque(maxlen=200)
         self._next_key = self._last_id = 0
 
     def first_key(self, measurement: Hashable, count: int) -> int:
@@ -90,6 +91,19 @@ class Identities:
             if len(self._blocks) > self._REMEMBERED:
                 self._blocks.popitem(last=False)
         return self._blocks[measurement, count]
+
+    def key_at(self, time: float, state: Array, radius: float, living: Collection[int]) -> int:
+        """A key for a track that no one measurement starts; `state` is its position and velocity.
+
+        It is the key of a recent start within `radius` that is not `living`, as that one was rolled back.
+        """
+        for then, other, key in self._births:
+            gap = other[:3] + other[3:] * (time - then) - state[:3]
+            if abs(time - then) < 1 and key not in living and gap.dot(gap) < radius**2:
+                return key
+        self._births.appendleft((time, state, self._next_key))
+        self._next_key += 1
+        return self._next_key - 1
 
     def id_of(self, key: int) -> int:
         if key not in self._ids:
@@ -102,3 +116,4 @@ class Identities:
         """At a restart: the same measurements now start new tracks."""
         self._blocks.clear()
         self._ids.clear()
+        self._births.clear()

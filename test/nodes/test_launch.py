@@ -33,6 +33,14 @@ def test_own_parameters_and_no_simulator(ros, tmp_path, name):
     assert not ros.node.count_publishers("truth")
 
 
+def test_simulated_cameras(ros):
+    launch(ros, "bearings.launch.py", "sensor:=cameras")
+    lists = ros.collect("estimation_nodes/msg/TrackArray", "tracks")
+    pixels = ros.collect("geometry_msgs/msg/PointStamped", "pixels")
+    ros.until(lambda: pixels and lists and lists[-1].tracks)
+    assert pixels[0].header.frame_id.startswith("camera")
+
+
 def test_mavros_topics(ros):
     mavros = f"{ros.namespace}/mavros"
     launch(ros, "altitude_mavros.launch.py", f"mavros:={mavros}", f"odometry_topic:={mavros}/odometry/out")

@@ -201,7 +201,10 @@ class BearingTracker:
     def _with_new(self, tracks: Tracks, found: Candidates, receivers: Receivers, time: float) -> Tracks:
         """A new object where a track was lost is that track picked up again."""
         count, modes = len(found.scores), len(SHARES)
-        keys = self._identities.first_key(time, count) + np.arange(count)
+        living = tracks.keys.tolist()
+        for mean, covariance in zip(found.means, found.covariances, strict=True):
+            living.append(self._identities.key_at(time, mean[:6], 10 * math.sqrt(covariance[:3, :3].trace()), living))
+        keys = np.array(living[tracks.size :])
         means, covariances = (np.repeat(each[:, None], modes, axis=1) for each in (found.means, found.covariances))
         weights = np.tile(SHARES, (count, 1))
         new = Tracks.started(weights, means, covariances, np.full(count, _SURE), keys, found.born, 0)
