@@ -14,9 +14,12 @@ from estimation_nodes.evaluation.replay import replay
 
 def times_real_time(measurements: list[Bearings]) -> float:
     tracker, began = BearingTracker(), time.process_time()
+    published = None
     for each in measurements:
         tracker.update(each)
-        tracker.estimate()
+        # As in the node, one track list for a stamp at most.
+        if each.time != published and tracker.estimate() is not None:
+            published = each.time
     return (measurements[-1].time - measurements[0].time) / (time.process_time() - began)
 
 

@@ -33,7 +33,7 @@ class Match(enum.Enum):
 
 
 class Input(NamedTuple):
-    """A node passes over an input whose type is not installed."""
+    """A node passes over an input whose type is not installed. Several may share a topic, with different types."""
 
     topic: str
     type: str
@@ -58,6 +58,8 @@ class Row(NamedTuple):
     line: int
     stamp: int
     cells: dict[str, Any]
+    columns: Collection[str]
+    """The known ones that the file has."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ class CsvOutput(NamedTuple):
     """`rows` turns one item into rows; `t` comes first in the file and is in neither."""
 
     name: str
-    columns: Sequence[str]
+    columns: Sequence[str] | Callable[[Any], Sequence[str]]
+    """Or a function of the first item."""
     rows: Callable[[Any], Iterable[Sequence[Any]]]
     own_times: bool = False
     """Each row starts with its time minus the item's."""
@@ -100,6 +103,7 @@ class Simulator:
     truth_csv: CsvOutput
     files: Callable[[Any], Mapping[str, tuple[str, str]]] = lambda settings: {}
     """The name and text of each file that the estimator needs for this scene, by its parameter."""
+    demo_parameters: Sequence[str] = ()
 
 
 class Demo(Protocol):

@@ -41,7 +41,14 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
             deadline = time.monotonic() + _START_LIMIT
             while estimating() and not observer.count_publishers(main) and time.monotonic() < deadline:
                 observer.spin_once()
-            simulating = stack.enter_context(_node(definition.simulator.executable, namespace, f"duration:={duration}"))
+            simulating = stack.enter_context(
+                _node(
+                    definition.simulator.executable,
+                    namespace,
+                    f"duration:={duration}",
+                    *definition.simulator.demo_parameters,
+                )
+            )
             show = stack.enter_context(_display(demo.status))
             while estimating() and simulating() and time.monotonic() < deadline + duration:
                 observer.spin_once()

@@ -65,6 +65,8 @@ class Innovation(NamedTuple):
 class Health:
     values: dict[str, float | str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What the user should know, though nothing is wrong with the input."""
 
 
 class Pace(NamedTuple):

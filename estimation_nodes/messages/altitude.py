@@ -14,7 +14,7 @@ from estimation_nodes.estimators.altitude import (
 )
 from estimation_nodes.estimators.altitude.measurements import GRAVITY, metres_per_pascal, pressure_at
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, require_within
-from estimation_nodes.messages.common import odometry, set_vector, stamped, unit_quaternion
+from estimation_nodes.messages.common import odometry, require_fix, set_vector, stamped, unit_quaternion
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 
@@ -58,9 +58,7 @@ def read_range(message: Any, time: float, context: Context) -> Range:
 
 
 def read_gps(message: Any, time: float, context: Context) -> GpsAltitude:
-    # Jazzy's default status, -2, is "unknown", which drivers that do not fill it in send with a good fix.
-    if message.status.status == -1:
-        raise Rejected("no_fix", "the receiver has no fix")
+    require_fix(message)
     return GpsAltitude(time, message.altitude, float(message.position_covariance[8]))
 
 

@@ -41,6 +41,12 @@ def unit_quaternion(field: Any) -> tuple[float, float, float, float]:
     return field.x / length, field.y / length, field.z / length, field.w / length
 
 
+def require_fix(message: Any) -> None:
+    # Jazzy's default status, -2, is "unknown", which drivers that do not fill it in send with a good fix.
+    if message.status.status == -1:
+        raise Rejected("no_fix", "the receiver has no fix")
+
+
 def covariance6(block: Any, axes: slice) -> np.ndarray:
     """A pose's or twist's covariance, huge outside `axes`."""
     matrix = _UNESTIMATED.copy()

@@ -60,17 +60,17 @@ class SettingsNode(Node, Generic[S]):
         self.settings = settings
 
     def listen(self, kind: str, topic: str, callback: Callable[[Any], None], profile: QoSProfile = SENSOR_QOS) -> Any:
-        profile = self._overridable(topic, "subscription", profile)
+        profile = self.overridable(topic, "subscription", profile)
         return self.create_subscription(ros_class(kind), topic, callback, profile)
 
     def advertise(self, kind: str, topic: str) -> Any:
-        return self.create_publisher(ros_class(kind), topic, self._overridable(topic, "publisher", OUTPUT_QOS))
+        return self.create_publisher(ros_class(kind), topic, self.overridable(topic, "publisher", OUTPUT_QOS))
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that runs whether or not simulated time does."""
         self.create_timer(period, callback, clock=self._steady)
 
-    def _overridable(self, topic: str, role: str, profile: QoSProfile) -> QoSProfile:
+    def overridable(self, topic: str, role: str, profile: QoSProfile) -> QoSProfile:
         """`profile`, changed by the standard `qos_overrides` parameters, which are declared here."""
         policies: dict[str, Any] = {}
         for policy in (*_QOS_CHOICES, "depth"):

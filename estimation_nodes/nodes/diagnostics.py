@@ -23,7 +23,7 @@ class Diagnostics:
         now, runner = time.monotonic(), self._runner
         health = runner.pipeline.estimator.health()
         values: dict[str, object] = {"restarts": runner.pipeline.restarts}
-        faults = {problem: problem for problem in health.problems}
+        faults = {problem: problem for problem in (*health.problems, *health.notes)}
         problems, alive = list(health.problems), False
         unused: list[str] = []
         for name, topic in self._topics.items():
@@ -47,6 +47,7 @@ class Diagnostics:
             alive |= state != "silent"
             values |= {f"{name} state": state, f"{name} received": account.received, f"{name} dropped": dropped}
             values |= {f"{name} dropped {reason}": count for reason, count in account.dropped.items()}
+        values |= {f"note {number}": note for number, note in enumerate(health.notes, 1)}
         values |= health.values | {f"notice {key}": text for key, text in runner.ledger.notices.items()}
 
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK

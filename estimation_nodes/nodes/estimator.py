@@ -34,13 +34,18 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
         self._main = definition.outputs[0].topic
         self._outputs = {topic: self.advertise(kind, topic) for topic, kind in self._runner.output_types.items()}
         self._status = self.advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
-        self._inputs: dict[str, str] = {}
-        for source in self._runner.inputs:
-            if is_installed(source.type):
-                profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
-                subscription = self.listen(source.type, source.topic, partial(self._on_message, source), profile)
-                if source.role == Role.MEASUREMENT:
-                    self._inputs[source.topic] = subscription.topic_name
+        sources = [source for source in self._runner.inputs if is_installed(source.type)]
+        self._inputs = {
+            each.topic: self.resolve_topic_name(each.topic) for each in sources if each.role == Role.MEASUREMENT
+        }
+        # A topic takes one type. Where an input has several, the first publisher decides.
+        self._undecided: dict[str, list[Input]] = {}
+        for source in sources:
+            if sum(other.topic == source.topic for other in sources) == 1:
+                self._subscribe(source)
+            else:
+                self._undecided.setdefault(source.topic, []).append(source)
+                self.overridable(source.topic, "subscription", SENSOR_QOS)
         self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self._runner, self._inputs)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(_TICK, self._on_tick)
@@ -50,6 +55,22 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
     def retune(self, settings: EstimatorSettings) -> None:
         self._runner.retune(settings)
         super().retune(settings)
+
+    def _subscribe(self, source: Input) -> None:
+        profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
+        self.listen(source.type, source.topic, partial(self._on_message, source), profile)
+
+    def _decide_types(self) -> None:
+        for topic, sources in list(self._undecided.items()):
+            offered = {each.topic_type for each in self.get_publishers_info_by_topic(self._inputs[topic])}
+            if source := next((each for each in sources if each.type in offered), None):
+                self._subscribe(source)
+                del self._undecided[topic]
+            elif offered:
+                taken = ", ".join(each.type for each in sources)
+                self._runner.ledger.notice(
+                    f"{topic} type", f"{topic} is published as {min(offered)}, and takes {taken}"
+                )
 
     def _now(self) -> int:
         # Simulated time stands at zero until a clock comes, and may never come.
@@ -70,6 +91,7 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
         return topic == self._main or self._outputs[topic].get_subscription_count() > 0
 
     def _on_tick(self) -> None:
+        self._decide_types()
         self._publish(self._runner.pipeline.coast(self._now()))
         self._ticks += 1
         if self._ticks % _TICKS_PER_REPORT == 0:

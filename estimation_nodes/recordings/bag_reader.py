@@ -85,23 +85,25 @@ class BagRecording:
             if name not in names:
                 raise InputError(f"--topic {name}: no such input; the nearest is {nearest(name, names)}")
         chosen: list[tuple[Connection, Input]] = []
-        for source in sorted(inputs, key=lambda source: source.topic not in topics):
-            fitting = [each for each in self._reader.connections if _type_of(each) == source.type and each.msgcount]
+        for name in sorted(dict.fromkeys(names), key=lambda name: name not in topics):
+            by_type = {source.type: source for source in inputs if source.topic == name}
+            fitting = [each for each in self._reader.connections if _type_of(each) in by_type and each.msgcount]
             fitting = [each for each in fitting if all(each is not taken for taken, _ in chosen)]
-            found = self._topics_of(source, sorted({each.topic for each in fitting}), topics.get(source.topic))
-            chosen += [(each, source) for each in fitting if each.topic in found]
+            found = self._topics_of(list(by_type.values()), sorted({each.topic for each in fitting}), topics.get(name))
+            chosen += [(each, by_type[_type_of(each)]) for each in fitting if each.topic in found]
         if not any(source.role == Role.MEASUREMENT for _, source in chosen):
             wanted = ", ".join(dict.fromkeys(source.type for source in inputs if source.role == Role.MEASUREMENT))
             raise InputError(f"{self._path} has nothing to use; it needs one of {wanted}, and has {self._listing()}")
         return chosen
 
-    def _topics_of(self, source: Input, fitting: list[str], asked: str | None) -> list[str]:
+    def _topics_of(self, sources: list[Input], fitting: list[str], asked: str | None) -> list[str]:
+        source, kinds = sources[0], " or ".join(each.type for each in sources)
         name, bare = source.topic, {topic.lstrip("/"): topic for topic in fitting}
         if asked is not None:
             wanted = [topic.strip().lstrip("/") for topic in asked.split(",") if topic]
             for topic in wanted:
                 if topic not in bare:
-                    raise InputError(f"{self._path} has no {source.type} on /{topic}; choose from {self._listing()}")
+                    raise InputError(f"{self._path} has no {kinds} on /{topic}; choose from {self._listing()}")
             return [bare[topic] for topic in wanted]
         if source.match == Match.ALL:
             return fitting

@@ -45,7 +45,7 @@ class CsvRecording:
         return self._order is not None
 
     def __iter__(self) -> Iterator[Row]:
-        rows = (Row(line, cells.pop("t"), cells) for line, cells in self.table)
+        rows = (Row(line, cells.pop("t"), cells, self.table.columns) for line, cells in self.table)
         if self._order is None:
             return rows
         return map(list(rows).__getitem__, self._order)

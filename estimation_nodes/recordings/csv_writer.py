@@ -13,9 +13,14 @@ class CsvWriter:
     def __init__(self, folder: Path, form: CsvOutput) -> None:
         self._form = form
         self._file = (folder / form.name).open("w", encoding="utf-8", newline="")
-        self._file.write(",".join(("t", *form.columns)) + "\n")
+        if not callable(form.columns):
+            self._file.write(",".join(("t", *form.columns)) + "\n")
+        self._headed = not callable(form.columns)
 
     def write(self, stamp: int, item: Any) -> None:
+        if not self._headed and callable(self._form.columns):
+            self._file.write(",".join(("t", *self._form.columns(item))) + "\n")
+            self._headed = True
         time = _seconds(stamp)
         for row in self._form.rows(item):
             if self._form.own_times:

@@ -41,6 +41,13 @@ def test_simulated_cameras(ros):
     assert pixels[0].header.frame_id.startswith("camera")
 
 
+def test_the_papers_system(ros):
+    launch(ros, "disturbance.launch.py", "system:=second_order")
+    states = ros.collect("estimation_nodes/msg/State", "state")
+    ros.until(lambda: states)
+    assert states[0].names == ["x0", "x1"]
+
+
 def test_mavros_topics(ros):
     mavros = f"{ros.namespace}/mavros"
     launch(ros, "altitude_mavros.launch.py", f"mavros:={mavros}", f"odometry_topic:={mavros}/odometry/out")

@@ -1,0 +1,244 @@
+"""The disturbance estimator: it puts samples on the model's time, and runs the chosen filter."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Health, Innovation, Pace, Use, require_order
+from estimation_nodes.estimators.disturbance import models
+from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model, PositionFix
+from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
+from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
+from estimation_nodes.filters.adaptive_disturbance import AdaptiveFilter
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.differencing import DifferencingFilter
+
+_LONGEST_GAP = 1000  # steps or usual intervals; after a longer one it starts again
+_SAME_TIME = 1e-3  # of the usual interval
+_VELOCITY_AGE = 2.0  # s
+_NOISE_LIMITS = (1e-4, 1e4)  # of the stated or configured variance
+
+
+class _State(NamedTuple):
+    model: Model | None
+    filter: AdaptiveFilter | DifferencingFilter | None = None
+    time: float = -math.inf
+    """Of the filter's state; for a discrete model, a whole step."""
+    last: float = -math.inf
+    first: Sample | None = None
+    """While a continuous model waits for a second sample, to learn the interval."""
+    interval: float = 1.0
+    input: Array | None = None
+    mean_input: Array | None = None
+    """Over the time from `time` to `last`."""
+    input_time: float = -math.inf
+    origin: Array | None = None
+    slow_error: Array = np.zeros((3, 3))
+    noise_factors: Array = np.ones(3)
+    lessons: int = 0
+    off_step: int = 0
+
+
+class DisturbanceEstimator:
+    """Takes `Sample`, or for the wind model `PositionFix`, `GeodeticFix` and `AirVelocity`, in time order."""
+
+    def __init__(self, settings: DisturbanceSettings | None = None) -> None:
+        self._settings = settings or DisturbanceSettings()
+        self._model = models.chosen(self._settings)
+        self._state = _State(self._model)
+
+    def retune(self, settings: DisturbanceSettings) -> None:
+        if settings.position_stddev != self._settings.position_stddev or not settings.learn_noise:
+            self._state = self._state._replace(noise_factors=np.ones(3), lessons=0)
+        self._settings = settings
+
+    def reset(self) -> None:
+        self._state = _State(self._model)
+
+    def snapshot(self) -> _State:
+        return self._state
+
+    def restore(self, snapshot: _State) -> None:
+        self._state = snapshot
+
+    def pace(self) -> Pace:
+        return Pace(self._state.model.step if self._state.model else 0.0)
+
+    def update(self, sample: Sample) -> list[Innovation]:
+        state = self._state
+        require_order(sample.time, state.last)
+        general = type(sample) is Sample
+        model = state.model or (
+            models.second_order() if general and len(sample.values) == 1 else models.wind(self._settings)
+        )
+        if not general and model.name != "wind":
+            raise Rejected("wrong_model", f"positions and velocities are for model wind, and the model is {model.name}")
+        sample.require_sizes(len(model.system.S), model.system.B.shape[1])
+        state = _with_input_until(state._replace(model=model), sample.time)
+        if isinstance(sample, GeodeticFix):
+            origin = (
+                sample.values if state.origin is None else np.where(np.isnan(state.origin), sample.values, state.origin)
+            )
+            sample = sample.local(origin)
+            state = state._replace(origin=origin, slow_error=self._noise(model, sample))
+        found = []
+        with np.errstate(over="ignore", invalid="ignore"):
+            if sample.measured:
+                state, innovation = self._measured(state, model, sample)
+                found.append(innovation)
+        if sample.input.size:
+            state = _with_new_input(state, model, sample)
+        self._state = state
+        return found
+
+    def estimate(self, time: float | None = None) -> StateEstimate | None:
+        state, model = self._state, self._state.model
+        if model is None or state.filter is None:
+            return None
+        time = max(time or state.last, state.last)
+        with np.errstate(over="ignore", invalid="ignore"):
+            ahead = _predicted(_with_input_until(state, time), model, time)
+        if ahead is None:
+            return None
+        size, current = model.system.size, ahead.filter
+        if isinstance(current, AdaptiveFilter):
+            mean, P = current.merged()
+            x, covariance, d, d_covariance = mean[:size], P[:size, :size], mean[size:], P[size:, size:]
+        else:
+            assert current
+            x, covariance, (d, d_covariance) = current.mean, current.covariance, current.disturbance()
+        if model.name != "wind":
+            return StateEstimate(
+                time, model.names, x, covariance, x, disturbance=d, disturbance_covariance=d_covariance
+            )
+
+        air = np.zeros(3) if state.input is None else state.input
+        velocity, velocity_covariance = (x[3:], covariance[3:, 3:]) if size > 3 else (air + d, d_covariance)
+        motion = Motion(x[:3], velocity, covariance[:3, :3] + state.slow_error, velocity_covariance)
+        if time - state.input_time > _VELOCITY_AGE:  # then d holds the vehicle's own motion too
+            d, d_covariance = np.full(3, np.nan), UNMEASURED_VARIANCE * np.eye(3)
+        return StateEstimate(
+            time, model.names, x, covariance, x, disturbance=d, disturbance_covariance=d_covariance, motion=motion
+        )
+
+    def health(self) -> Health:
+        state, model = self._state, self._state.model
+        health = Health({"model": model.name if model else "none yet"})
+        if model is None:
+            return health
+        for direction in model.system.unobservable(model.entries).T:
+            shown = np.round(direction * np.sign(direction[np.abs(direction).argmax()]), 3) + 0.0
+            health.notes.append(
+                f"no measurement reveals a constant disturbance along {shown.tolist()}, or the offset that it "
+                "gives the state; do not trust the estimate there"
+            )
+        if isinstance(state.filter, AdaptiveFilter):
+            health.values["disturbance walk"] = state.filter.walk
+        if model.name == "wind":
+            health.values["wind"] = (
+                "estimated" if state.last - state.input_time <= _VELOCITY_AGE else "unknown without velocity"
+            )
+            health.values["learnt noise over stated"] = ", ".join(
+                f"{each:.3g}" for each in np.sqrt(state.noise_factors)
+            )
+        if state.origin is not None:
+            health.values["origin"] = ", ".join(f"{each:.8f}" for each in state.origin)
+        if state.off_step:
+            health.notes.append("some stamps lie between the model's steps, and are taken at the nearest")
+            health.values["samples between steps"] = state.off_step
+        return health
+
+    def _noise(self, model: Model, sample: Sample) -> Array:
+        return sample.noise(self._settings.position_stddev**2 * np.eye(3) if model.name == "wind" else model.system.V)
+
+    def _measured(self, state: _State, model: Model, sample: Sample) -> tuple[_State, Innovation]:
+        if state.first and sample.time - state.first.time > 1e-6:
+            # The adaptive filter's scale needs the interval, so it takes the first sample again.
+            interval, first = sample.time - state.first.time, state.first
+            state = self._started(state._replace(interval=interval), model, first)._replace(first=None)
+            assert state.filter
+            state.filter.update(first.values, self._noise(model, first))
+        ahead, use = _predicted(state, model, sample.time) if state.filter else None, Use.FUSED
+        if ahead is None:
+            ahead = self._started(state, model, sample)
+            ahead, use = (
+                _predicted(ahead, model, sample.time) or ahead,
+                Use.FUSED if ahead.time < sample.time else Use.STARTED,
+            )
+        state, scales = ahead, np.sqrt(ahead.noise_factors) if model.name == "wind" else np.ones(len(sample.values))
+        assert state.filter
+        noise = self._noise(model, sample) * np.outer(scales, scales)
+        residual, spread = state.filter.update(sample.values, noise)
+        glitch = state.filter.glitch_probability if isinstance(state.filter, AdaptiveFilter) else 0.0
+        if model.name == "wind" and self._settings.learn_noise and isinstance(state.filter, AdaptiveFilter):
+            state = _with_learnt_noise(state, ~np.isnan(sample.values), residual, spread, noise)
+        if model.step and abs(sample.time - state.time) > 0.25 * model.step:
+            state = state._replace(off_step=state.off_step + 1)
+        source = "position" if isinstance(sample, PositionFix) else "measurement"
+        return state, sample.innovation(source, residual, spread, glitch)._replace(status=use)
+
+    def _started(self, state: _State, model: Model, sample: Sample) -> _State:
+        time, mean, covariance = sample.time, model.mean, model.covariance
+        if model.start is not None and 0 <= time - model.start <= _LONGEST_GAP * model.step and state.filter is None:
+            time = model.start
+        elif model.start is not None or (state.filter and not state.first):
+            mean, covariance = None, 1e4 * np.eye(len(covariance)) + covariance  # the prior was for another time
+        if mean is None:
+            mean = np.linalg.pinv(model.system.S) @ np.nan_to_num(sample.values)
+        started: AdaptiveFilter | DifferencingFilter = (
+            DifferencingFilter(model.system, mean, covariance, entries=model.entries)
+            if self._settings.method == "differencing"
+            else AdaptiveFilter(model.system, mean, covariance, model.entries, state.interval)
+        )
+        return state._replace(filter=started, time=time, first=sample if model.system.continuous else None)
+
+
+def _with_input_until(state: _State, time: float) -> _State:
+    """The held input joins the mean input since the filter's time, so that inputs need no step of their own."""
+    mean = state.input
+    if state.input is not None and state.time < state.last < time:
+        share = (state.last - state.time) / (time - state.time)
+        mean = state.input * (1 - share) + (0 if state.mean_input is None else state.mean_input * share)
+    return state._replace(last=time, mean_input=mean if time > state.last else state.mean_input)
+
+
+def _with_new_input(state: _State, model: Model, sample: Sample) -> _State:
+    if isinstance(state.filter, AdaptiveFilter) and not state.first:
+        state = _predicted(state, model, sample.time) or state
+        if (
+            isinstance(sample, AirVelocity)
+            and sample.time - state.input_time > _VELOCITY_AGE
+            and isinstance(state.filter, AdaptiveFilter)
+        ):
+            # Until now d stood for the vehicle's own motion too.
+            state.filter.shift((0 if state.input is None else state.input) - sample.input)
+    return state._replace(input=sample.input, input_time=sample.time)
+
+
+def _predicted(state: _State, model: Model, time: float) -> _State | None:
+    """With a copy of the filter at `time`; None if that is too far to go."""
+    seconds, ahead = time - state.time, copy.copy(state.filter)
+    assert ahead
+    if seconds > _LONGEST_GAP * (model.step or max(state.interval, 0.1)):
+        return None
+    if model.step:
+        steps = max(round(seconds / model.step), 0)
+        for _ in range(steps):
+            ahead.predict(state.mean_input)
+        time = state.time + steps * model.step
+    elif seconds > _SAME_TIME * min(state.interval, 1):
+        ahead.predict(state.mean_input, seconds)
+    else:
+        time = state.time
+    return state._replace(filter=ahead, time=time) if np.abs(ahead.mean).max() < 1e15 else None
+
+
+def _with_learnt_noise(state: _State, known: Array, residual: Array, spread: Array, noise: Array) -> _State:
+    """A gradient step on the likelihood of each axis, bounded so that a glitch counts for little."""
+    excess = np.minimum(residual**2 / spread.diagonal(), 12) - 1
+    factors, rate = state.noise_factors.copy(), max(0.01, 3 / (state.lessons + 15))
+    factors[known] *= np.exp(rate * excess * np.sqrt(noise.diagonal()[known] / spread.diagonal()))
+    return state._replace(noise_factors=factors.clip(*_NOISE_LIMITS), lessons=state.lessons + 1)

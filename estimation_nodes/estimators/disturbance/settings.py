@@ -1,0 +1,41 @@
+"""The disturbance estimator's settings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from estimation_nodes.estimators.base import EstimatorSettings
+from estimation_nodes.settings import setting
+
+_MATRIX: dict[str, Any] = {"limits": (-1e12, 1e12)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DisturbanceSettings(EstimatorSettings):
+    model: str = setting(
+        "auto",
+        "`auto` is `custom` if `transition` is given, `second_order` for samples of one value, and else `wind`.",
+        choices=("auto", "second_order", "wind", "custom"),
+    )
+    method: str = setting("adaptive", "`differencing` is the paper's filter.", choices=("adaptive", "differencing"))
+    position_stddev: float = setting(0.5, "Wind: noise of a fix that states none.", "m", limits=(1e-4, 1e4), live=True)
+    learn_noise: bool = setting(True, "Wind, adaptive: learn the fixes' noise from sample to sample.", live=True)
+    position_walk: float = setting(
+        0.03, "Wind: what the velocity's noise adds to the position.", "m/√s", limits=(0, 100)
+    )
+    response_time: float = setting(
+        0.0,
+        "Wind: the lag after a commanded velocity. 0 says that `velocity` is measured against the air.",
+        "s",
+        limits=(0, 100),
+    )
+    step: float = setting(0.0, "Custom: the step of a discrete model. 0 makes it continuous.", "s", limits=(0, 1e6))
+    transition: tuple[float, ...] = setting((), "Custom: A. All matrices are written row after row.", **_MATRIX)
+    input_matrix: tuple[float, ...] = setting((), "Custom: B, if there is a known input.", **_MATRIX)
+    observation: tuple[float, ...] = setting((), "Custom: S.", **_MATRIX)
+    process_noise: tuple[float, ...] = setting((), "Custom: Q, a step or a second.", **_MATRIX)
+    measurement_noise: tuple[float, ...] = setting((), "Custom: V.", **_MATRIX)
+    disturbance_matrix: tuple[float, ...] = setting((), "Custom: E, with f = E d. Empty lets f be anything.", **_MATRIX)
+    initial_state: tuple[float, ...] = setting(
+        (), "Custom: at the first sample. Empty takes it from that sample.", **_MATRIX
+    )
+    initial_covariance: tuple[float, ...] = setting((), "Custom: of that state. Empty is very wide.", **_MATRIX)
