@@ -254,10 +254,10 @@ class MomentFilter:
     def _nodes(self) -> Cloud:
         if self.order == 2 or self._cloud is None:
             u = hermite(self.size, max(self.max_order // 2 + 1, 3) if self.size > 1 else _GAUSSIAN_NODES[1])
-        elif self.order % 2 and self.size <= _MOST_SMOOTH:
+        elif self.size <= _MOST_SMOOTH:
             # Nodes all over the smooth density have the same moments as the bare ones, and fewer gaps.
             (centres, shares), variance = self._smooth()
-            nodes, weights = hermite(self.size, self.order // 2 + 1 if self.size == 1 else 3)
+            nodes, weights = hermite(self.size, max(self.order // 2 + 1, 3) if self.size == 1 else 3)
             points = centres[..., None] + math.sqrt(variance) * nodes[:, None]
             u = Cloud(points.reshape(self.size, -1), np.multiply.outer(shares, weights).ravel())
         else:
@@ -276,10 +276,12 @@ class MomentFilter:
         """A density with the kept moments: the widest Gaussians that fit, about the nodes of what is left."""
         if self.order == 2 or self._cloud is None:
             return hermite(self.size, 1), 1.0
-        for count in range((self.order + 1) // 2, 1, -1):
+        # Two nodes would give the flattest distribution there is, so a low order is closed to have three.
+        for count in range(max(self.order // 2 + 1, 3), 1, -1):
+            moments = self._closed(count)
             # The search starts one wider than what fitted last.
             for index in range(max(self._kernel - 1, 0), len(_KERNELS)):
-                u, whole, clipped = rule(tensors.narrowed(self.moments, _KERNELS[index]), count, not self._reduced)
+                u, whole, clipped = rule(tensors.narrowed(moments, _KERNELS[index]), count, not self._reduced)
                 if whole and clipped < _MOST_CLIPPED and (self.size > 1 or u.weights.min() > _LEAST_WEIGHT):
                     self._kernel = index
                     return u, _KERNELS[index]
