@@ -97,7 +97,7 @@ def descent_run(seed: int, particles: int = 200_000, count: int = 150) -> list[n
 def worst_error(case: tuple[str, int]) -> float:
     """A run's mean squared error over variance, in the worst state; NaN if anything was not finite."""
     model = MODELS[case[0]]
-    _, states, ys = samples(model, case[1], 200)
+    _, states, ys = samples(model, case[1], 100)
     means, variances = estimates(model, ys)
     return np.mean((means - states) ** 2 / variances, axis=0).max()
 

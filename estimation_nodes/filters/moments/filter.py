@@ -23,20 +23,8 @@ LONGEST_GAP = 400
 _DEFAULT_ORDERS = {1: 9, 2: 13, 3: 5, 4: 3, 5: 3}
 _NOISE_NODES = {1: 7, 2: 5}  # on each axis; 3 in more dimensions
 _GAUSSIAN_NODES = {1: 21, 2: 9, 3: 5}
-_KERNELS = (
-    0.85,
-    0.7,
-    0.5,
-    0.35,
-    0.25,
-    0.17,
-    0.11,
-    0.07,
-    0.045,
-    0.025,
-    0.01,
-    0.002,
-)  # variances tried for the smooth density's Gaussians
+# Variances tried for the smooth density's Gaussians, the widest first.
+_KERNELS = (0.7, 0.5, 0.35, 0.25, 0.17, 0.11, 0.07, 0.045, 0.025, 0.01, 0.002)
 _MOST_CLIPPED = 0.1  # negative weight that a smooth density may need removed
 _LEAST_WEIGHT = 1e-7  # of one of its Gaussians; less is a sign that they are too wide
 _PRUNE = 1e-9
