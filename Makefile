@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ESTIMATOR ?= altitude
+export OPENBLAS_NUM_THREADS := 1
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS workspace would mix its libraries with the wheels'.
 CLEAN := env -u PYTHONPATH -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u LD_LIBRARY_PATH -u _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -13,7 +14,7 @@ demo: install
 	$(BIN)/estimation-nodes demo $(ESTIMATOR)
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: install
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ LAYERS += ["nodes", "recordings", "evaluation", "cli"]
 
 def test_every_node_is_installed_as_an_executable():
     nodes = [name for each in DEFINITIONS.values() for name in (each.executable, each.simulator.executable)]
-    assert (ROOT / "cmake/executables.txt").read_text().split() == ["estimation-nodes", *nodes]
+    assert (ROOT / "cmake/executables.txt").read_text().split() == ["estimation-nodes", *nodes, "recording_player"]
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("config/*.yaml")), ids=lambda file: file.name)

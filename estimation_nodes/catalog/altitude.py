@@ -11,6 +11,7 @@ from estimation_nodes.catalog.definition import (
     CsvOutput,
     Definition,
     Input,
+    Noise,
     Output,
     Row,
     Simulated,
@@ -142,4 +143,10 @@ ALTITUDE = Definition(
         truth_csv=CsvOutput("truth.csv", ("z", "vz", "height", "barometer_drift"), lambda truth: [truth[1:]]),
     ),
     demo=AltitudeDemo,
+    noises=lambda settings: (
+        Noise("barometer_stddev", "pressure"),
+        Noise("range_stddev", "range"),
+        Noise("imu_stddev", "imu"),
+        Noise("acceleration_stddev", sensor=False),
+    ),
 )

@@ -18,6 +18,7 @@ from estimation_nodes.catalog.definition import (
     Definition,
     Input,
     Match,
+    Noise,
     Role,
     Row,
     Simulated,
@@ -137,5 +138,6 @@ BEARINGS = Definition(
         files=rig_files,
     ),
     demo=BearingsDemo,
+    noises=lambda settings: (Noise("bearing_stddev"),),
     context=BearingContext,
 )

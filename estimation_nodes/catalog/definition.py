@@ -106,6 +106,17 @@ class Simulator:
     demo_parameters: Sequence[str] = ()
 
 
+class Noise(NamedTuple):
+    """A setting that `tune` fits and the report gives advice on, and the innovations that show it."""
+
+    parameter: str
+    source: str = ""
+    """Empty for all."""
+    components: slice = slice(None)
+    sensor: bool = True
+    """False for one of the motion."""
+
+
 class Demo(Protocol):
     """Watches the messages of a simulator and an estimator, and compares the estimator with a plain one."""
 
@@ -132,4 +143,6 @@ class Definition:
     csv_output: CsvOutput
     simulator: Simulator
     demo: Callable[[], Demo]
+    noises: Callable[[Any], Sequence[Noise]]
+    """From the settings."""
     context: Callable[[Any, Ledger], Context] = Context

@@ -1,7 +1,7 @@
 """The disturbance estimator's topics, CSV columns and simulator."""
 
 from estimation_nodes.catalog import vectors
-from estimation_nodes.catalog.definition import CsvOutput, Definition, Input, Match, Output, Simulated, Simulator
+from estimation_nodes.catalog.definition import CsvOutput, Definition, Input, Match, Noise, Output, Simulated, Simulator
 from estimation_nodes.catalog.disturbance_demo import DisturbanceDemo
 from estimation_nodes.estimators.disturbance import DisturbanceEstimator, DisturbanceSettings
 from estimation_nodes.estimators.vectors import Sample
@@ -55,5 +55,6 @@ DISTURBANCE = Definition(
         demo_parameters=("model:=wind",),
     ),
     demo=DisturbanceDemo,
+    noises=lambda settings: (Noise("position_stddev", "position"), Noise("sensor_noise_scale", "measurement")),
     context=wind.WindContext,
 )

@@ -1,7 +1,7 @@
 """The moment estimator's topics, CSV columns and simulator."""
 
 from estimation_nodes.catalog import vectors
-from estimation_nodes.catalog.definition import CsvOutput, Definition, Input, Simulated, Simulator
+from estimation_nodes.catalog.definition import CsvOutput, Definition, Input, Noise, Simulated, Simulator
 from estimation_nodes.catalog.moments_demo import MomentsDemo
 from estimation_nodes.estimators.altitude import Range
 from estimation_nodes.estimators.moments import MomentEstimator, MomentSettings
@@ -39,4 +39,5 @@ MOMENTS = Definition(
         truth_csv=vectors.state_csv("truth.csv"),
     ),
     demo=MomentsDemo,
+    noises=lambda settings: (Noise("range_stddev" if settings.model == "descent" else "sensor_noise_scale"),),
 )

@@ -1,12 +1,20 @@
 """The radar tracker's topics, CSV columns and simulator."""
 
 from estimation_nodes.catalog import radar_csv, trackers
-from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Simulated, Simulator
+from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Noise, Simulated, Simulator
 from estimation_nodes.catalog.radar_demo import RadarDemo
 from estimation_nodes.estimators.radar import RadarSettings, RadarTracker
 from estimation_nodes.messages import radar as messages
 from estimation_nodes.simulation.radar import RadarSceneSettings, scans
 from estimation_nodes.simulation.scene import TRUTH
+
+_NOISES = (
+    Noise("range_stddev", components=slice(0, 1)),
+    Noise("azimuth_stddev", components=slice(1, 2)),
+    Noise("elevation_stddev", components=slice(2, 3)),
+    Noise("range_rate_stddev", components=slice(3, 4)),
+    Noise("acceleration_stddev", sensor=False),
+)
 
 RADAR = Definition(
     name="radar",
@@ -31,4 +39,5 @@ RADAR = Definition(
         truth_csv=trackers.TRUTH_CSV,
     ),
     demo=RadarDemo,
+    noises=lambda settings: _NOISES,
 )

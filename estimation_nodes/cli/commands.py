@@ -1,8 +1,10 @@
 """The `estimation-nodes` command."""
 
 import argparse
+import importlib
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,8 +14,10 @@ from estimation_nodes.cli.entry import COMMAND, needing_ros
 from estimation_nodes.errors import InputError
 from estimation_nodes.evaluation.design_bearings import BearingDesign, design_bearings
 from estimation_nodes.evaluation.design_radar import RadarDesign, design_radar
+from estimation_nodes.evaluation.inspection import inspect
 from estimation_nodes.evaluation.replay import replay
 from estimation_nodes.evaluation.simulate import simulate
+from estimation_nodes.evaluation.truth import Judge, read_truth
 from estimation_nodes.parameter_files import is_ros_own, parse_assignment, read_parameter_file
 from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.settings import Settings, reference_table
@@ -44,17 +48,40 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes")
         command.add_argument("-p", "--param", action="append", default=[], metavar="name:=value", help="a parameter")
 
+    topic: dict[str, Any] = {
+        "action": "append",
+        "default": [],
+        "metavar": "input:=/bag/topic",
+        "help": "an empty topic leaves the input out",
+    }
     command = add("demo", _demo, "Run a simulator and an estimator as ROS 2 nodes.", nargs="?", default="altitude")
     command.add_argument("--duration", type=float, default=20.0, metavar="SECONDS", help="default: 20")
     command.add_argument("--out", type=Path, default=Path("demo_output"), metavar="DIR", help="default: demo_output")
 
     command = add("replay", _replay, "Run an estimator on a recording, without ROS.")
-    command.add_argument("input", type=Path, help="a CSV file, a rosbag2 folder, or a .mcap, .db3 or .bag file")
+    command.add_argument("input", type=Path, help="a CSV file, a bag, a PX4 or ArduPilot log, or ASTERIX")
     command.add_argument("--out", type=Path, required=True, metavar="DIR")
     add_settings(command)
+    command.add_argument("--topic", **topic)
+    command.add_argument("--smooth", action="store_true", help="let every estimate use the whole recording")
+    command.add_argument("--truth", metavar="FILE|TOPIC", help="a CSV file or a topic of the bag to compare with")
+    command.add_argument("--cutoff", type=float, metavar="METRES", help="of a match; radar 2000, bearings 10")
+    command.add_argument("--max-age", type=float, metavar="SECONDS", help="of a track's last row; radar 6, bearings 1")
+
+    command = add("tune", _tune, "Fit the noise settings to recordings, and write a parameter file.")
+    command.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
+    command.add_argument("--out", type=Path, required=True, metavar="FILE")
+    add_settings(command)
+    command.add_argument("--topic", **topic)
     command.add_argument(
-        "--topic", action="append", default=[], metavar="input:=/bag/topic", help="an empty topic leaves the input out"
+        "--limit", type=int, default=20_000, metavar="N", help="measurements of each input; default: 20000"
     )
+    command.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes; default: one a core")
+    command.add_argument("--dask", metavar="ADDRESS", help="of a Dask scheduler whose workers see the same files")
+
+    command = commands.add_parser("inspect", help="List what a recording holds, and print its replay command.")
+    command.add_argument("input", type=Path)
+    command.set_defaults(run=lambda options: print("\n".join(inspect(options.input))))
 
     command = add("simulate", _simulate, "Write a simulated run's input and truth.")
     command.add_argument("--out", type=Path, required=True, metavar="DIR")
@@ -87,19 +114,66 @@ def _settings(defaults: S, node: str, options: argparse.Namespace, **flags: Any)
 def _replay(options: argparse.Namespace) -> None:
     definition = DEFINITIONS[options.estimator]
     settings = _settings(definition.settings(), definition.executable, options)
-    for choice in options.topic:
-        if ":=" not in choice:
-            raise InputError(f"cannot read --topic {choice}; write input:=/bag/topic")
-    topics = dict(choice.split(":=", 1) for choice in options.topic)
+    judge, matching = None, (10.0, 1.0) if definition.name == "bearings" else (2000.0, 6.0)
+    cutoff, max_age = (
+        default if given is None else given
+        for given, default in zip((options.cutoff, options.max_age), matching, strict=True)
+    )
+    if not (0 < cutoff < 1e9 and 0 < max_age < 1e9):
+        raise InputError("--cutoff and --max-age must be positive numbers")
+    if options.truth:
+        judge = Judge(read_truth(options.truth, options.input), cutoff, max_age)
     with progress.shown("replay") as show:
-        summary = replay(definition, options.input, options.out, settings, topics, show)
+        summary = replay(
+            definition, options.input, options.out, settings, _topics(options), show, smooth=options.smooth, judge=judge
+        )
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     for name, account in summary["inputs"].items():
         topic = f" ({summary['topics'][name]})" if name in summary["topics"] else ""
         dropped = "".join(f", {count} dropped as {reason}" for reason, count in account["dropped"].items())
         print(f"{name}{topic}: {account['received']} received{dropped}")
-    print(f"{summary['estimates']} estimates in {options.out / definition.csv_output.name}")
+    for line in summary["advice"]:
+        print(f"advice: {line}")
+    for name, score in summary.get("truth", {}).items():
+        print(
+            f"{name}:",
+            ", ".join(f"{key} {value:.4g}" for key, value in score.items())
+            if isinstance(score, dict)
+            else f"{score:.6g}",
+        )
+    print(f"{summary['estimates']} estimates in {options.out / definition.csv_output.name}; see report.html beside it")
+
+
+def _topics(options: argparse.Namespace) -> dict[str, str]:
+    for choice in options.topic:
+        if ":=" not in choice:
+            raise InputError(f"cannot read --topic {choice}; write input:=/bag/topic")
+    return dict(choice.split(":=", 1) for choice in options.topic)
+
+
+def _tune(options: argparse.Namespace) -> None:
+    from joblib import parallel_backend
+
+    from estimation_nodes.evaluation.tune import tune
+    from estimation_nodes.evaluation.tuning import Job
+
+    definition = DEFINITIONS[options.estimator]
+    settings = _settings(definition.settings(), definition.executable, options)
+    if options.limit < 30 or not options.jobs:
+        raise InputError("--limit must be at least 30, and --jobs must not be 0")
+    job = Job(definition.name, [path.resolve() for path in options.inputs], _topics(options), options.limit)
+    with ExitStack() as stack:
+        if options.dask:
+            try:
+                stack.enter_context(importlib.import_module("distributed").Client(options.dask, timeout=10))
+            except (ImportError, OSError, ValueError) as error:
+                raise InputError(
+                    f"--dask {options.dask}: {error}; it takes the `dask` extra and a running scheduler"
+                ) from None
+        stack.enter_context(parallel_backend("dask" if options.dask else "loky", n_jobs=options.jobs))
+        _, text = tune(job, settings, options.out, stack.enter_context(progress.shown("tune")))
+    print(f"{text}\nThe parameters are in {options.out}")
 
 
 def _simulate(options: argparse.Namespace) -> None:

@@ -73,6 +73,10 @@ def _run_node(name: str, arguments: Sequence[str]) -> None:
         from estimation_nodes.nodes.process import run_node
         from estimation_nodes.nodes.simulator import SimulatorNode
 
+    if name == "recording_player":
+        from estimation_nodes.cli.player import run_player
+
+        return run_player(name, arguments)
     for definition in DEFINITIONS.values():
         if name == definition.executable:
             return run_node(partial(EstimatorNode, definition), arguments)

@@ -4,9 +4,11 @@ import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from estimation_nodes.errors import Rejected
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.settings import Settings, setting
 
 UNMEASURED_VARIANCE = 1e6
@@ -98,6 +100,28 @@ class Estimator(Protocol):
         """Adopt new values of the live settings."""
 
     def health(self) -> Health: ...
+
+
+class Gaussians(NamedTuple):
+    """An estimator's belief about each of its objects, merged over its modes."""
+
+    time: float
+    keys: Array
+    means: Array
+    covariances: Array
+    detail: Any
+    """What the estimator needs of it in `link` and `revised`."""
+
+
+@runtime_checkable
+class Smoothable(Protocol):
+    def belief(self, snapshot: Any) -> Gaussians: ...
+
+    def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link | None:
+        """For the objects `own` of `earlier`, which are `theirs` in `later`; None if it started again between."""
+
+    def revised(self, estimate: Any, belief: Gaussians) -> Any:
+        """The estimate, with the means and covariances of `belief`."""
 
 
 def require_within(name: str, value: float, low: float = -math.inf, high: float = math.inf) -> None:

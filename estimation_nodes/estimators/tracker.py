@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, EstimatorSettings, Innovation
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, EstimatorSettings, Gaussians, Innovation
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.settings import setting
 from estimation_nodes.tracking.life import Association
 from estimation_nodes.tracking.tracks import Tracks
@@ -50,15 +51,36 @@ class TrackList(NamedTuple):
     @classmethod
     def of(cls, time: float, tracks: Tracks, coasting: Array, sketch: Callable[[], Sketch] = Sketch) -> "TrackList":
         states, covariances = tracks.merged()
-        if states.shape[1] == 6:
-            planar, flat, flat_covariances = np.array([0, 1, 3, 4, 6, 7]), states, covariances
-            states, covariances = (
-                np.zeros((tracks.size, 9)),
-                np.tile(UNMEASURED_VARIANCE * np.eye(9), (tracks.size, 1, 1)),
-            )
-            states[:, planar], covariances[:, planar[:, None], planar] = flat, flat_covariances
         life = (tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit)
-        return cls(time, tracks.ids, states, covariances, *life, coasting, sketch)
+        return cls(time, tracks.ids, *_in_space(states, covariances), *life, coasting, sketch)
+
+    def revised(self, belief: Gaussians) -> "TrackList":
+        rows = [belief.keys.tolist().index(name) for name in self.ids.tolist()]
+        states, covariances = _in_space(belief.means[rows, :9], belief.covariances[rows, :9, :9])
+        return self._replace(states=states, covariances=covariances)
+
+
+def _in_space(states: Array, covariances: Array) -> tuple[Array, Array]:
+    if states.shape[1] != 6:
+        return states, covariances
+    planar, full = np.array([0, 1, 3, 4, 6, 7]), np.zeros((len(states), 9))
+    full_covariances = np.tile(UNMEASURED_VARIANCE * np.eye(9), (len(states), 1, 1))
+    full[:, planar], full_covariances[:, planar[:, None], planar] = states, covariances
+    return full, full_covariances
+
+
+def confirmed_belief(time: float, tracks: Tracks, detail: object) -> Gaussians:
+    """Its detail is the tracks' mode weights, and `detail`."""
+    tracks = tracks.take(tracks.ids > 0)
+    return Gaussians(time, tracks.ids, *tracks.merged(), (tracks.weights, detail))
+
+
+def linked(earlier: Gaussians, own: Array, later: Gaussians, theirs: Array, F: Array, Q: Array) -> Link:
+    """With each track's mix of the modes' F and Q."""
+    weights = later.detail[0][theirs]
+    return Link.through(
+        earlier.means[own], earlier.covariances[own], np.tensordot(weights, F, 1), np.tensordot(weights, Q, 1)
+    )
 
 
 def innovations(

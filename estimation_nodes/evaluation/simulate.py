@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from estimation_nodes.catalog.definition import Simulator
-from estimation_nodes.evaluation.replay import Progress
+from estimation_nodes.evaluation.playback import Progress
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.recordings.bag_writer import BagWriter
 from estimation_nodes.recordings.csv_writer import CsvWriter

@@ -1,6 +1,7 @@
 """Estimates a disturbance without being told how fast it changes."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,14 @@ class AdaptiveFilter:
         self._drawn = np.minimum(self._drawn + chances / self.weights, 1)
         self.means, self.covariances = means.dot(F.T), F @ covariances @ F.T + Q
         self.means[:, :n] += pushed
+
+    def transition(self, steps: Sequence[float | None], weights: Array) -> tuple[Array, Array]:
+        """F and Q of (x, d) over predictions of these lengths, with the modes in these shares."""
+        F, Q = np.eye(len(self._dynamics)), np.zeros_like(self._dynamics)
+        for seconds in steps:
+            step, noises = self._motion.discretise(seconds or 0.0) if self._motion else (self._dynamics, self._noises)
+            F, Q = step @ F, step @ Q @ step.T + np.tensordot(weights, noises, 1)
+        return F, Q
 
     def shift(self, change: Array) -> None:
         """Add a known change to d."""

@@ -1,5 +1,6 @@
 """Smagin's filter (Avtometriya 45 (6), 2009): subtracting the last state equation removes a constant disturbance."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,15 @@ class DifferencingFilter:
         return back @ (D @ self.X - self._push), symmetric(
             back @ (D @ self.P @ D.T + step.Q - 2 * D @ self._L) @ back.T
         )
+
+    def cross(self, steps: Sequence[float | None]) -> Array:
+        """The covariance of X's error now with its error after predictions of these lengths."""
+        last = self._last or self.system.step(steps[0])
+        cross, L = self.P, self._L
+        for step in map(self.system.step, steps):
+            Ab, twice_M, _, _ = self._matrices(step, last)
+            cross, L, last = cross @ Ab.T - L @ twice_M / 2, 0 * L, step
+        return cross
 
     def predict(self, u: Any = None, seconds: float | None = None) -> None:
         """P = Ab P Ab' + C + C' + Qb,  C = -Ab L M'"""

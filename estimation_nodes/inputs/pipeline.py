@@ -31,6 +31,8 @@ class Step(NamedTuple):
     stamp: int
     estimate: Any
     innovations: Sequence[Innovation] = ()
+    snapshot: Any = None
+    """Of the estimator, when it gave the estimate."""
 
 
 class _Applied(NamedTuple):
@@ -118,7 +120,7 @@ class Pipeline:
         estimate = self.estimator.estimate() if stamp > max(self._published, self._coasted) else None
         if estimate is not None:
             self._published = stamp
-        return Step(stamp, estimate, innovations)
+        return Step(stamp, estimate, innovations, None if estimate is None else self.estimator.snapshot())
 
     def _insert(self, reading: Reading) -> Sequence[Innovation]:
         history, key, measurement = self._history, (reading.stamp, reading.source), reading.measurement

@@ -48,6 +48,16 @@ def test_the_papers_system(ros):
     assert states[0].names == ["x0", "x1"]
 
 
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_a_bag_plays_into_any_estimator_under_simulated_time(ros, cli, tmp_path, name):
+    cli("simulate", name, "--out", tmp_path, "--duration", 12)
+    launch(ros, "play.launch.py", f"estimator:={name}", f"recording:={tmp_path / 'input_bag'}", "rate:=2")
+    main = DEFINITIONS[name].outputs[0]
+    messages, clocks = ros.collect(main.type, main.topic), ros.collect("rosgraph_msgs/msg/Clock", "/clock")
+    ros.until(lambda: len(messages) > 3 and clocks)
+    assert stamp_of(messages[-1]) < 13e9
+
+
 def test_mavros_topics(ros):
     mavros = f"{ros.namespace}/mavros"
     launch(ros, "altitude_mavros.launch.py", f"mavros:={mavros}", f"odometry_topic:={mavros}/odometry/out")

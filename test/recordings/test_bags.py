@@ -17,13 +17,13 @@ FORMATS = {
 }
 
 
-def write_bag(folder, form, topics, damaged=()):
+def write_bag(folder, form, topics, damaged=(), count=40):
     """Topic number i reads i + 2 metres."""
     version, plugin = FORMATS[form]
     store, path = get_typestore(version), folder / ("in" if plugin else "in.bag")
     with rosbag2.Writer(path, version=8, storage_plugin=plugin) if plugin else rosbag1.Writer(path) as writer:
         connections = [writer.add_connection(topic, RANGE, typestore=store) for topic in topics]
-        for index in range(40):
+        for index in range(count):
             for number, connection in enumerate(connections):
                 stamp = store.types["builtin_interfaces/msg/Time"](100 + index // 10, index % 10 * 10**8)
                 header = store.types["std_msgs/msg/Header"](*[0] * (not plugin), stamp, "laser")
@@ -83,3 +83,25 @@ def test_real_bags_with_odd_clocks_and_units(cli, data, tmp_path):
     assert len(read_csv(tmp_path / "estimates.csv")) == 2057
     assert "read as kPa" in cli("replay", "altitude", data / "bags/v7_mcap_fluid_pressure", "--out", tmp_path)[1]
     assert read_csv(tmp_path / "estimates.csv")["z"][-1] == pytest.approx(2.08, abs=0.05)
+
+
+@pytest.mark.parametrize("form", ["ros1", "jazzy_mcap", "jazzy_sqlite"])
+def test_a_bag_that_was_cut_short_gives_what_is_there_and_says_so(cli, tmp_path, form):
+    bag = write_bag(tmp_path, form, ["/lidar"], count=1500)
+    file = bag if bag.is_file() else next(each for each in bag.iterdir() if each.name != "metadata.yaml")
+    (bag.parent / "in/metadata.yaml").unlink(missing_ok=True)
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 6 // 10])
+    before = file.read_bytes()
+    status, text = cli("replay", "altitude", bag, "--out", tmp_path / "out")
+    assert status == 0, text
+    assert 300 < len(read_csv(tmp_path / "out/estimates.csv")) < 1400
+    assert "as if cut short" in json.loads((tmp_path / "out/summary.json").read_text())["warnings"][0]
+    assert file.read_bytes() == before
+
+
+def test_every_real_bag_is_listed_and_replays_or_is_refused_with_its_topics(cli, data, tmp_path):
+    for bag in (data / "bags").iterdir():
+        assert cli("inspect", bag)[0] == 0
+        if bag.suffix != ".bag":
+            status, text = cli("replay", "altitude", bag, "--out", tmp_path)
+            assert status == 0 or "it needs one of sensor_msgs" in text or "bad_quaternion" in text, text

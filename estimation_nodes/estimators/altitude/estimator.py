@@ -2,17 +2,20 @@
 
 import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from estimation_nodes.estimators.altitude import model
 from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, Inertial, Range
 from estimation_nodes.estimators.altitude.model import ALTITUDE, CLIMB_RATE, AltitudeModel, Belief
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.watch import BURSTS, GUSTS, STUCK_TIME, Run, Watch
-from estimation_nodes.estimators.base import Health, Innovation, Pace, Use, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Use, require_order
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
+from estimation_nodes.filters.smoothing import Link
 
 
 class _Sensor(NamedTuple):
@@ -134,9 +137,20 @@ class AltitudeEstimator:
     def estimate(self, time: float | None = None) -> AltitudeEstimate | None:
         """None until the datum is settled."""
         state = self._state if time is None or time <= self._state.time else self._advanced(time)
-        if not self._settled(state):
-            return None
-        mean, covariance = merge(*state.belief)
+        return self._estimate(state, *merge(*state.belief)) if self._settled(state) else None
+
+    def belief(self, snapshot: _State) -> Gaussians:
+        mean, covariance = merge(*snapshot.belief)
+        return Gaussians(snapshot.time, np.zeros(1), mean[None], covariance[None], snapshot)
+
+    def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
+        F, Q = self._model.transition(later.time - earlier.time, *_conditions(earlier.detail))
+        return Link.through(earlier.means, earlier.covariances, F, np.tensordot(later.detail.belief.weights, Q, 1))
+
+    def revised(self, estimate: AltitudeEstimate, belief: Gaussians) -> AltitudeEstimate:
+        return self._estimate(replace(belief.detail, withheld=0.0), belief.means[0], belief.covariances[0])
+
+    def _estimate(self, state: _State, mean: Array, covariance: Array) -> AltitudeEstimate:
         x, P = mean.tolist(), covariance.diagonal().clip(0).tolist()
         height = ground = drift = (math.nan, math.nan)
         if "range" in state.watches:
@@ -184,10 +198,7 @@ class AltitudeEstimator:
         state = copy.copy(self._state)
         step = time - state.time
         if state.watches and step > 0:
-            # With a rangefinder alone, nothing can tell the ground's movement from the vehicle's.
-            height = state.height if "range" in state.watches and len(state.watches) > 1 else None
-            drifts = "pressure" in state.watches
-            state.belief = self._model.predict(state.belief, step, drifts, state.gps_variance, height)
+            state.belief = self._model.predict(state.belief, step, *_conditions(state))
             state.withheld *= math.exp(-step / _EASING)
             state.outlier_probability = 0.0
         state.time = time
@@ -303,6 +314,12 @@ class AltitudeEstimator:
                 direction -= self._model.row(model.RANGE_OFFSET)  # the height is known, so the ground moves too
             belief = model.widen(belief, CLIMB_RATE, 1.0 + run.slope**2)
         return model.adopt(belief, self._rows[name], value, watch.variance, direction)
+
+
+def _conditions(state: _State) -> tuple[bool, float, float | None]:
+    # With a rangefinder alone, nothing can tell the ground's movement from the vehicle's.
+    height = state.height if "range" in state.watches and len(state.watches) > 1 else None
+    return "pressure" in state.watches, state.gps_variance, height
 
 
 def _travels(state: _State) -> tuple[float, ...]:

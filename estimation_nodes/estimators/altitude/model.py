@@ -95,9 +95,14 @@ class AltitudeModel:
         """`drifts`: the barometer has started. `height`: the last one measured, or None to hold the ground still."""
         if step <= 0:
             return belief
-        step = min(step, _LONGEST_STEP)
         chance = -math.expm1(-step / _MODE_TIME)
         weights, x, P = modes.mix(*belief, _STAY + chance * (_DRAW - _STAY))
+        F, Q = self.transition(step, drifts, gps_variance, height)
+        return Belief(weights, x.dot(F.T), symmetric(F @ P @ F.T + Q))
+
+    def transition(self, step: float, drifts: bool, gps_variance: float, height: float | None) -> tuple[Array, Array]:
+        """F, and each mode's Q."""
+        step = min(step, _LONGEST_STEP)
         F, Q = self._motion.discretise(step)
         if drifts:
             Q[:, BAROMETER_DRIFT, BAROMETER_DRIFT] = self._settings.barometer_drift**2 * step
@@ -107,7 +112,7 @@ class AltitudeModel:
             walk = self._settings.terrain_roughness * (1 + height / _ROUGHNESS_HEIGHT)
             Q[:, RANGE_OFFSET, RANGE_OFFSET] = _WALK * (walk * walk * step)
             Q[:, RANGE_OFFSET_RATE, RANGE_OFFSET_RATE] = _SLOPE * (walk * walk * min(step, _SLOPE_TIME / 2))
-        return Belief(weights, x.dot(F.T), symmetric(F @ P @ F.T + Q))
+        return F, Q
 
 
 def fuse(belief: Belief, row: Array, value: float, variance: float, noise: ImpulseNoise) -> Fused:

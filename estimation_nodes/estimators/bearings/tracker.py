@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.base import Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
 from estimation_nodes.estimators.bearings import wander
 from estimation_nodes.estimators.bearings.following import Followed, follow
 from estimation_nodes.estimators.bearings.receivers import NO_RAYS, Rays, Receivers
 from estimation_nodes.estimators.bearings.rig import Bearings
 from estimation_nodes.estimators.bearings.settings import BearingSettings
 from estimation_nodes.estimators.bearings.starting import Candidates, Nursery
-from estimation_nodes.estimators.tracker import Sketch, TrackList
+from estimation_nodes.estimators.tracker import Sketch, TrackList, confirmed_belief, linked
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.tracking.life import Life
 from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres
 from estimation_nodes.tracking.tracks import Identities, Tracks
@@ -99,6 +100,22 @@ class BearingTracker:
         return TrackList.of(
             time, tracks, _watchers(tracks, state.receivers, time) < 2, partial(_sketch, state.rays, tracks)
         )
+
+    def belief(self, snapshot: _State) -> Gaussians:
+        state = self._work(snapshot)[0]
+        return confirmed_belief(state.time, state.tracks, state.receivers.slow)
+
+    def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
+        return linked(
+            earlier,
+            own,
+            later,
+            theirs,
+            *wander.transition(self._manoeuvres, later.time - earlier.time, later.detail[1]),
+        )
+
+    def revised(self, estimate: TrackList, belief: Gaussians) -> TrackList:
+        return estimate.revised(belief)
 
     def health(self) -> Health:
         state, receivers = self._state, self._state.receivers

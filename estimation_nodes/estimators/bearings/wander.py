@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking.manoeuvres import Manoeuvres, transformed
+from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres, transformed
 from estimation_nodes.tracking.tracks import Tracks
 
 MOTION = 9
@@ -34,11 +34,16 @@ def padded(tracks: Tracks, variances: Array) -> Tracks:
 
 
 def moved(tracks: Tracks, manoeuvres: Manoeuvres, step: float, variances: Array) -> Tracks:
-    F, Q = np.zeros((2, *tracks.covariances.shape[1:]))
+    return transformed(tracks, *transition(manoeuvres, step, variances))
+
+
+def transition(manoeuvres: Manoeuvres, step: float, variances: Array) -> tuple[Array, Array]:
+    size = MOTION + 2 * len(variances)
+    F, Q = np.zeros((2, len(SHARES), size, size))
     F[:, :MOTION, :MOTION], Q[:, :MOTION, :MOTION] = manoeuvres.motion.discretise(step)
     own, kept = np.arange(MOTION, F.shape[1]), math.exp(-step / _WANDER_TIME)
     F[:, own, own], Q[:, own, own] = kept, (1 - kept * kept) * variances.repeat(2)
-    return transformed(tracks, F, Q)
+    return F, Q
 
 
 def with_rows(H: Array, receivers: Array, size: int) -> Array:

@@ -7,14 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Health, Innovation, Pace, Use, require_order
+from estimation_nodes.estimators.base import (
+    UNMEASURED_VARIANCE,
+    Gaussians,
+    Health,
+    Innovation,
+    Pace,
+    Use,
+    require_order,
+)
 from estimation_nodes.estimators.disturbance import models
-from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model, PositionFix
+from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
 from estimation_nodes.filters.adaptive_disturbance import AdaptiveFilter
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.differencing import DifferencingFilter
+from estimation_nodes.filters.smoothing import Link
 
 _LONGEST_GAP = 1000  # steps or usual intervals; after a longer one it starts again
 _SAME_TIME = 1e-3  # of the usual interval
@@ -101,9 +110,39 @@ class DisturbanceEstimator:
         time = max(time or state.last, state.last)
         with np.errstate(over="ignore", invalid="ignore"):
             ahead = _predicted(_with_input_until(state, time), model, time)
-        if ahead is None:
+        return None if ahead is None else self._estimate(ahead, model, time)
+
+    def belief(self, snapshot: _State) -> Gaussians:
+        assert snapshot.model
+        state = _predicted(snapshot, snapshot.model, snapshot.last) or snapshot
+        mean, covariance = _gaussian(state)
+        return Gaussians(state.time, np.zeros(1), mean[None], covariance[None], state)
+
+    def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link | None:
+        state, model = earlier.detail, earlier.detail.model
+        ahead = _predicted(_with_input_until(state, later.detail.last), model, later.detail.last)
+        if ahead is None or state.first:
             return None
-        size, current = model.system.size, ahead.filter
+        seconds = later.time - earlier.time
+        steps = [None] * round(seconds / model.step) if model.step else [seconds]
+        mean, covariance = _gaussian(ahead)
+        if isinstance(state.filter, DifferencingFilter):
+            return Link(
+                earlier.means, earlier.covariances, mean[None], covariance[None], state.filter.cross(steps)[None]
+            )
+        F, Q = state.filter.transition(steps, later.detail.filter.weights)
+        return Link.through(earlier.means, earlier.covariances, F, Q)._replace(predicted=mean[None])
+
+    def revised(self, estimate: StateEstimate, belief: Gaussians) -> StateEstimate:
+        current = copy.copy(belief.detail.filter)
+        if isinstance(current, AdaptiveFilter):
+            current.weights, current.means, current.covariances = np.ones(1), belief.means, belief.covariances
+        else:
+            current.X, current.P = belief.means[0], belief.covariances[0]
+        return self._estimate(belief.detail._replace(filter=current), belief.detail.model, estimate.time)
+
+    def _estimate(self, state: _State, model: Model, time: float) -> StateEstimate:
+        size, current = model.system.size, state.filter
         if isinstance(current, AdaptiveFilter):
             mean, P = current.merged()
             x, covariance, d, d_covariance = mean[:size], P[:size, :size], mean[size:], P[size:, size:]
@@ -152,7 +191,11 @@ class DisturbanceEstimator:
         return health
 
     def _noise(self, model: Model, sample: Sample) -> Array:
-        return sample.noise(self._settings.position_stddev**2 * np.eye(3) if model.name == "wind" else model.system.V)
+        return sample.noise(
+            self._settings.position_stddev**2 * np.eye(3)
+            if model.name == "wind"
+            else model.system.V * self._settings.sensor_noise_scale**2
+        )
 
     def _measured(self, state: _State, model: Model, sample: Sample) -> tuple[_State, Innovation]:
         if state.first and sample.time - state.first.time > 1e-6:
@@ -177,7 +220,7 @@ class DisturbanceEstimator:
             state = _with_learnt_noise(state, ~np.isnan(sample.values), residual, spread, noise)
         if model.step and abs(sample.time - state.time) > 0.25 * model.step:
             state = state._replace(off_step=state.off_step + 1)
-        source = "position" if isinstance(sample, PositionFix) else "measurement"
+        source = "position" if model.name == "wind" else "measurement"
         return state, sample.innovation(source, residual, spread, glitch)._replace(status=use)
 
     def _started(self, state: _State, model: Model, sample: Sample) -> _State:
@@ -194,6 +237,11 @@ class DisturbanceEstimator:
             else AdaptiveFilter(model.system, mean, covariance, model.entries, state.interval)
         )
         return state._replace(filter=started, time=time, first=sample if model.system.continuous else None)
+
+
+def _gaussian(state: _State) -> tuple[Array, Array]:
+    assert state.filter
+    return state.filter.merged() if isinstance(state.filter, AdaptiveFilter) else (state.filter.X, state.filter.P)
 
 
 def _with_input_until(state: _State, time: float) -> _State:

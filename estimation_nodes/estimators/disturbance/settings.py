@@ -28,6 +28,11 @@ class DisturbanceSettings(EstimatorSettings):
         "s",
         limits=(0, 100),
     )
+    sensor_noise_scale: float = setting(
+        1.0,
+        "Not wind: the standard deviation of the model's measurement noise is multiplied by this.",
+        limits=(1e-3, 1e3),
+    )
     step: float = setting(0.0, "Custom: the step of a discrete model. 0 makes it continuous.", "s", limits=(0, 1e6))
     transition: tuple[float, ...] = setting((), "Custom: A. All matrices are written row after row.", **_MATRIX)
     input_matrix: tuple[float, ...] = setting((), "Custom: B, if there is a known input.", **_MATRIX)

@@ -22,6 +22,9 @@ class MomentEstimator:
     def __init__(self, settings: MomentSettings | None = None) -> None:
         settings = settings or MomentSettings()
         self._model = load_model(settings)
+        if settings.sensor_noise_scale != 1:
+            own, factor = self._model.noise, settings.sensor_noise_scale**2
+            self._model.noise = lambda x, time: factor * np.asarray(own(x, time))  # type: ignore[method-assign]
         try:
             self._fresh = MomentFilter(self._model, settings.max_order, settings.min_order, settings.closure)
         except ValueError as error:

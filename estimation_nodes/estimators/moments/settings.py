@@ -26,6 +26,9 @@ class ModelChoice(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class MomentSettings(ModelChoice, EstimatorSettings):
+    sensor_noise_scale: float = setting(
+        1.0, "The standard deviation of the model's measurement noise is multiplied by this.", limits=(1e-3, 1e3)
+    )
     max_order: int = setting(
         0,
         "Highest moment kept. 0 takes 9, 13 and 5 for one, two and three states, and else 3.",

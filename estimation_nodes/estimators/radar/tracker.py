@@ -9,13 +9,14 @@ from scipy.spatial import cKDTree
 from scipy.special import chdtri
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.base import Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
 from estimation_nodes.estimators.radar.coverage import Coverage, clutter_rows
 from estimation_nodes.estimators.radar.gates import gates
 from estimation_nodes.estimators.radar.scan import Plots, Scan, convert
 from estimation_nodes.estimators.radar.settings import Radar, RadarSettings
-from estimation_nodes.estimators.tracker import Sketch, TrackList, innovations
+from estimation_nodes.estimators.tracker import Sketch, TrackList, confirmed_belief, innovations, linked
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.poses import Pose
 from estimation_nodes.tracking.life import Association, Life, associate
 from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres, usual_speed
@@ -129,6 +130,16 @@ class RadarTracker:
         coasting = (tracks.misses > 0) | (time > state.time)
         return TrackList.of(time, tracks, coasting, partial(self._sketch, state, manoeuvres, tracks, time))
 
+    def belief(self, snapshot: _State) -> Gaussians:
+        manoeuvres = self._motion(snapshot, snapshot.tracks.means.shape[2] // 3 if snapshot.tracks else 3)
+        return confirmed_belief(snapshot.time, snapshot.tracks or manoeuvres.no_tracks(), manoeuvres)
+
+    def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
+        return linked(earlier, own, later, theirs, *later.detail[1].motion.discretise(later.time - earlier.time))
+
+    def revised(self, estimate: TrackList, belief: Gaussians) -> TrackList:
+        return estimate.revised(belief)
+
     def health(self) -> Health:
         state = self._state
         ids = state.tracks.ids if state.tracks else np.zeros(0)
@@ -212,7 +223,10 @@ class RadarTracker:
         association = associate(
             tracks, pairs, detectable, look.clutter, plots.times, look.number, self._settings.association
         )
-        return association, innovations(tracks, association, look.sensor, plots.times, plots.values)
+        found = innovations(tracks, association, look.sensor, plots.times, plots.values)
+        if plots.values.shape[1] > look.manoeuvres.axes == 2:
+            found = list(map(_with_no_elevation, found))
+        return association, found
 
     def _born(self, look: _Look, free: Array, time: float, speed: float) -> Tracks:
         """A tentative track from each plot, as likely as the plot is unexplained, carried to the scan's end."""
@@ -247,6 +261,12 @@ class RadarTracker:
 def require_size(count: int, settings: RadarSettings) -> None:
     if count > settings.max_plots:
         raise Rejected("too_large", f"the scan has {count} plots; the limit, max_plots, is {settings.max_plots}")
+
+
+def _with_no_elevation(innovation: Innovation) -> Innovation:
+    """So that the range rate keeps the fourth place."""
+    measurement, residual, variance = ([*each[:2], math.nan, each[2]] for each in innovation[2:5])
+    return innovation._replace(measurement=measurement, residual=residual, variance=variance)
 
 
 def _near(tracks: Tracks, plots: Plots, time: float, step: float, limit: Array) -> tuple[Array, Array]:

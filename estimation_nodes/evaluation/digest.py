@@ -1,0 +1,109 @@
+"""What the report needs of a run, in a bounded amount of memory however long the run is."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.catalog.runner import Runner
+from estimation_nodes.estimators.base import Use
+from estimation_nodes.estimators.tracker import TrackList
+from estimation_nodes.evaluation.quantities import quantities
+from estimation_nodes.inputs.pipeline import Step
+
+_MOST_SOURCES = 12
+_MEDIAN_OF_SQUARE = 0.4549  # of a standard Gaussian
+
+
+class Thinned:
+    """An even sample of a stream: when it is full, every second item goes and the stride doubles."""
+
+    def __init__(self, size: int = 3000) -> None:
+        self.items: list[Any] = []
+        self.count, self._stride, self._size = 0, 1, size
+
+    def wants(self) -> bool:
+        """Counts one item, and tells whether to append it."""
+        if len(self.items) >= self._size and self.count % (2 * self._stride) == 0:
+            self.items, self._stride = self.items[::2], 2 * self._stride
+        self.count += 1
+        return (self.count - 1) % self._stride == 0
+
+
+class Digest:
+    def __init__(self) -> None:
+        self.estimates, self.tracks = Thinned(), Thinned(1000)
+        """(time, quantities), and (time, ids, positions)."""
+        self.innovations: dict[str, Thinned] = {}
+        self.outliers: dict[str, Thinned] = defaultdict(lambda: Thinned(500))
+
+    def add(self, step: Step) -> None:
+        estimate = step.estimate
+        if isinstance(estimate, TrackList):
+            if self.tracks.wants():
+                self.tracks.items.append((estimate.time, estimate.ids[:500], estimate.states[:500, :3].copy()))
+        elif estimate is not None and self.estimates.wants():
+            self.estimates.items.append((estimate.time, quantities(estimate)))
+        for each in step.innovations:
+            if each.source not in self.innovations and len(self.innovations) < _MOST_SOURCES:
+                self.innovations[each.source] = Thinned()
+            if each.status == Use.FUSED and each.source in self.innovations:
+                for kept in [self.innovations[each.source]] + [self.outliers[each.source]] * (
+                    each.impulse_probability > 0.5
+                ):
+                    if kept.wants():
+                        kept.items.append(each)
+
+    def normalized(self, source: str) -> np.ndarray:
+        """Each kept residual over its standard deviation: one row each, one column a component."""
+        items = self.innovations[source].items
+        width = max((len(each.residual) for each in items), default=0)
+        rows = [
+            np.divide(each.residual, np.sqrt(each.variance)).tolist() + [math.nan] * (width - len(each.residual))
+            for each in items
+        ]
+        return np.reshape(rows, (len(rows), width))
+
+    def consistency(self) -> dict[str, dict[str, Any]]:
+        """For each source, how large its residuals are against their stated size, by the median; 1 is honest."""
+        found = {}
+        for source, kept in self.innovations.items():
+            columns = [column[np.isfinite(column)] for column in self.normalized(source).T]
+            ratios = [
+                round(math.sqrt(np.median(each**2) / _MEDIAN_OF_SQUARE), 3) if each.size else None for each in columns
+            ]
+            found[source] = {
+                "measurements": kept.count,
+                "suspected_outliers": self.outliers[source].count,
+                "residual_over_stated": ratios,
+            }
+        return found
+
+    def advice(self, runner: Runner) -> list[str]:
+        lines, learnt = [], runner.pipeline.estimator.health().values
+        for source, found in self.consistency().items():
+            if found["measurements"] < 30:
+                continue
+            for noise in runner.definition.noises(runner.settings):
+                ratios = found["residual_over_stated"][noise.components]
+                if not noise.sensor or noise.source not in ("", source) or not any(ratios):
+                    continue
+                given = getattr(runner.settings, noise.parameter)
+                size = learnt.get(f"{source} noise stddev")
+                ratio = float(np.median([each for each in ratios if each])) * (float(size) / given if size else 1)
+                if not 0.5 < ratio < 1.6:
+                    words = f"{ratio:.1f} times too low" if ratio > 1 else f"at least {1 / ratio:.1f} times too high"
+                    action = (
+                        "noise learning works against that" if size and runner.settings.learn_noise else "run `tune`"
+                    )
+                    lines.append(f"{source or 'radar'} noise is set {words} ({noise.parameter} is {given:g}); {action}")
+            if (share := found["suspected_outliers"] / found["measurements"]) > 0.1:
+                lines.append(
+                    f"{share:.0%} of the measurements from {source or 'the radar'} look like outliers; check the sensor"
+                )
+        for name, account in runner.ledger.accounts.items():
+            for reason, count in account.dropped.items():
+                if count > 0.05 * account.received:
+                    lines.append(f"{count} of {account.received} on {name} were dropped as {reason}; see the warnings")
+        return lines

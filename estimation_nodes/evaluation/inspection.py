@@ -1,0 +1,60 @@
+"""`inspect`: what a recording holds, and the commands that replay it."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.catalog.definition import Definition
+from estimation_nodes.errors import InputError
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.recordings.csv_reader import CsvRecording
+from estimation_nodes.recordings.messages import Ambiguous, Selection, open_source
+from estimation_nodes.recordings.source import Source
+
+# What no recording can say.
+_NEEDED = {"bearings": ["-p", "receivers_file:=receivers.csv"]}
+
+
+def inspect(path: Path) -> Iterator[str]:
+    source, commands = open_source(path), {}
+    if source is None:
+        errors = []
+        for name, definition in DEFINITIONS.items():
+            try:
+                rows = CsvRecording(path, definition.csv_input)
+            except InputError as error:
+                errors.append(error)
+            else:
+                # A radar's file has a range too.
+                if not (name == "altitude" and "azimuth" in map(str.lower, rows.table.ignored)):
+                    commands[name], found = _NEEDED.get(name, []), rows
+        if not commands:
+            raise errors[0]
+        yield f"{found.length} rows of t, {', '.join(sorted(found.filled))}"
+    else:
+        with closing(source):
+            yield from (f"{each.topic:40} {each.type:45} {each.length:>8}" for each in sorted(source.channels))
+            yield from source.notes
+            for name, definition in DEFINITIONS.items():
+                with suppress(InputError):
+                    commands[name] = _topic_options(path, source, definition) + _NEEDED.get(name, [])
+    yield "" if commands else "No estimator takes any of this."
+    for name, options in commands.items():
+        yield shlex.join(["estimation-nodes", "replay", name, str(path), "--out", f"{name}_result", *options])
+
+
+def _topic_options(path: Path, source: Source, definition: Definition) -> list[str]:
+    """Where an input could take several topics, the first stands in the command."""
+    inputs, topics = definition.inputs(definition.context(definition.settings(), Ledger())), {}  # type: ignore[var-annotated]
+    while True:
+        try:
+            used = Selection(path, source, inputs, topics).topics
+        except Ambiguous as error:
+            topics[error.name] = error.topics[0]
+        else:
+            options = [word for name, topic in topics.items() for word in ("--topic", f"{name}:={topic}")]
+            if definition.name == "moments" and "measurement" not in used:
+                return [*options, "-p", "model:=descent"]
+            return options

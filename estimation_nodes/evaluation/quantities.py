@@ -1,0 +1,22 @@
+"""The numbers in an estimate of one object, under the names that CSV files give them."""
+
+from typing import Any
+
+from estimation_nodes.estimators.altitude import AltitudeEstimate
+
+
+def quantities(estimate: Any) -> dict[str, tuple[float, float]]:
+    """Value and variance, from an estimate or from its message."""
+    if isinstance(estimate, AltitudeEstimate) or hasattr(estimate, "climb_rate"):
+        fields = {"z": "altitude", "vz": "climb_rate", "height": "height", "barometer_drift": "barometer_drift"}
+        return {
+            name: (getattr(estimate, field), getattr(estimate, f"{field}_variance")) for name, field in fields.items()
+        }
+    found: dict[str, tuple[float, float]] = {}
+    for letter, values, covariance in (
+        ("x", estimate.estimate, estimate.covariance),
+        ("f", estimate.disturbance, estimate.disturbance_covariance),
+    ):
+        variances = covariance.ravel()[:: len(values) + 1].tolist() or [0.0] * len(values)
+        found |= {f"{letter}{index}": pair for index, pair in enumerate(zip(values.tolist(), variances, strict=True))}
+    return found

@@ -1,0 +1,40 @@
+"""`--smooth`: every estimate uses the whole recording."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from estimation_nodes.errors import InputError
+from estimation_nodes.estimators.base import Smoothable
+from estimation_nodes.filters.smoothing import backward
+from estimation_nodes.inputs.pipeline import Pipeline, Step
+
+
+def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
+    """The filter's decisions about outliers, associations and modes stand; only its Gaussians are smoothed."""
+    estimator = pipeline.estimator
+    if not isinstance(estimator, Smoothable):
+        raise InputError(
+            "--smooth is for altitude, radar, the default pipeline of bearings, and disturbance; leave it out"
+        )
+    result = list(steps)
+    later = None
+    for index in reversed(range(len(result))):
+        step = result[index]
+        if step.estimate is None:
+            continue
+        belief = estimator.belief(step.snapshot)
+        means, covariances = belief.means.copy(), belief.covariances.copy()
+        if later and later[0].time > belief.time and later[1].shape[1] == means.shape[1]:
+            following, next_means, next_covariances = later
+            _, own, theirs = np.intersect1d(belief.keys, following.keys, return_indices=True)
+            if own.size and (link := estimator.link(belief, own, following, theirs)):
+                smoothed_next = (following.means[theirs], next_means[theirs], next_covariances[theirs])
+                means[own], covariances[own] = backward(link, *smoothed_next)
+        elif later and later[0].time == belief.time and later[1].shape == means.shape:
+            means, covariances = later[1:]  # two estimates within one step of a discrete model
+        later = (belief, means, covariances)
+        result[index] = step._replace(
+            estimate=estimator.revised(step.estimate, belief._replace(means=means, covariances=covariances))
+        )
+    return result

@@ -1,0 +1,114 @@
+"""Opens a bag or a log, and finds the topics that an estimator's inputs take."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from estimation_nodes.catalog.definition import Input, Match, Role
+from estimation_nodes.errors import InputError, nearest
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.recordings.asterix import AsterixSource
+from estimation_nodes.recordings.bag_source import BagSource
+from estimation_nodes.recordings.flight_logs import ArduPilotSource, UlogSource
+from estimation_nodes.recordings.source import Channel, Damaged, Source
+
+_LISTED_TOPICS = 40
+_SOURCES: dict[str, Any] = {
+    **dict.fromkeys((".bag", ".mcap", ".db3"), BagSource),
+    **dict.fromkeys((".ast", ".asterix", ".raw", ".pcap", ".pcapng"), AsterixSource),
+    ".ulg": UlogSource,
+    ".bin": ArduPilotSource,
+}
+
+
+def open_source(path: Path) -> Source | None:
+    """None for a file that is to be read as CSV."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the path")
+    kind = BagSource if path.is_dir() or path.name == "metadata.yaml" else _SOURCES.get(path.suffix.lower())
+    try:
+        return kind(path) if kind else None
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(f"{path} needs the Python package {error.name}; install it with pip") from None
+    except Exception as error:  # the log readers raise anything for a file that is no log
+        raise InputError(f"{path} cannot be read as a {path.suffix} log ({error}); check the file") from None
+
+
+def listing(source: Source) -> str:
+    entries = sorted(f"{each.topic} ({each.type})" for each in source.channels)
+    more = f" and {len(entries) - _LISTED_TOPICS} more" if len(entries) > _LISTED_TOPICS else ""
+    return ", ".join(entries[:_LISTED_TOPICS]) + more or "no messages"
+
+
+class Ambiguous(InputError):
+    def __init__(self, path: Path, name: str, topics: list[str]) -> None:
+        super().__init__(
+            f"{path}: input {name} could be {' or '.join(topics)}; choose with --topic {name}:={topics[0]}, "
+            f"or leave it out with --topic {name}:="
+        )
+        self.name, self.topics = name, topics
+
+
+class Selection:
+    """`topics` maps an input to its topics, with commas between; "" leaves it out. Others are found by type."""
+
+    def __init__(self, path: Path, source: Source, inputs: Sequence[Input], topics: Mapping[str, str]) -> None:
+        self._path, self._source = path, source
+        names = list(dict.fromkeys(each.topic for each in inputs))
+        for name in topics:
+            if name not in names:
+                raise InputError(f"--topic {name}: no such input; the nearest is {nearest(name, names)}")
+        self._routes: dict[Channel, Input] = {}
+        self.topics: dict[str, str] = {}
+        for name in sorted(names, key=lambda name: name not in topics):
+            by_type = {each.type: each for each in inputs if each.topic == name}
+            fitting = [each for each in source.channels if each.type in by_type and each not in self._routes]
+            found = self._topics_of(list(by_type.values()), sorted({each.topic for each in fitting}), topics.get(name))
+            self._routes |= {each: by_type[each.type] for each in fitting if each.topic in found}
+            self.topics |= {name: ",".join(found)} if found else {}
+        if not any(each.role == Role.MEASUREMENT for each in self._routes.values()):
+            wanted = ", ".join(dict.fromkeys(each.type for each in inputs if each.role == Role.MEASUREMENT))
+            raise InputError(f"{path} has nothing to use; it needs one of {wanted}, and has {listing(source)}")
+        self.inputs = list(self._routes.values())
+        self.length = sum(channel.length for channel in self._routes)
+
+    def messages(self, ledger: Ledger) -> Iterator[tuple[Input, Any, int]]:
+        """Each message with its input and the time at which it was recorded. Static ones come first."""
+        static = [channel for channel, each in self._routes.items() if each.role == Role.STATIC]
+        firsts = [channel for channel, each in self._routes.items() if each.role == Role.CALIBRATION]
+        streams: list[Any] = [itertools.islice(self._source.messages([channel]), 1) for channel in firsts]
+        streams += [
+            self._source.messages(part)
+            for part in (static, [each for each in self._routes if each not in static])
+            if part
+        ]
+        for channel, arrival, message in itertools.chain(*streams):
+            route = self._routes[channel]
+            if isinstance(message, Damaged):
+                ledger.receive(route.topic)
+                ledger.drop(route.topic, "unreadable", f"a message on {channel.topic} is damaged ({message.cause})")
+            else:
+                yield route, message, arrival
+        for note in self._source.notes:
+            ledger.notice(note, note)
+
+    def _topics_of(self, sources: list[Input], fitting: list[str], asked: str | None) -> list[str]:
+        name, match, bare = sources[0].topic, sources[0].match, {topic.lstrip("/"): topic for topic in fitting}
+        if asked is not None:
+            wanted = [topic.strip().lstrip("/") for topic in asked.split(",") if topic]
+            for topic in wanted:
+                if topic not in bare:
+                    kinds = " or ".join(each.type for each in sources)
+                    raise InputError(f"{self._path} has no {kinds} on /{topic}; choose from {listing(self._source)}")
+            return [bare[topic] for topic in wanted]
+        if match == Match.ALL:
+            return fitting
+        namesakes = [topic for topic in fitting if f"/{topic}".endswith("/" + name.lstrip("/"))]
+        if len(namesakes) == 1 or match == Match.NAME:
+            return namesakes
+        if len(fitting) > 1:
+            raise Ambiguous(self._path, name, fitting)
+        return fitting

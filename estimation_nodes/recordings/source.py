@@ -1,0 +1,27 @@
+"""What bags and flight logs have in common: topics of ROS messages."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+
+class Channel(NamedTuple):
+    topic: str
+    type: str
+    length: int
+
+
+class Damaged(NamedTuple):
+    """Stands for a message that cannot be decoded."""
+
+    cause: str
+
+
+class Source(Protocol):
+    channels: list[Channel]
+    notes: list[str]
+    """What the user should be told about the file. Reading may add to them."""
+
+    def messages(self, channels: Sequence[Channel]) -> Iterator[tuple[Channel, int, Any]]:
+        """Each message with the time at which it was recorded, in that time's order."""
+
+    def close(self) -> None: ...
