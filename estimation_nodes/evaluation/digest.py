@@ -33,7 +33,7 @@ class Thinned:
 
 class Digest:
     def __init__(self) -> None:
-        self.estimates, self.tracks = Thinned(), Thinned(1000)
+        self.estimates, self.tracks = Thinned(), Thinned(2500)
         """(time, quantities), and (time, ids, positions)."""
         self.innovations: dict[str, Thinned] = {}
         self.outliers: dict[str, Thinned] = defaultdict(lambda: Thinned(500))
@@ -91,7 +91,9 @@ class Digest:
                     continue
                 given = getattr(runner.settings, noise.parameter)
                 size = learnt.get(f"{source} noise stddev")
-                ratio = float(np.median([each for each in ratios if each])) * (float(size) / given if size else 1)
+                ratio = float(np.median([each for each in ratios if each]))
+                if size:  # residuals are then measured against the learnt noise
+                    ratio = float(size) / given * (ratio if ratio > 1.3 or not runner.settings.learn_noise else 1)
                 if not 0.5 < ratio < 1.6:
                     words = f"{ratio:.1f} times too low" if ratio > 1 else f"at least {1 / ratio:.1f} times too high"
                     action = (

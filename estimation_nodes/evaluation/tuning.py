@@ -117,7 +117,7 @@ def _best(factors: np.ndarray, fits: Sequence[Fit]) -> float | None:
     A tracker that is too sure of itself explains few measurements well, so trials that lose many are out.
     """
     most = max(fit.residuals for fit in fits)
-    scores = np.array([fit.likelihood if fit.residuals >= 0.9 * most else -np.inf for fit in fits])
+    scores = np.array([fit.likelihood if fit.residuals >= 0.6 * most else -np.inf for fit in fits])
     if not most or (np.isfinite(scores).all() and np.ptp(scores) < 1e-3):
         return None
     best = int(scores.argmax())

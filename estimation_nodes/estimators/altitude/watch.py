@@ -53,6 +53,7 @@ class Watch:
     variance: float = 0.0
     lessons: int = 0
     impulse_share: float = 0.0
+    zigzag: float = 0.0
     last_innovation: tuple[float, float] | None = None
 
     value: float = math.nan
@@ -85,9 +86,14 @@ class Watch:
         if self.last_innovation:
             last_residual, last_variance = self.last_innovation
             beyond = (residual - last_residual) ** 2 > variance + last_variance
-            rate = max(0.02, 8 / (self.lessons + 10)) * (1 - 0.9 * gross) * self.variance / variance
+            rate = max(0.02, 8 / (self.lessons + 10)) * (1 - 0.9 * gross) * math.sqrt(self.variance / variance)
             rate = max(rate, self.impulse_share - 0.15) if beyond else rate
             self.factor *= math.exp(rate * (beyond - _BEYOND_ONE_SIGMA))
+            # Residuals that keep changing sign mean that a fast mode is chasing the noise, which hides it.
+            self.zigzag += 0.02 * (
+                -2 * residual * last_residual / (residual**2 + last_residual**2 + 1e-30) - self.zigzag
+            )
+            self.factor *= math.exp(0.5 * max(self.zigzag - 0.12, 0) * (self.variance < 0.4 * variance))
             self.lessons += 1
         self.last_innovation = (residual, variance) if gross < 0.5 or self.run else None
 

@@ -113,10 +113,8 @@ class DisturbanceEstimator:
         return None if ahead is None else self._estimate(ahead, model, time)
 
     def belief(self, snapshot: _State) -> Gaussians:
-        assert snapshot.model
-        state = _predicted(snapshot, snapshot.model, snapshot.last) or snapshot
-        mean, covariance = _gaussian(state)
-        return Gaussians(state.time, np.zeros(1), mean[None], covariance[None], state)
+        mean, covariance = _gaussian(snapshot)
+        return Gaussians(snapshot.time, np.zeros(1), mean[None], covariance[None], snapshot)
 
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link | None:
         state, model = earlier.detail, earlier.detail.model
@@ -139,7 +137,10 @@ class DisturbanceEstimator:
             current.weights, current.means, current.covariances = np.ones(1), belief.means, belief.covariances
         else:
             current.X, current.P = belief.means[0], belief.covariances[0]
-        return self._estimate(belief.detail._replace(filter=current), belief.detail.model, estimate.time)
+        state = belief.detail._replace(filter=current)
+        if isinstance(current, DifferencingFilter):  # it stays at the last sample while only inputs come
+            state = _predicted(state, state.model, estimate.time) or state
+        return self._estimate(state, state.model, estimate.time)
 
     def _estimate(self, state: _State, model: Model, time: float) -> StateEstimate:
         size, current = model.system.size, state.filter

@@ -258,6 +258,8 @@ class MomentFilter:
             self._count("negative_weights", clipped > 0.01)
         # Far nodes of no weight would only make the drift stiff.
         kept = u.weights > _PRUNE
+        if not kept.any():
+            raise FloatingPointError
         return Cloud(self.mean[:, None] + self.root.dot(u.points[:, kept]), u.weights[kept] / u.weights[kept].sum())
 
     def _smooth(self) -> tuple[Cloud, float]:

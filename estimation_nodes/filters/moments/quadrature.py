@@ -85,7 +85,7 @@ def rule(moments: Array, count: int, mixed: bool = True) -> Rule:
     for _ in range(_SCALINGS):
         for axis, share in enumerate(shares):
             sums = grid.sum(axis=tuple(other for other in range(size) if other != axis), keepdims=True)
-            grid *= share.reshape(sums.shape) / sums
+            grid *= share.reshape(sums.shape) / (sums + 1e-300)
     kept = Cloud(points, grid.ravel())
     return Rule(Cloud(math.sqrt(max(margins[0][2], 0)) * kept.standardised()[2], kept.weights), whole, clipped)
 
