@@ -135,3 +135,25 @@ def test_the_demo_stops_by_itself_and_saves_a_plot(ros, tmp_path, name):
     assert "truth" in process.log
     assert "plain" in process.log
     assert os.path.getsize(tmp_path / f"out/{name}.png") > 10_000
+
+
+def test_a_full_disk_leaves_earlier_results(cli, flight):
+    cli("replay", "altitude", flight / "input.csv", "--out", flight)
+    before = contents(flight)
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))" + WITHOUT_ROS
+    command = [
+        sys.executable,
+        "-B",
+        "-c",
+        limited,
+        "estimation-nodes",
+        "replay",
+        "altitude",
+        flight / "input.csv",
+        "--out",
+        flight,
+    ]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert "cannot write to" in result.stderr
+    assert contents(flight) == before

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,20 @@ import numpy as np
 from estimation_nodes.estimators.altitude import model
 from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, Inertial, Range
 from estimation_nodes.estimators.altitude.model import ALTITUDE, CLIMB_RATE, AltitudeModel, Belief
+from estimation_nodes.estimators.altitude.sensors import (
+    ABSOLUTE,
+    LIVE,
+    POSITION,
+    State,
+    conditions_of,
+    is_contradicted,
+    is_steady,
+    is_true_step,
+    others_trusted,
+    range_offset,
+    travels,
+    was_never_right,
+)
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.watch import BURSTS, GUSTS, STUCK_TIME, Run, Watch
 from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Use, require_order
@@ -43,10 +57,7 @@ _SENSORS = {
     "range": _Sensor((ALTITUDE, model.RANGE_OFFSET), model.RANGE_OFFSET, model.RANGE_OFFSET, "range_stddev", "ground"),
     "imu": _Sensor((model.ACCELERATION, model.IMU_BIAS), model.IMU_BIAS, model.IMU_BIAS, "imu_stddev", ""),
 }
-_ABSOLUTE = ("pressure", "gps")
-_POSITION = (*_ABSOLUTE, "range")
 _DATUM_WAIT = 0.5  # s
-_LIVE = 2.0  # s for which a sensor counts as present after its last sample
 _TILT_AGE = 0.5  # s
 _EASING = 0.5  # s over which the correction from a returning sensor is let into z
 _UNKNOWN_HEIGHT_VARIANCE = 5.0**2
@@ -71,24 +82,6 @@ class AltitudeEstimate(NamedTuple):
     """Of the latest measurement; the largest, where several share its time."""
 
 
-@dataclass
-class _State:
-    belief: Belief
-    first: float = math.inf
-    time: float = -math.inf
-    datum: str = ""
-    watches: dict[str, Watch] = field(default_factory=dict)
-    tilt: tuple[float, float] = (-math.inf, 1.0)
-    """Time and cosine."""
-    height: float = 0.0
-    ground: float = 0.0
-    """The range offset, lagging by half a second or so."""
-    gps_variance: float = 0.0
-    withheld: float = 0.0
-    """The part of a correction that z does not show yet."""
-    outlier_probability: float = 0.0
-
-
 class AltitudeEstimator:
     """Fuses any of `Barometric`, `Range`, `Inertial` and `GpsAltitude`, given in time order."""
 
@@ -98,7 +91,7 @@ class AltitudeEstimator:
         self.reset()
 
     def reset(self) -> None:
-        self._state = _State(self._model.initial(), datum="start" if self._settings.datum == "start" else "")
+        self._state = State(self._model.initial(), datum="start" if self._settings.datum == "start" else "")
 
     def retune(self, settings: AltitudeSettings) -> None:
         self._settings = settings
@@ -107,10 +100,10 @@ class AltitudeEstimator:
     def pace(self) -> Pace:
         return Pace()
 
-    def snapshot(self) -> _State:
+    def snapshot(self) -> State:
         return self._state
 
-    def restore(self, snapshot: _State) -> None:
+    def restore(self, snapshot: State) -> None:
         self._state = snapshot
 
     def update(self, measurement: Barometric | GpsAltitude | Range | Inertial) -> list[Innovation]:
@@ -139,25 +132,25 @@ class AltitudeEstimator:
         state = self._state if time is None or time <= self._state.time else self._advanced(time)
         return self._estimate(state, *merge(*state.belief)) if self._settled(state) else None
 
-    def belief(self, snapshot: _State) -> Gaussians:
+    def belief(self, snapshot: State) -> Gaussians:
         mean, covariance = merge(*snapshot.belief)
         return Gaussians(snapshot.time, np.zeros(1), mean[None], covariance[None], snapshot)
 
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
-        F, Q = self._model.transition(later.time - earlier.time, *_conditions(earlier.detail))
+        F, Q = self._model.transition(later.time - earlier.time, *conditions_of(earlier.detail))
         return Link.through(earlier.means, earlier.covariances, F, np.tensordot(later.detail.belief.weights, Q, 1))
 
     def revised(self, estimate: AltitudeEstimate, belief: Gaussians) -> AltitudeEstimate:
         return self._estimate(replace(belief.detail, withheld=0.0), belief.means[0], belief.covariances[0])
 
-    def _estimate(self, state: _State, mean: Array, covariance: Array) -> AltitudeEstimate:
+    def _estimate(self, state: State, mean: Array, covariance: Array) -> AltitudeEstimate:
         x, P = mean.tolist(), covariance.diagonal().clip(0).tolist()
         height = ground = drift = (math.nan, math.nan)
         if "range" in state.watches:
             offset = model.RANGE_OFFSET
             variance = max(P[ALTITUDE] + P[offset] + 2 * covariance.item(ALTITUDE, offset), 0.0)
             watch = state.watches["range"]
-            if variance < _UNKNOWN_HEIGHT_VARIANCE or state.time - watch.heard < _LIVE:
+            if variance < _UNKNOWN_HEIGHT_VARIANCE or state.time - watch.heard < LIVE:
                 height = (x[ALTITUDE] + x[offset], variance + watch.doubt)
                 ground = (state.withheld - x[offset], P[offset] + watch.doubt)
         if "pressure" in state.watches:
@@ -188,23 +181,23 @@ class AltitudeEstimator:
                 health.problems.append(f"{name} is stuck at one value and is not used")
         return health
 
-    def _settled(self, state: _State) -> bool:
+    def _settled(self, state: State) -> bool:
         if self._settings.datum != "auto":
             return state.datum == self._settings.datum and bool(state.watches)
         return state.datum == "barometer" or state.time - state.first >= _DATUM_WAIT
 
-    def _advanced(self, time: float) -> _State:
+    def _advanced(self, time: float) -> State:
         """A copy of the state, predicted to `time`."""
         state = copy.copy(self._state)
         step = time - state.time
         if state.watches and step > 0:
-            state.belief = self._model.predict(state.belief, step, *_conditions(state))
+            state.belief = self._model.predict(state.belief, step, *conditions_of(state))
             state.withheld *= math.exp(-step / _EASING)
             state.outlier_probability = 0.0
         state.time = time
         return state
 
-    def _take(self, state: _State, name: str, reading: float, stated: float, scale: float = 1.0) -> Innovation | None:
+    def _take(self, state: State, name: str, reading: float, stated: float, scale: float = 1.0) -> Innovation | None:
         new = name not in state.watches
         watch = Watch(BURSTS if name == "range" else GUSTS) if new else copy.copy(state.watches[name])
         state.watches = {**state.watches, name: watch}
@@ -219,15 +212,15 @@ class AltitudeEstimator:
             innovation = self._fuse(state, name, watch, value, variance)
         if name == "range" and watch.trusted == state.time:
             state.height = value
-            state.ground += (_range_offset(state.belief) - state.ground) * min(2 * (state.time - watch.heard), 1.0)
+            state.ground += (range_offset(state.belief) - state.ground) * min(2 * (state.time - watch.heard), 1.0)
         watch.heard = state.time
         if reading != watch.value:
             smooth = was_trusted and innovation.status == Use.FUSED and watch.trusted == state.time
             watch.follow_value(state.time, reading, smooth)
-            watch.others_travel = _travels(state)
+            watch.others_travel = travels(state)
         return innovation
 
-    def _noise(self, state: _State, name: str, watch: Watch, stated: float) -> float:
+    def _noise(self, state: State, name: str, watch: Watch, stated: float) -> float:
         setting = getattr(self._settings, _SENSORS[name].setting)
         nominal = max(stated, 1e-8) if stated else setting**2
         # A driver's own figure is never undercut, and a setting by at most 3: real noise is rarely white.
@@ -239,19 +232,19 @@ class AltitudeEstimator:
             watch.factor = 1.0
         return watch.noise(nominal, setting, least)
 
-    def _is_held(self, state: _State, name: str, watch: Watch) -> bool:
+    def _is_held(self, state: State, name: str, watch: Watch) -> bool:
         """Whether a repeated reading is an old one: the sensor is too noisy to repeat, or another sees movement."""
         watch.repeats += 1
         moved = any(
             other != name and abs(now - then) > 1.0 + 5 * math.sqrt(state.watches[other].variance)
-            for other, now, then in zip(_ABSOLUTE, _travels(state), watch.others_travel, strict=True)
+            for other, now, then in zip(ABSOLUTE, travels(state), watch.others_travel, strict=True)
             if other in state.watches
         )
         held = watch.stuck or watch.never_repeats or moved
         watch.stuck = held and watch.repeats >= 4 and state.time - watch.changed > STUCK_TIME
         return held
 
-    def _start(self, state: _State, name: str, watch: Watch, value: float, variance: float) -> Innovation:
+    def _start(self, state: State, name: str, watch: Watch, value: float, variance: float) -> Innovation:
         state.first = min(state.first, state.time)
         watch.started = watch.trusted = state.time
         if name == "gps":
@@ -262,20 +255,20 @@ class AltitudeEstimator:
             state.belief = model.adopt(state.belief, self._rows[name], value, variance, self._start_along(state, name))
         return Innovation(state.time, name, (value,), (0.0,), (variance,), 0.0, 0.0, Use.STARTED)
 
-    def _becomes_datum(self, state: _State, datum: str) -> bool:
+    def _becomes_datum(self, state: State, datum: str) -> bool:
         if self._settings.datum != "auto":
             return datum == self._settings.datum
         order = ["barometer", "gps", "ground", ""]
         return not self._settled(state) and order.index(datum) < order.index(state.datum)
 
-    def _start_along(self, state: _State, name: str) -> Array:
+    def _start_along(self, state: State, name: str) -> Array:
         """The datum's sensor sets z, leaving what the others read as it was. Any other sets its own offset."""
         if _SENSORS[name].datum != state.datum or name == "imu":
             return self._model.row(_SENSORS[name].offset)
-        others = [_SENSORS[other].offset for other in _POSITION if other != name and other in state.watches]
+        others = [_SENSORS[other].offset for other in POSITION if other != name and other in state.watches]
         return self._model.row(ALTITUDE) - self._model.row(*others)
 
-    def _fuse(self, state: _State, name: str, watch: Watch, value: float, variance: float) -> Innovation:
+    def _fuse(self, state: State, name: str, watch: Watch, value: float, variance: float) -> Innovation:
         before, row = state.belief, self._rows[name]
         fused = model.fuse(before, row, value, variance, watch.impulses)
         state.belief, status, impulse = fused.belief, Use.FUSED, min(max(1 - fused.weights[0], 0.0), 1.0)
@@ -286,77 +279,31 @@ class AltitudeEstimator:
             run = watch.follow_run(state.time, fused.residual, state.ground)
             if run.length > 1 and gross > 0.5:
                 state.belief = before  # impulses that agree are not independent, and would drag the state
-            if _is_true_step(name, watch, run):
+            if is_true_step(name, watch, run):
                 state.belief, status = self._reacquire(state, name, run, before, value), Use.REACQUIRED
                 watch.impulses, watch.last_innovation = watch.impulses.after([1.0, 0.0, 0.0, 0.0]), None
                 watch.reacquisitions += 1
         if impulse <= 0.5 or status == Use.REACQUIRED:
-            returning = state.time - watch.trusted > _LIVE
-            if returning and _others_trusted(state, name, _POSITION, state.time - _LIVE):
+            returning = state.time - watch.trusted > LIVE
+            if returning and others_trusted(state, name, POSITION, state.time - LIVE):
                 altitude = self._model.row(ALTITUDE)
                 state.withheld += before.project(altitude)[0] - state.belief.project(altitude)[0]
             watch.trusted, watch.run = state.time, None
         squared = fused.residual**2 / fused.variance
         return Innovation(state.time, name, (value,), (fused.residual,), (fused.variance,), squared, impulse, status)
 
-    def _reacquire(self, state: _State, name: str, run: Run, belief: Belief, value: float) -> Belief:
+    def _reacquire(self, state: State, name: str, run: Run, belief: Belief, value: float) -> Belief:
         """Decide what stepped: the sensor's first samples were wrong, its offset or the ground, or the vehicle."""
         watch = state.watches[name]
-        if _was_never_right(watch, run):
+        if was_never_right(watch, run):
             direction = self._start_along(state, name)
             watch.started = state.time
             belief = model.widen(belief, CLIMB_RATE, run.slope**2)
-        elif name == "imu" or _is_contradicted(state, name, run):
+        elif name == "imu" or is_contradicted(state, name, run):
             direction = self._model.row(_SENSORS[name].step)
         else:
             direction = self._model.row(ALTITUDE)
-            if name != "range" and _is_steady(state, name, ("range",), run.start):
+            if name != "range" and is_steady(state, name, ("range",), run.start):
                 direction -= self._model.row(model.RANGE_OFFSET)  # the height is known, so the ground moves too
             belief = model.widen(belief, CLIMB_RATE, 1.0 + run.slope**2)
         return model.adopt(belief, self._rows[name], value, watch.variance, direction)
-
-
-def _conditions(state: _State) -> tuple[bool, float, float | None]:
-    # With a rangefinder alone, nothing can tell the ground's movement from the vehicle's.
-    height = state.height if "range" in state.watches and len(state.watches) > 1 else None
-    return "pressure" in state.watches, state.gps_variance, height
-
-
-def _travels(state: _State) -> tuple[float, ...]:
-    return tuple(state.watches[name].travel if name in state.watches else 0.0 for name in _ABSOLUTE)
-
-
-def _others_trusted(state: _State, name: str, others: tuple[str, ...], since: float) -> list[Watch]:
-    watches = [state.watches[other] for other in others if other != name and other in state.watches]
-    return [watch for watch in watches if watch.trusted >= since]
-
-
-def _was_never_right(watch: Watch, run: Run) -> bool:
-    return watch.trusted - watch.started < min(run.time - run.start, 0.5) and not watch.reacquisitions
-
-
-def _is_true_step(name: str, watch: Watch, run: Run) -> bool:
-    """Small steps of the ground are common and are believed soon. A large step must outlast any burst."""
-    needed = min(0.1 + 0.15 * abs(run.residual), 1.2) if name == "range" else 1.0
-    if watch.trusted == watch.started and not watch.reacquisitions:
-        needed = min(needed, 0.5)
-    return run.length >= 3 and not run.interrupted and run.time - run.start >= needed
-
-
-def _is_steady(state: _State, name: str, others: tuple[str, ...], since: float) -> bool:
-    return any(watch.run is None or watch.run.length < 2 for watch in _others_trusted(state, name, others, since))
-
-
-def _is_contradicted(state: _State, name: str, run: Run) -> bool:
-    """Whether another sensor says that the vehicle did not move by the run's residual."""
-    if name == "range":
-        # If the vehicle did move, the other sensor's own run will say so in its turn.
-        return bool(_others_trusted(state, name, (*_ABSOLUTE, "imu"), state.time - _LIVE))
-    # A rangefinder is a weak witness: it misses a climb along a slope, and may have put the same step in the ground.
-    sudden = abs(run.onset) > 0.7 * abs(run.residual) and run.start - state.watches[name].trusted < _LIVE
-    shared = abs(_range_offset(state.belief) - run.ground - run.residual) < 0.5 * abs(run.residual)
-    return _is_steady(state, name, _POSITION if sudden and not shared else _ABSOLUTE, run.start)
-
-
-def _range_offset(belief: Belief) -> float:
-    return float(belief.weights.dot(belief.means[:, model.RANGE_OFFSET]))

@@ -10,6 +10,7 @@ from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
 from estimation_nodes.estimators.bearings import wander
 from estimation_nodes.estimators.bearings.following import Followed, follow
+from estimation_nodes.estimators.bearings.life import END, HIDE, SURE, after_batch, watcher_counts, without_doubles
 from estimation_nodes.estimators.bearings.receivers import NO_RAYS, Rays, Receivers
 from estimation_nodes.estimators.bearings.rig import Bearings
 from estimation_nodes.estimators.bearings.settings import BearingSettings
@@ -22,9 +23,6 @@ from estimation_nodes.tracking.manoeuvres import SHARES, Manoeuvres
 from estimation_nodes.tracking.tracks import Identities, Tracks
 
 _SEARCH_PERIOD = 0.099  # s between searches for new objects
-_HIDE, _END = 0.5, 0.004
-_SURE = 0.999
-_HIT_ODDS = 4.0  # by which a ray raises the odds of a track that another receiver sees too
 _LONGEST_STEP = 1e4  # s
 
 
@@ -98,7 +96,7 @@ class BearingTracker:
             self._life(state).reported(wander.motion_only(state.tracks), time), time - state.time
         )
         return TrackList.of(
-            time, tracks, _watchers(tracks, state.receivers, time) < 2, partial(_sketch, state.rays, tracks)
+            time, tracks, watcher_counts(tracks, state.receivers, time) < 2, partial(_sketch, state.rays, tracks)
         )
 
     def belief(self, snapshot: _State) -> Gaussians:
@@ -138,7 +136,7 @@ class BearingTracker:
     def _life(self, state: _State) -> Life:
         revisits = sorted(state.receivers.revisits.tolist())
         coast = max(self._settings.max_coast, 4 * revisits[len(revisits) // 2] if revisits else 0)
-        return Life(self._settings.confirm_probability, _HIDE, _END, coast)
+        return Life(self._settings.confirm_probability, HIDE, END, coast)
 
     def _work(self, state: _State) -> tuple[_State, list[Innovation]]:
         """The state after its waiting rays. `estimate` and the next `update` both ask, so the last answer is kept."""
@@ -158,7 +156,9 @@ class BearingTracker:
                 self._manoeuvres.mixed(tracks, step, state.shares), self._manoeuvres, step, receivers.slow
             )
             followed = follow(tracks, rays, receivers, time)
-            tracks, held = _lived(followed.tracks if followed else tracks, followed, rays, receivers, time, step, life)
+            tracks, held = after_batch(
+                followed.tracks if followed else tracks, followed, rays, receivers, time, step, life
+            )
             if followed:
                 # A track that one receiver holds may be wrong in depth, so its rays stay open to a better one.
                 chances = followed.chances * held[followed.track]
@@ -211,7 +211,7 @@ class BearingTracker:
             nursery, found = nursery.step(free, time, receivers, self._manoeuvres, self._settings.max_speed)
             if found:
                 tracks = self._with_new(tracks, found, receivers, time)
-        tracks = life.advance(_without_doubles(tracks), time, self._identities)
+        tracks = life.advance(without_doubles(tracks), time, self._identities)
         shares = self._manoeuvres.learnt(state.shares, tracks, step)
         return _State(tracks, time, receivers, shares, nursery._replace(time=time), rays=state.rays)
 
@@ -224,7 +224,7 @@ class BearingTracker:
         keys = np.array(living[tracks.size :])
         means, covariances = (np.repeat(each[:, None], modes, axis=1) for each in (found.means, found.covariances))
         weights = np.tile(SHARES, (count, 1))
-        new = Tracks.started(weights, means, covariances, np.full(count, _SURE), keys, found.born, 0)
+        new = Tracks.started(weights, means, covariances, np.full(count, SURE), keys, found.born, 0)
         new = new._replace(
             ids=new.ids.copy(),
             hits=found.hits.sum(axis=1),
@@ -233,7 +233,7 @@ class BearingTracker:
             born=found.born.copy(),
         )
         new = wander.padded(new, receivers.slow)
-        lost = np.flatnonzero(_watchers(tracks, receivers, time) < 2)
+        lost = np.flatnonzero(watcher_counts(tracks, receivers, time) < 2)
         means, covariances = tracks.take(lost).merged()
         gaps = found.means[:, None, :3] - means[:, :3]
         spreads = found.covariances[:, None, :3, :3] + covariances[:, :3, :3]
@@ -251,53 +251,6 @@ class BearingTracker:
 def require_size(count: int, settings: BearingSettings) -> None:
     if count > settings.max_rays:
         raise Rejected("too_large", f"there are {count} rays at once; the limit, max_rays, is {settings.max_rays}")
-
-
-def _watchers(tracks: Tracks, receivers: Receivers, time: float) -> Array:
-    return (time - tracks.seen < receivers.patience[: tracks.seen.shape[1]]).sum(axis=1)
-
-
-def _lived(
-    tracks: Tracks, followed: Followed | None, rays: Rays, receivers: Receivers, time: float, step: float, life: Life
-) -> tuple[Tracks, Array]:
-    """The tracks' counts and existence, and which of them two receivers hold.
-
-    A receiver that sees nothing often sends nothing, so misses cannot be counted; time stands in for them.
-    """
-    seen, hits = tracks.seen.copy(), np.zeros(tracks.size, int)
-    if followed:
-        sure = followed.chances > 0.5
-        seen[followed.track[sure], rays.receivers[followed.ray[sure]]] = rays.times[followed.ray[sure]]
-        hits = np.bincount(followed.track[sure], minlength=tracks.size)
-    watchers = _watchers(tracks._replace(seen=seen), receivers, time)
-    held = watchers >= 2
-    # With one receiver, existence falls from _SURE to _END in the longest coast; with none it falls faster.
-    fall = math.log(_SURE / (1 - _SURE) / _END) / life.max_coast * np.where(watchers, 1.0, 1.5)
-    odds = tracks.existence / (1 - tracks.existence)
-    odds *= np.where(held, _HIT_ODDS ** np.minimum(hits, 10), np.exp(-fall * step))
-    last_hit = np.where(held, np.sort(seen, axis=1)[:, -2], tracks.last_hit)
-    lived = tracks._replace(
-        existence=np.minimum(odds / (1 + odds), _SURE),
-        seen=seen,
-        hits=tracks.hits + hits,
-        misses=np.where(held, 0, ((time - last_hit) / receivers.revisits.min()).astype(int)),
-        last_hit=last_hit,
-    )
-    return lived, held
-
-
-def _without_doubles(tracks: Tracks) -> Tracks:
-    """Of two tracks that have come to share one object, the one with fewer hits goes."""
-    if tracks.size < 2:
-        return tracks
-    means, covariances = tracks.merged()
-    variances = covariances.diagonal(axis1=1, axis2=2)[:, :6]
-    squared = ((means[:, None, :6] - means[:, :6]) ** 2 / (variances[:, None] + variances)).sum(axis=2)
-    rank = np.argsort(np.argsort(-tracks.hits, kind="stable"))
-    alike = (
-        (squared < 2) & (variances[:, None, :3].sum(axis=2) < 4 * variances[:, :3].sum(axis=1)) & (tracks.misses == 0)
-    )
-    return tracks.take(~(alike & (rank[:, None] > rank)).any(axis=1))
 
 
 def _innovations(followed: Followed, rays: Rays, names: tuple[str, ...]) -> list[Innovation]:

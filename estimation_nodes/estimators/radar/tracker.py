@@ -5,13 +5,13 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.special import chdtri
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
 from estimation_nodes.estimators.radar.coverage import Coverage, clutter_rows
 from estimation_nodes.estimators.radar.gates import gates
+from estimation_nodes.estimators.radar.pairing import near_pairs, second_plots
 from estimation_nodes.estimators.radar.scan import Plots, Scan, convert
 from estimation_nodes.estimators.radar.settings import Radar, RadarSettings
 from estimation_nodes.estimators.tracker import Sketch, TrackList, confirmed_belief, innovations, linked
@@ -27,7 +27,6 @@ _NEW_SHARE = 0.03  # of the plots that no track explains, taken to be new object
 _LIFETIME = 100  # scans
 _HIDE, _END = 0.5, 0.004
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
-_CANDIDATES = 12  # nearest plots tried for each track
 _SEARCH_TAILS = (1e-4, 0.02)  # chance that a mode's own plot is not tried: confirmed, tentative
 
 _manoeuvres = lru_cache(maxsize=16)(Manoeuvres)
@@ -191,7 +190,7 @@ class RadarTracker:
         if len(plots.times) and state.time - plots.times.min() > period / 2:
             # Where the beam starts its turn, an object may be passed at both ends of a scan, or at neither.
             detectable *= np.where(state.time - tracks.last_hit < 1.02 * period, 0.5, 1.0)
-            again = _second_plots(tracks, pairs, plots.times, period)
+            again = second_plots(tracks, pairs, plots.times, period)
             pairs = pairs.take(~np.isin(pairs.detection, again)) if again.size else pairs
         rounds = [self._associate(tracks, pairs, detectable, look)]
         tracks = rounds[0][0].tracks
@@ -207,7 +206,7 @@ class RadarTracker:
         plots = look.plots
         # Tentative tracks are many, wide and mostly false, so they search less far.
         limit = np.where(tracks.ids > 0, *chdtri(plots.values.shape[1], _SEARCH_TAILS))
-        track, plot = _near(tracks, plots.take(which), time, step, limit)
+        track, plot = near_pairs(tracks, plots.take(which), time, step, limit)
         plot, offsets = which[plot], plots.times - time
         if offsets.any():
             measured = (plots.rows, plots.values, plots.variances)
@@ -267,39 +266,3 @@ def _with_no_elevation(innovation: Innovation) -> Innovation:
     """So that the range rate keeps the fourth place."""
     measurement, residual, variance = ([*each[:2], math.nan, each[2]] for each in innovation[2:5])
     return innovation._replace(measurement=measurement, residual=residual, variance=variance)
-
-
-def _near(tracks: Tracks, plots: Plots, time: float, step: float, limit: Array) -> tuple[Array, Array]:
-    """Tracks and plots that pass a cheap test: at the plot's time, each component is within the widest mode's reach."""
-    if not len(plots.times):
-        return np.zeros(0, int), np.zeros(0, int)
-    axes = plots.points.shape[1]
-    mean = (tracks.weights[:, None] @ tracks.means)[:, 0]
-    position, velocity, span = mean[:, :axes], mean[:, axes : 2 * axes], time - plots.times.min()
-    variances = tracks.covariances.diagonal(axis1=2, axis2=3).max(axis=1)
-    # What the straight line back to the plot's time, and the modes' disagreement, may add.
-    slack = (
-        np.sum(mean[:, 2 * axes :] ** 2, axis=1) * span**4 / 4
-        + np.ptp(tracks.means[..., :axes], axis=1).max(axis=1) ** 2
-    )
-    slack += variances[:, axes : 2 * axes].max(axis=1) * max(span - step, 0) ** 2
-    count = min(_CANDIDATES, len(plots.times))
-    plot = cKDTree(plots.points).query(position - velocity * (span / 2), count)[1].reshape(tracks.size, count)
-    gaps = plots.points[plot] - position[:, None] - velocity[:, None] * (plots.times[plot] - time)[..., None]
-    spread = (variances[:, :axes].sum(axis=1) + slack)[:, None] + plots.variances[:, :axes].max(axis=1)[plot]
-    track, rank = np.nonzero((gaps * gaps).sum(axis=2) < limit[:, None] * spread)
-    plot, gaps = plot[track, rank], gaps[track, rank]
-    frames = plots.rows[plot, :axes, :axes]
-    spread = (
-        np.sum(frames @ tracks.covariances[track, -1, :axes, :axes] * frames, axis=2) + plots.variances[plot, :axes]
-    )
-    near = ((frames @ gaps[..., None])[..., 0] ** 2 < limit[track, None] * (spread + slack[track, None])).all(axis=1)
-    return track[near], plot[near]
-
-
-def _second_plots(tracks: Tracks, pairs: Pairs, times: Array, period: float) -> Array:
-    """The plots that a confirmed track could have given most of a turn after another of this scan."""
-    when = times[pairs.detection]
-    first = np.full(tracks.size, np.inf)
-    np.minimum.at(first, pairs.track, when)
-    return np.unique(pairs.detection[(when - first[pairs.track] > 0.6 * period) & (tracks.ids[pairs.track] > 0)])
