@@ -21,9 +21,8 @@ def main() -> None:
                 if status:
                     sys.exit(f"replay of {source} failed")
                 report = Path(folder, "report.html").stat().st_size / 1e3
-                print(
-                    f"{seconds} s from {source}: {usage.ru_utime:.1f} s, {usage.ru_maxrss / 1e3:.0f} MB, report {report:.0f} kB"
-                )
+                cost = f"{usage.ru_utime:.1f} s, {usage.ru_maxrss / 1e3:.0f} MB"
+                print(f"{seconds} s from {source}: {cost}, report {report:.0f} kB")
 
 
 if __name__ == "__main__":
