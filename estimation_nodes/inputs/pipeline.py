@@ -88,7 +88,7 @@ class Pipeline:
         if over or stamp <= max(latest + 1.5 * period, self._coasted + period):
             return []
         self._coasted = stamp
-        return [Step(stamp, self.estimator.estimate(stamp / SECOND))]
+        return [Step(stamp, self._estimate(stamp / SECOND))]
 
     def reset(self) -> None:
         """Forget all measurements. Output stamps keep rising, unless time itself went back."""
@@ -117,10 +117,19 @@ class Pipeline:
     def _step(self, stamp: int, innovations: Sequence[Innovation]) -> Step:
         if self._coasted - stamp > self._window:
             self._coasted = -LAST_STAMP  # the silence was a pause, and the predictions ran ahead of the recording
-        estimate = self.estimator.estimate() if stamp > max(self._published, self._coasted) else None
+        estimate = self._estimate() if stamp > max(self._published, self._coasted) else None
         if estimate is not None:
             self._published = stamp
         return Step(stamp, estimate, innovations, None if estimate is None else self.estimator.snapshot())
+
+    def _estimate(self, time: float | None = None) -> Any:
+        """An estimator that cannot give its estimate would fail in the same way for ever, so it starts again."""
+        try:
+            return self.estimator.estimate(time)
+        except Exception as error:
+            record_failure(self.ledger, "estimate", error)
+            self.reset()
+            return None
 
     def _insert(self, reading: Reading) -> Sequence[Innovation]:
         history, key, measurement = self._history, (reading.stamp, reading.source), reading.measurement

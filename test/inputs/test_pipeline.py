@@ -134,3 +134,12 @@ def test_silence_gives_predictions_only_on_the_receivers_clock():
 def test_a_frozen_stamp_does_not_fill_the_memory():
     pipeline, _ = run([reading(100, 100, 5 + index * 1e-4) for index in range(1100)])
     assert len(pipeline._history) == 1000
+
+
+def test_an_estimator_that_fails_is_reported_and_starts_again(monkeypatch):
+    pipeline, readings = runner("altitude").pipeline, steady(100, 2)
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline.estimator, "estimate", lambda time: 1 / 0)
+        assert pipeline.push(readings[0])[0].estimate is None
+    assert dropped(pipeline.ledger) == {("estimate", "internal_error"): 1}
+    assert pipeline.push(readings[1])[0].estimate.altitude == pytest.approx(5)
