@@ -5,8 +5,8 @@ ESTIMATOR ?= altitude
 export OPENBLAS_NUM_THREADS := 1
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS workspace would mix its libraries with the wheels'.
-CLEAN := env -u PYTHONPATH -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u LD_LIBRARY_PATH -u _ROS_WHEELS_BOOTSTRAP_COMPLETE
-BIN := $(CLEAN) $(VENV)/bin
+unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+BIN := $(VENV)/bin
 
 .PHONY: demo test lint install
 
@@ -25,6 +25,6 @@ install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml setup.py CMakeLists.txt $(wildcard cmake/* msg/* launch/*.py config/*)
 	@echo "Installing into $(VENV) and generating the messages; this takes a minute or two."
-	$(CLEAN) $(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
 	touch $@

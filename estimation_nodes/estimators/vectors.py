@@ -25,16 +25,17 @@ class Sample:
 
     def __post_init__(self) -> None:
         require_within("time", self.time)
+        covariance: Array
         values, covariance, inputs = (
             np.array(each, dtype=float).ravel() for each in (self.values, self.covariance, self.input)
         )
         size = len(values)
-        covariance = covariance.reshape(size, size) if covariance.size == size * size > 0 else covariance  # type: ignore[assignment]
         if max(size, len(inputs)) > MOST_COMPONENTS or covariance.size not in (0, size * size):
             raise Rejected(
                 "bad_shape", f"there are {size} values (at most {MOST_COMPONENTS}) and {covariance.size} covariances"
             )
         if covariance.size:
+            covariance = covariance.reshape(size, size)
             unmeasured = (covariance.diagonal() >= UNMEASURED_VARIANCE) | np.isnan(values)
             values[unmeasured], covariance[unmeasured], covariance[:, unmeasured] = np.nan, 0, 0
             try:

@@ -28,7 +28,8 @@ class AsterixSource:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.notes: list[str] = []
-        blocks, turns = Counter(), Counter()  # type: ignore[var-annotated]
+        blocks: Counter[str] = Counter()
+        turns: Counter[str] = Counter()
         for category, radar, _ in self._blocks():
             (blocks if category in (1, 48) else turns)[radar] += category in (1, 48, 2, 34)
         self._radars = {

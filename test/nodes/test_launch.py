@@ -1,5 +1,6 @@
 """The launch files, under the real `ros2 launch`."""
 
+import os
 import shutil
 
 import pytest
@@ -7,7 +8,10 @@ import pytest
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.messages.common import ODOMETRY, stamp_of
 
-pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` is not installed; it is not on PyPI")
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("ros2") and os.environ.get("AMENT_PREFIX_PATH")),
+    reason="`ros2 launch` is not on PyPI; run pytest in a sourced workspace that has this package",
+)
 
 
 def launch(ros, file, *arguments):

@@ -184,7 +184,8 @@ class BearingTracker:
         return state, found
 
     def _gathered(self, state: _State) -> tuple[Rays, Receivers]:
-        receivers, looks, rows = state.receivers, {}, []  # type: ignore[var-annotated]
+        receivers, rows = state.receivers, []
+        looks: dict[tuple[int, float], int] = {}
         for each in state.waiting:
             if each.sensor not in receivers.names:
                 receivers = receivers.including(each.sensor)
