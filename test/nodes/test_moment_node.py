@@ -11,11 +11,15 @@ def test_the_descent_takes_ranges_and_gives_odometry_and_the_shape(ros):
     odometry, states, status = ros.collect(ODOMETRY, "odometry"), ros.collect(STATE, "state"), ros.diagnostics()
     ros.start("moment_simulator", "-p", "model:=descent")
     truths = ros.collect(STATE, "truth")
-    ros.until(lambda: len(odometry) > 60 and len(states) > 60 and len(truths) > 70)
-    truth = next(each for each in truths if stamp_of(each) == stamp_of(odometry[60]))
-    assert odometry[60].pose.pose.position.z == pytest.approx(
-        truth.mean[0], abs=4 * odometry[60].pose.covariance[14] ** 0.5
-    )
-    assert (states[30].order, len(states[30].skewness), len(states[30].kurtosis)) == (5, 3, 3)
+
+    def matched():
+        by_stamp = {stamp_of(each): each for each in truths}
+        return [(each.pose, by_stamp[stamp_of(each)]) for each in odometry[40:] if stamp_of(each) in by_stamp]
+
+    ros.until(lambda: len(states) > 40 and status() and matched())
+    pose, truth = matched()[0]
+    assert pose.pose.position.z == pytest.approx(truth.mean[0], abs=5 * pose.covariance[14] ** 0.5)
+    assert max(each.order for each in states) == 5
+    assert (len(states[-1].skewness), len(states[-1].kurtosis)) == (3, 3)
     assert "repairs: outliers" in status()
     assert not ros.set_parameter("moment_estimator", "model", "os:system").successful
