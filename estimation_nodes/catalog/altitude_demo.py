@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from estimation_nodes.catalog.demo_status import latest
 from estimation_nodes.estimators.altitude import AltitudeSettings
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.motion import LinearMotion, singer
@@ -46,10 +47,7 @@ class AltitudeDemo:
             "range": ("range", 1),
             "estimate ": ("altitude_state", 2),
         }
-        return {
-            label: f"{self._series[topic][-1][column]:5.2f} m" if self._series[topic] else "-"
-            for label, (topic, column) in cells.items()
-        }
+        return latest(self._series, cells, "{:5.2f} m")
 
     def conclude(self, figure: Any) -> str:
         truth = np.array(self._series[TRUTH])

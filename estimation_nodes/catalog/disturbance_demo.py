@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation_nodes.catalog.demo_status import latest
 from estimation_nodes.estimators.disturbance import DisturbanceSettings, models
 from estimation_nodes.filters.disturbance_rivals import AugmentedFilter
 from estimation_nodes.messages.common import stamp_of
@@ -30,10 +31,7 @@ class DisturbanceDemo:
     def status(self) -> dict[str, str]:
         cells = {"x: truth": (TRUTH, 1), "fix": ("position", 1), "estimate": ("state", 1)}
         cells |= {"east wind: truth": (TRUTH, 4), "estimate ": ("state", 4)}
-        return {
-            label: f"{self._series[topic][-1][column]:6.2f}" if self._series[topic] else "-"
-            for label, (topic, column) in cells.items()
-        }
+        return latest(self._series, cells, "{:6.2f}")
 
     def conclude(self, figure: Any) -> str:
         truth = np.array(self._series[TRUTH])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation_nodes.catalog.demo_status import latest
 from estimation_nodes.estimators.moments.models import DoubleWell
 from estimation_nodes.filters.moments import MomentFilter
 from estimation_nodes.messages.common import stamp_of
@@ -24,10 +25,7 @@ class MomentsDemo:
 
     def status(self) -> dict[str, str]:
         cells = {"truth": (TRUTH, 1), "sample": ("measurement", 1), "estimate": ("state", 1), "order": ("state", 2)}
-        return {
-            label: f"{self._series[topic][-1][column]:5.3g}" if self._series[topic] else "-"
-            for label, (topic, column) in cells.items()
-        }
+        return latest(self._series, cells, "{:5.3g}")
 
     def conclude(self, figure: Any) -> str:
         truth, samples, states = (np.array(self._series[topic]) for topic in (TRUTH, "measurement", "state"))
