@@ -130,12 +130,16 @@ def smoothed(chain: Chain, stddev: float, intensity: float) -> tuple[Array, Arra
     first = chain.estimates[0]
     x, P = np.array([first.position, first.velocity]), np.diag([stddev**2, 100.0])
     for old, new in itertools.pairwise(chain.estimates):
-        dt = new.time - old.time
-        F = np.array([[1, dt], [0, 1]])
-        x, P = F @ x, F @ P @ F.T + intensity * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        x, P = coasted(x, P, new.time - old.time, intensity)
         K = P[:, :1] / (P[0, 0] + stddev**2)
         x, P = x + K * (new.position - x[0]), P - K * P[:1]
     return x, P
+
+
+def coasted(x: Array, P: Array, dt: float, intensity: float) -> tuple[Array, Array]:
+    """What `smoothed` gives, `dt` later."""
+    F = np.array([[1, dt], [0, 1]])
+    return F @ x, F @ P @ F.T + intensity * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
 
 
 def _rank(chain: Chain) -> float:

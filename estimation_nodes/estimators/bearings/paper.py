@@ -10,7 +10,16 @@ from estimation_nodes.estimators.bearings.rig import Bearings
 from estimation_nodes.estimators.bearings.settings import BearingSettings
 from estimation_nodes.estimators.bearings.tracker import require_size
 from estimation_nodes.estimators.tracker import Sketch, TrackList
-from estimation_nodes.tracking.ray_sequences import MOST_RAYS, Chain, Linker, Sweep, disjoint, find_objects, smoothed
+from estimation_nodes.tracking.ray_sequences import (
+    MOST_RAYS,
+    Chain,
+    Linker,
+    Sweep,
+    coasted,
+    disjoint,
+    find_objects,
+    smoothed,
+)
 from estimation_nodes.tracking.tracks import Identities
 
 _SAME_OBJECT = 0.05  # rad
@@ -80,10 +89,8 @@ class PaperTracker:
         intensity = self._settings.acceleration_stddev**2 / 4
         for row, chain in enumerate(chains):
             x, P = smoothed(chain, self._settings.paper_match_distance / 4, intensity)
-            dt = time - chain.estimates[-1].time
-            F = np.array([[1, dt], [0, 1]])
-            P = F @ P @ F.T + intensity * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-            states[row, :6], covariances[row, :6, :6] = (F @ x).ravel(), np.kron(P, np.eye(3))
+            x, P = coasted(x, P, time - chain.estimates[-1].time, intensity)
+            states[row, :6], covariances[row, :6, :6] = x.ravel(), np.kron(P, np.eye(3))
         hits, misses = np.array([(chain.links + 1, chain.misses) for chain in chains], int).reshape(-1, 2).T
         born, last = np.array([(chain.key[0], chain.estimates[-1].time) for chain in chains]).reshape(-1, 2).T
         coasting = time - last > self._settings.paper_period
