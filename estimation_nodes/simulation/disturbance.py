@@ -14,14 +14,21 @@ from estimation_nodes.settings import setting
 from estimation_nodes.simulation.scene import TRUTH, Event, SceneSettings
 
 # The mean wind, the size of its gusts in m/s, and their time in s.
-_WEATHER = {"calm": (0.0, 0.1, 120.0), "steady": (5.0, 0.5, 60.0), "gusting": (5.0, 2.0, 4.0)}
+_WEATHER = {
+    "calm": (0.0, 0.1, 120.0),
+    "steady": (5.0, 0.5, 60.0),
+    "gusting": (5.0, 2.0, 4.0),
+    "constant": (5.0, 0.0, 1.0),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class DisturbanceSceneSettings(SceneSettings):
     model: str = setting("second_order", "The system.", choices=("second_order", "wind"))
     weather: str = setting(
-        "gusting", "Wind: 0.1 m/s, 5 m/s that wanders slowly, or with gusts of 2 m/s.", choices=tuple(_WEATHER)
+        "gusting",
+        "Wind: 0.1 m/s, or 5 m/s that wanders slowly, has gusts of 2 m/s, or never changes.",
+        choices=tuple(_WEATHER),
     )
     rate: float = setting(10.0, "Wind: mean rate of fixes; the intervals vary by 30 %.", "Hz", limits=(0.1, 200))
     position_stddev: float = setting(0.3, "Wind: noise of a fix.", "m", limits=(0, 100))
