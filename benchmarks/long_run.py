@@ -36,8 +36,9 @@ CASES = {
 def error_and_covariance(estimate: Any, truth: Any) -> tuple[np.ndarray, np.ndarray] | None:
     """Of the position, with the covariance of the whole state."""
     if isinstance(estimate, AltitudeEstimate):
-        error = np.array([estimate.altitude - truth.altitude])
-        return error, np.diag([estimate.altitude_variance, estimate.climb_rate_variance])
+        # The error of z is the barometer's drift, which changes too slowly to be judged in a tenth of the run.
+        variances = [estimate.height_variance, estimate.altitude_variance, estimate.climb_rate_variance]
+        return None if np.isnan(estimate.height) else (np.array([estimate.height - truth.height]), np.diag(variances))
     if not isinstance(estimate, TrackList):
         return estimate.mean - truth.mean, estimate.covariance
     ahead = estimate.time - UNIX_TIME / SECOND - truth.time

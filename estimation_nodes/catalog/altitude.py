@@ -31,6 +31,7 @@ from estimation_nodes.estimators.altitude.measurements import pressure_at
 from estimation_nodes.estimators.base import Measurement
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages import altitude as messages
+from estimation_nodes.messages import px4
 from estimation_nodes.messages.common import ODOMETRY
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
@@ -118,6 +119,8 @@ ALTITUDE = Definition(
         Input("range", messages.RANGE, messages.read_range),
         Input("imu", messages.IMU, messages.read_imu),
         Input("gps", messages.GPS, messages.read_gps),
+        Input("pressure", px4.AIR_DATA, px4.read_air_data, stamp=px4.stamp_of, fallback=True),
+        Input("range", px4.DISTANCE_SENSOR, px4.read_distance, stamp=px4.stamp_of, fallback=True),
     ),
     outputs=(
         Output("odometry", ODOMETRY, messages.write_odometry),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Measurement
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.timeline import Reading
+from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.simulation.scene import Event, SceneSettings
@@ -41,6 +42,9 @@ class Input(NamedTuple):
     """(message, time, context) to a measurement, several or none; raises `Rejected`."""
     role: Role = Role.MEASUREMENT
     match: Match = Match.ONE
+    stamp: Callable[[Any], int] = stamp_of
+    fallback: bool = False
+    """Unasked, replay takes this type only from a bag that has none of the input's others."""
 
 
 class Output(NamedTuple):

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from estimation_nodes.catalog.definition import Definition, Input, Role
+from estimation_nodes.catalog.definition import Definition, Input, Output, Role
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Pipeline, Step, record_failure
 from estimation_nodes.inputs.timeline import Reading
-from estimation_nodes.messages.common import INNOVATION, innovation_message, stamp_of
+from estimation_nodes.messages.common import INNOVATION, ODOMETRY, TF, innovation_message, transform_of
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
 
@@ -21,7 +21,10 @@ class Runner:
         self.definition, self.ledger, self.context = definition, ledger, definition.context(settings, ledger)
         self.inputs = definition.inputs(self.context)
         self.pipeline = Pipeline(definition.estimator(settings), settings, ledger)
-        self.output_types = {output.topic: output.type for output in definition.outputs} | {INNOVATIONS: INNOVATION}
+        self._outputs = list(definition.outputs)
+        if settings.publish_tf:
+            self._outputs += [_as_transform(each) for each in definition.outputs if each.type == ODOMETRY]
+        self.output_types = {output.topic: output.type for output in self._outputs} | {INNOVATIONS: INNOVATION}
 
     @property
     def settings(self) -> Any:
@@ -34,7 +37,7 @@ class Runner:
     def receive(self, source: Input, message: Any, arrival: int) -> list[Step]:
         self.ledger.receive(source.topic)
         try:
-            stamp = stamp_of(message) if source.role == Role.MEASUREMENT else 0
+            stamp = source.stamp(message) if source.role == Role.MEASUREMENT else 0
             found = source.read(message, stamp / SECOND, self.context)
         except Exception as error:
             record_failure(self.ledger, source.topic, error)
@@ -52,7 +55,7 @@ class Runner:
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
         """Each topic and its message, built only if `wanted`."""
         if step.estimate is not None:
-            for output in self.definition.outputs:
+            for output in self._outputs:
                 message = (
                     output.write(types, step.stamp, step.estimate, self.settings) if wanted(output.topic) else None
                 )
@@ -61,3 +64,11 @@ class Runner:
         if step.innovations and wanted(INNOVATIONS):
             for innovation in step.innovations:
                 yield INNOVATIONS, innovation_message(types, step.stamp, self.settings.world_frame, innovation)
+
+
+def _as_transform(odometry: Output) -> Output:
+    def write(types: MessageTypes, stamp: int, estimate: Any, settings: Any) -> Any:
+        message = odometry.write(types, stamp, estimate, settings)
+        return None if message is None else transform_of(types, message)
+
+    return Output("/tf", TF, write)

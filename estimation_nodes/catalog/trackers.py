@@ -6,14 +6,13 @@ import numpy as np
 
 from estimation_nodes.catalog.definition import CsvOutput, Input, Match, Output, Role, Simulated
 from estimation_nodes.estimators.tracker import Sketch, TrackerSettings, TrackList
-from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.common import ODOMETRY, TF
 from estimation_nodes.messages.context import read_static_transforms, read_transforms
 from estimation_nodes.messages.markers import MARKERS, write_markers
 from estimation_nodes.messages.tracks import TRACKS, write_track_odometry, write_tracks
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.simulation.sky import Objects
 
-_TF = "tf2_msgs/msg/TFMessage"
 _COLUMNS = ("id", "x", "y", "z", "vx", "vy", "vz")
 _DEFAULTS = TrackerSettings()
 
@@ -32,8 +31,8 @@ def _write_truth(types: MessageTypes, stamp: int, objects: Objects) -> Any:
 
 
 TF_INPUTS = (
-    Input("/tf", _TF, read_transforms, Role.SUPPORT, Match.NAME),
-    Input("/tf_static", _TF, read_static_transforms, Role.STATIC, Match.NAME),
+    Input("/tf", TF, read_transforms, Role.SUPPORT, Match.NAME),
+    Input("/tf_static", TF, read_static_transforms, Role.STATIC, Match.NAME),
 )
 OUTPUTS = (
     Output("tracks", TRACKS, write_tracks),

@@ -32,10 +32,20 @@ class EstimatorSettings(Settings):
     input_timeout: float = setting(
         2.0, "An input is reported silent when it is this much overdue.", "s", limits=(0.01, 3600)
     )
+    detect_stuck: bool = setting(True, "Pass over a noisy sensor that begins to repeat itself exactly.")
+    max_backlog: float = setting(
+        1.0, "A node that has been behind its inputs for this long sheds messages.", "s", limits=(0.1, 3600)
+    )
+    publish_tf: bool = setting(False, "Also send the odometry's pose on `/tf`.")
+    autostart: bool = setting(True, "The node configures and activates itself. Turn it off for a lifecycle manager.")
 
 
 class Measurement(Protocol):
-    """A frozen dataclass that raises `Rejected` when made from unusable values."""
+    """A frozen dataclass that raises `Rejected` when made from unusable values.
+
+    For its sensor to be found stuck, it also has a `fingerprint`, a number that moves with its values or None if it
+    has none, and `blank()`, which gives a measurement of nothing for the estimator to coast through.
+    """
 
     @property
     def time(self) -> float: ...
@@ -78,6 +88,8 @@ class Pace(NamedTuple):
     """Seconds of silence in which all tracks end; 0 for an estimator of one object."""
     patient: bool = False
     """Rolling back costs too much to do for every message, so measurements wait for the usual delay."""
+    finds_stuck: bool = False
+    """It tells a stuck sensor itself, so input handling leaves repeated values to it."""
 
 
 class Estimator(Protocol):

@@ -53,6 +53,14 @@ class Sample:
     def measured(self) -> bool:
         return not np.isnan(self.values).all()
 
+    @property
+    def fingerprint(self) -> float | None:
+        values = [value for value in self.values.tolist() if value == value]
+        return sum(values) + sum(self.input.tolist()) if values else None
+
+    def blank(self) -> "Sample":
+        return _Blank(self.time, NONE, NONE, NONE)
+
     def noise(self, model: Array) -> Array:
         """Its own covariance, with the model's variances where it states none."""
         if not self.covariance.any():
@@ -71,6 +79,11 @@ class Sample:
         full[:, known] = residual, covariance.diagonal()
         squared = float(residual.dot(np.linalg.solve(covariance, residual)))
         return Innovation(self.time, source, self.values.tolist(), full[0].tolist(), full[1].tolist(), squared, glitch)
+
+
+class _Blank(Sample):
+    def __post_init__(self) -> None:
+        """From a sender, a sample of nothing would be a fault."""
 
 
 class Motion(NamedTuple):

@@ -31,6 +31,11 @@ class Ledger:
         self.first_drops.setdefault(key, text)
         self._report(key, text)
 
+    def refuse(self, name: str, reason: str, detail: str) -> None:
+        """A message that is dropped unread."""
+        self.receive(name)
+        self.drop(name, reason, detail)
+
     def notice(self, key: str, text: str) -> None:
         if key not in self.notices and len(self.notices) < _MOST_NOTICES:
             self.notices[key] = text

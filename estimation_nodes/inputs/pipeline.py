@@ -5,7 +5,7 @@ the estimator asks for it.
 """
 
 import dataclasses
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Innovation, Measurement
 from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.stuck import StuckWatch
 from estimation_nodes.inputs.timeline import Reading, Restart, Timeline
 from estimation_nodes.inputs.waiting_room import WaitingRoom
 from estimation_nodes.poses import Pose
@@ -50,6 +51,9 @@ class Pipeline:
         self._timeline = Timeline(settings.time_source, self._window, round(estimator.pace().period * SECOND), ledger)
         self._room = WaitingRoom() if estimator.pace().patient else None
         self._history: deque[_Applied] = deque()
+        self._watching = settings.detect_stuck and not estimator.pace().finds_stuck
+        self._watches: dict[str, StuckWatch] = defaultdict(StuckWatch)
+        self._maybe_paused = False
         self._forgotten = self._published = self._coasted = -LAST_STAMP
 
     def push(self, *readings: Reading) -> list[Step]:
@@ -87,13 +91,14 @@ class Pipeline:
         over = self._coasted > latest + (round(pace.lifetime * SECOND) or _COAST_TIME)
         if over or stamp <= max(latest + 1.5 * period, self._coasted + period):
             return []
-        self._coasted = stamp
+        self._coasted, self._maybe_paused = stamp, abs(lead) > _SAME_CLOCK
         return [Step(stamp, self._estimate(stamp / SECOND))]
 
     def reset(self) -> None:
         """Forget all measurements. Output stamps keep rising, unless time itself went back."""
         self.estimator.reset()
         self._history.clear()
+        self._watches.clear()
 
     def _run(self, ready: list[Reading | Restart]) -> list[Step]:
         steps = []
@@ -115,7 +120,7 @@ class Pipeline:
         return steps
 
     def _step(self, stamp: int, innovations: Sequence[Innovation]) -> Step:
-        if self._coasted - stamp > self._window:
+        if self._maybe_paused and self._coasted - stamp > self._window:
             self._coasted = -LAST_STAMP  # the silence was a pause, and the predictions ran ahead of the recording
         estimate = self._estimate() if stamp > max(self._published, self._coasted) else None
         if estimate is not None:
@@ -147,6 +152,7 @@ class Pipeline:
             elif _same(applied.measurement, measurement):
                 self.ledger.drop(reading.input, "duplicate", "the same measurement came twice")
                 return ()
+        measurement = self._unless_stuck(reading, measurement)
         undone = [history.pop() for _ in range(later)]
         if undone:
             self.estimator.restore(undone[-1].before)
@@ -156,6 +162,16 @@ class Pipeline:
         while history and (len(history) > _LONGEST_HISTORY or history[0].key[0] < history[-1].key[0] - self._window):
             self._forgotten = history.popleft().key[0]
         return innovations
+
+    def _unless_stuck(self, reading: Reading, measurement: Any) -> Measurement:
+        fingerprint = getattr(measurement, "fingerprint", None) if self._watching else None
+        if fingerprint is None or not self._watches[reading.source].is_stuck(fingerprint):
+            return measurement
+        detail = (
+            f"{reading.source} is stuck: it was noisy, and now repeats itself; if that is right, unset detect_stuck"
+        )
+        self.ledger.drop(reading.input, "stuck", detail)
+        return measurement.blank()
 
     def _apply(self, key: tuple[int, str], measurement: Measurement, name: str | None) -> Sequence[Innovation]:
         """`name` is the input to blame for a failure; None for a measurement that was accounted for before."""

@@ -48,13 +48,17 @@ def read_pressure(message: Any, time: float, context: Context) -> Barometric:
     return barometric(time, message.fluid_pressure, message.variance, context)
 
 
-def read_range(message: Any, time: float, context: Context) -> Range:
-    low, high = max(message.min_range, 0.0), message.max_range
+def limited_range(time: float, reading: float, variance: float, low: float, high: float) -> Range:
+    low = max(low, 0.0)
     if 0 < low == high:
         return Range(time, None)  # a proximity switch (REP 117)
-    # Many drivers leave the limits unset, and Humble's message has no variance.
-    limits = (low, high) if high > low else (0.0, math.inf)
-    return Range.from_reading(time, message.range, getattr(message, "variance", 0.0), *limits)
+    # Many drivers leave the limits unset.
+    return Range.from_reading(time, reading, variance, *((low, high) if high > low else (0.0, math.inf)))
+
+
+def read_range(message: Any, time: float, context: Context) -> Range:
+    # Humble's message has no variance.
+    return limited_range(time, message.range, getattr(message, "variance", 0.0), message.min_range, message.max_range)
 
 
 def read_gps(message: Any, time: float, context: Context) -> GpsAltitude:

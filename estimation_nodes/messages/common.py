@@ -12,6 +12,7 @@ from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
 
 ODOMETRY = "nav_msgs/msg/Odometry"
+TF = "tf2_msgs/msg/TFMessage"
 INNOVATION = "estimation_nodes/msg/Innovation"
 _UNESTIMATED = UNMEASURED_VARIANCE * np.eye(6)
 
@@ -71,6 +72,16 @@ def odometry(
     set_vector(message.twist.twist.linear, velocity)
     message.pose.covariance = covariance6(covariances[0], axes)
     message.twist.covariance = covariance6(covariances[1], axes)
+    return message
+
+
+def transform_of(types: MessageTypes, odometry: Any) -> Any:
+    link, pose = types.new("geometry_msgs/msg/TransformStamped"), odometry.pose.pose
+    link.header, link.child_frame_id = odometry.header, odometry.child_frame_id
+    set_vector(link.transform.translation, (pose.position.x, pose.position.y, pose.position.z))
+    link.transform.rotation = pose.orientation
+    message = types.new(TF)
+    message.transforms.append(link)
     return message
 
 

@@ -20,10 +20,14 @@ TWIST = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
 
+# North, east and down to east, north and up.
+_SWAP, _SIGNS = [1, 0, 2], np.array([1, 1, -1])
+
 
 class WindContext(Context):
     orientation: Any = None
     """Of the last pose, for velocities in the body's frame."""
+    pose_is_ned = False
 
 
 def read_pose(message: Any, time: float, context: WindContext) -> PositionFix:
@@ -32,7 +36,10 @@ def read_pose(message: Any, time: float, context: WindContext) -> PositionFix:
     covariance = np.reshape(message.pose.covariance, (6, 6))[:3, :3] if pose is not message.pose else ()
     values = [pose.position.x, pose.position.y, pose.position.z]
     require_within("the position's distance from the origin", math.hypot(*values), 0, 1e8)
-    context.orientation = pose.orientation
+    context.orientation, context.pose_is_ned = pose.orientation, _is_ned(message, context)
+    if context.pose_is_ned:
+        values = (np.take(values, _SWAP) * _SIGNS).tolist()
+        covariance = np.asarray(covariance)[np.ix_(_SWAP, _SWAP)] * np.outer(_SIGNS, _SIGNS) if len(covariance) else ()
     return PositionFix(time, values, covariance)
 
 
@@ -48,11 +55,19 @@ def read_velocity(message: Any, time: float, context: WindContext) -> AirVelocit
     vector = message.vector if hasattr(message, "vector") else getattr(message.twist, "twist", message.twist).linear
     velocity = np.array([vector.x, vector.y, vector.z])
     require_within("the speed", math.hypot(*velocity.tolist()), 0, 1e4)
+    ned = _is_ned(message, context)
     if message.header.frame_id.lstrip("/") == context.settings.body_frame:
         if context.orientation is None:
             raise Rejected("no_orientation", "a velocity in body_frame needs a pose with an orientation on position")
         velocity = Pose.from_quaternion((0, 0, 0), unit_quaternion(context.orientation)).rotation @ velocity
-    return AirVelocity(time, input=velocity)
+        ned = context.pose_is_ned
+    return AirVelocity(time, input=velocity[_SWAP] * _SIGNS if ned else velocity)
+
+
+def _is_ned(message: Any, context: Context) -> bool:
+    """REP 103 marks north-east-down frames by their name. One that is `world_frame` is the user's choice."""
+    frame = message.header.frame_id.lstrip("/")
+    return frame.endswith("_ned") and frame != context.settings.world_frame
 
 
 def write_wind(types: MessageTypes, stamp: int, state: StateEstimate, settings: EstimatorSettings) -> Any:

@@ -44,7 +44,7 @@ class SettingsNode(Node, Generic[S]):
             descriptor = ParameterDescriptor(
                 description=declaration.meaning,
                 additional_constraints=f"{declaration.allowed} {declaration.unit}".strip(),
-                read_only=not declaration.live,
+                read_only=self.is_fixed(declaration.live),
                 dynamic_typing=True,
             )
             self.declare_parameter(key, list(value) if isinstance(value, tuple) else value, descriptor)
@@ -59,9 +59,18 @@ class SettingsNode(Node, Generic[S]):
     def retune(self, settings: S) -> None:
         self.settings = settings
 
-    def listen(self, kind: str, topic: str, callback: Callable[[Any], None], profile: QoSProfile = SENSOR_QOS) -> Any:
+    def is_fixed(self, live: bool) -> bool:
+        """Whether a parameter keeps its value for the life of the process."""
+        return not live
+
+    def require_changeable(self, name: str, live: bool) -> None:
+        """Raises if a parameter that is not fixed cannot change just now."""
+
+    def listen(
+        self, kind: str, topic: str, callback: Callable[..., None], profile: QoSProfile = SENSOR_QOS, raw: bool = False
+    ) -> Any:
         profile = self.overridable(topic, "subscription", profile)
-        return self.create_subscription(ros_class(kind), topic, callback, profile)
+        return self.create_subscription(ros_class(kind), topic, callback, profile, raw=raw)
 
     def advertise(self, kind: str, topic: str) -> Any:
         return self.create_publisher(ros_class(kind), topic, self.overridable(topic, "publisher", OUTPUT_QOS))
@@ -89,7 +98,10 @@ class SettingsNode(Node, Generic[S]):
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters if not is_ros_own(parameter.name)}
+        declared = self.settings.parameters()
         try:
+            for name in changes.keys() & declared.keys():
+                self.require_changeable(name, declared[name][0].live)
             if changes:
                 self.retune(self.settings.updated(changes))
         except InputError as error:

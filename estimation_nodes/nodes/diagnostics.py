@@ -1,55 +1,66 @@
 """An estimator's diagnostics: which inputs are silent, what was dropped, and its own health."""
 
 import time
-from collections.abc import Mapping
+from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.inputs.ledger import Account
+from estimation_nodes.nodes.intake import Intake
+
+
+class _Input:
+    """When an input last received a message, and last dropped one for each reason."""
+
+    def __init__(self) -> None:
+        self.heard = time.monotonic()
+        self.lost: dict[str, float] = {}
+        self._received, self._dropped = 0, Counter[str]()
+
+    def follow(self, account: Account, now: float) -> None:
+        if account.received != self._received:
+            self.heard = now
+        self.lost |= dict.fromkeys(account.dropped - self._dropped, now)
+        self._received, self._dropped = account.received, account.dropped.copy()
 
 
 class Diagnostics:
-    def __init__(self, name: str, runner: Runner, topics: Mapping[str, str]) -> None:
-        """`topics` gives each input's full topic name."""
-        self._name, self._runner, self._topics = name, runner, topics
-        self._received = dict.fromkeys(topics, 0)
-        self._dropped = dict.fromkeys(topics, 0)
-        self._heard = dict.fromkeys(topics, time.monotonic())
-        self._lost = dict.fromkeys(topics, -float("inf"))
+    def __init__(self, name: str, runner: Runner, intake: Intake) -> None:
+        self._name, self._runner, self._intake = name, runner, intake
+        self._inputs = {name: _Input() for name in intake.topics}
 
-    def status(self, publishers: Mapping[str, int]) -> tuple[DiagnosticStatus, dict[str, str]]:
+    def status(self, lifecycle: str) -> tuple[DiagnosticStatus, dict[str, str]]:
         """The status, and a sentence for each silent input or other fault, to be logged when it appears."""
-        now, runner = time.monotonic(), self._runner
-        health = runner.pipeline.estimator.health()
-        values: dict[str, object] = {"restarts": runner.pipeline.restarts}
+        now, runner, intake = time.monotonic(), self._runner, self._intake
+        health, timeout = runner.pipeline.estimator.health(), runner.settings.input_timeout
+        values: dict[str, object] = {"lifecycle": lifecycle, "restarts": runner.pipeline.restarts}
+        values["longest wait"], intake.longest_wait = intake.longest_wait, 0.0
         faults = {problem: problem for problem in (*health.problems, *health.notes)}
         problems, alive = list(health.problems), False
+        if intake.inbox.is_overloaded(now):
+            problems.append("overloaded")
         unused: list[str] = []
-        for name, topic in self._topics.items():
-            account = runner.ledger.accounts.get(name, Account())
-            dropped = sum(account.dropped.values())
-            if account.received != self._received[name]:
-                self._heard[name] = now
-            if dropped != self._dropped[name]:
-                self._lost[name] = now
-            self._received[name], self._dropped[name] = account.received, dropped
-
+        for name, topic in intake.topics.items():
+            account, watched = runner.ledger.accounts.get(name, Account()), self._inputs[name]
+            watched.follow(account, now)
             state = "ok" if account.received else "waiting"
-            if now - self._heard[name] > runner.settings.input_timeout + runner.pipeline.estimator.pace().period:
-                state = "silent"
-                cause = "its publisher sends nothing, or its QoS differs" if publishers[name] else "it has no publisher"
-                faults[name] = f"input {name} is silent on {topic}: {cause}"
+            if now - watched.heard > timeout + runner.pipeline.estimator.pace().period:
+                state, cause = "silent", intake.cause_of_silence(name)
+                faults[name] = f"input {name} is silent on {topic}: {cause or 'it has no publisher'}"
                 # Any subset of the inputs will do, so one that nobody offers is no fault.
-                (problems if account.received or publishers[name] else unused).append(f"{name} is silent")
-            elif now - self._lost[name] < runner.settings.input_timeout:
-                problems.append(f"{name} has dropped measurements")
+                (problems if account.received or cause else unused).append(f"{name} is silent")
+            elif reasons := ", ".join(reason for reason, then in watched.lost.items() if now - then < timeout):
+                problems.append(f"{name} has dropped measurements ({reasons})")
             alive |= state != "silent"
-            values |= {f"{name} state": state, f"{name} received": account.received, f"{name} dropped": dropped}
+            values |= {f"{name} state": state, f"{name} received": account.received}
+            values[f"{name} dropped"] = sum(account.dropped.values())
             values |= {f"{name} dropped {reason}": count for reason, count in account.dropped.items()}
         values |= {f"note {number}": note for number, note in enumerate(health.notes, 1)}
         values |= health.values | {f"notice {key}": text for key, text in runner.ledger.notices.items()}
 
+        if lifecycle != "active":
+            problems, alive, faults = [lifecycle], True, {}
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             name=self._name,

@@ -2,83 +2,88 @@
 
 import math
 import time
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from estimation_nodes.catalog.definition import Definition, Input, Role
 from estimation_nodes.catalog.runner import Runner
+from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Step, record_failure
 from estimation_nodes.messages.types import RosTypes, is_installed
 from estimation_nodes.nodes.arguments import Arguments
-from estimation_nodes.nodes.base import LATCHED_QOS, SENSOR_QOS, SettingsNode
 from estimation_nodes.nodes.diagnostics import Diagnostics
+from estimation_nodes.nodes.intake import Intake
+from estimation_nodes.nodes.managed import ManagedNode
+from estimation_nodes.stamps import SECOND
 
 _WARNING_PERIOD = 5.0  # s between two warnings of one kind
 _TICK = 0.1  # s between predictions while all inputs are silent
 _TICKS_PER_REPORT = 5
 
 
-class EstimatorNode(SettingsNode[EstimatorSettings]):
+class EstimatorNode(ManagedNode):
     def __init__(self, definition: Definition, arguments: Arguments) -> None:
         super().__init__(definition.executable, definition.settings(), arguments)
-        self._runner = Runner(definition, self.settings, Ledger(self._warn))
-        self._types = RosTypes()
+        self._definition, self._types = definition, RosTypes()
         self._warned: dict[str, float] = {}
         self._faults: dict[str, str] = {}
+        self._outputs: dict[str, Any] = {}
         self._ticks = 0
-        self._main = definition.outputs[0].topic
-        self._outputs = {topic: self.advertise(kind, topic) for topic, kind in self._runner.output_types.items()}
+        # Here and not in on_configure, so that unusable settings end the process with their remedy.
+        self._connect(Runner(definition, self.settings, Ledger(self._warn)))
+        self._fresh = self.settings.autostart
         self._status = self.advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
-        sources = [source for source in self._runner.inputs if is_installed(source.type)]
-        self._inputs = {
-            each.topic: self.resolve_topic_name(each.topic) for each in sources if each.role == Role.MEASUREMENT
-        }
-        # A topic takes one type. Where an input has several, the first publisher decides.
-        self._undecided: dict[str, list[Input]] = {}
-        for source in sources:
-            if sum(other.topic == source.topic for other in sources) == 1:
-                self._subscribe(source)
-            else:
-                self._undecided.setdefault(source.topic, []).append(source)
-                self.overridable(source.topic, "subscription", SENSOR_QOS)
-        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self._runner, self._inputs)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(_TICK, self._on_tick)
         self.start()
-        self.get_logger().info(f"listening on {', '.join(self._inputs.values())}")
+        waiting = "" if self.settings.autostart else ", once it is configured and activated"
+        self.get_logger().info(f"listening on {', '.join(self._intake.topics.values())}{waiting}")
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if not self._fresh:
+            self._warned.clear()
+            try:
+                runner = Runner(self._definition, self.settings, Ledger(self._warn))
+            except InputError as error:
+                self.get_logger().error(str(error))
+                return TransitionCallbackReturn.FAILURE
+            self._intake.close()
+            self._connect(runner)
+        self._fresh = False
+        return TransitionCallbackReturn.SUCCESS
 
     def retune(self, settings: EstimatorSettings) -> None:
-        self._runner.retune(settings)
+        if self.state != "unconfigured":
+            self._runner.retune(settings)
         super().retune(settings)
 
-    def _subscribe(self, source: Input) -> None:
-        profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
-        self.listen(source.type, source.topic, partial(self._on_message, source), profile)
+    def _connect(self, runner: Runner) -> None:
+        self._runner = runner
+        for topic, kind in runner.output_types.items():
+            if not is_installed(kind):
+                runner.ledger.notice(topic, f"{topic} is not published, as {kind.split('/')[0]} is not installed")
+            elif topic not in self._outputs:
+                self._outputs[topic] = self.advertise(kind, topic)
+        self._intake: Intake = Intake(self, runner.inputs, runner.ledger, self._on_message)
+        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), runner, self._intake)
 
-    def _decide_types(self) -> None:
-        for topic, sources in list(self._undecided.items()):
-            offered = {each.topic_type for each in self.get_publishers_info_by_topic(self._inputs[topic])}
-            if source := next((each for each in sources if each.type in offered), None):
-                self._subscribe(source)
-                del self._undecided[topic]
-            elif offered:
-                taken = ", ".join(each.type for each in sources)
-                self._runner.ledger.notice(
-                    f"{topic} type", f"{topic} is published as {min(offered)}, and takes {taken}"
-                )
+    def _now(self, ago: float = 0.0) -> int:
+        """Simulated time stands at zero until a clock comes, and may never come."""
+        clock: Any = self.get_clock()
+        simulated = clock.now().nanoseconds if clock.ros_time_is_active else 0
+        return simulated or time.time_ns() - round(ago * SECOND)
 
-    def _now(self) -> int:
-        # Simulated time stands at zero until a clock comes, and may never come.
-        return self.get_clock().now().nanoseconds or time.time_ns()
-
-    def _on_message(self, source: Input, message: Any) -> None:
+    def _on_message(self, source: Input, message: Any, waited: float) -> None:
+        if source.role == Role.MEASUREMENT and self.state != "active":
+            self._runner.ledger.receive(source.topic)
+            return
         try:
-            self._publish(self._runner.receive(source, message, self._now()))
+            self._publish(self._runner.receive(source, message, self._now(waited)))
         except Exception as error:
             record_failure(self._runner.ledger, source.topic, error)
 
@@ -88,21 +93,27 @@ class EstimatorNode(SettingsNode[EstimatorSettings]):
                 self._outputs[topic].publish(message)
 
     def _is_wanted(self, topic: str) -> bool:
-        return topic == self._main or self._outputs[topic].get_subscription_count() > 0
+        main = topic == self._definition.outputs[0].topic
+        return main or (topic in self._outputs and self._outputs[topic].get_subscription_count() > 0)
 
     def _on_tick(self) -> None:
-        self._decide_types()
-        self._publish(self._runner.pipeline.coast(self._now()))
+        self._intake.follow_publishers()
+        # After a stall the timer comes first, and what waits in the queues is no silence.
+        self._intake.work()
+        if self.state == "active" and not self._intake.inbox:
+            try:
+                self._publish(self._runner.pipeline.coast(self._now()))
+            except Exception as error:
+                record_failure(self._runner.ledger, "estimate", error)
         self._ticks += 1
         if self._ticks % _TICKS_PER_REPORT == 0:
             self._report()
 
     def _report(self) -> None:
-        publishers = {name: self.count_publishers(topic) for name, topic in self._inputs.items()}
-        status, faults = self._diagnostics.status(publishers)
+        status, faults = self._diagnostics.status(self.state)
         for key in faults.keys() - self._faults.keys():
             self.get_logger().warning(faults[key])
-        for key in (self._faults.keys() - faults.keys()) & self._inputs.keys():
+        for key in (self._faults.keys() - faults.keys()) & self._intake.topics.keys():
             self.get_logger().info(f"input {key} is arriving")
         self._faults = faults
         message = DiagnosticArray(status=[status])

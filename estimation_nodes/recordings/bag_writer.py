@@ -21,7 +21,7 @@ class BagWriter:
     def write(self, topic: str, time: int, message: Any) -> None:
         name = self._types[topic]
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(f"/{topic}", name, typestore=self._store)
+            self._connections[topic] = self._writer.add_connection("/" + topic.lstrip("/"), name, typestore=self._store)
         # Players go by this time, so it must keep the order even where the stamps go back.
         self._last = max(self._last, time)
         self._writer.write(self._connections[topic], self._last, self._store.serialize_cdr(message, name))

@@ -16,9 +16,9 @@ import numpy as np
 from estimation_nodes.messages.altitude import GPS, IMU, PRESSURE, RANGE
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import set_vector, stamped
+from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.recordings.source import Channel
 
-_DOWN = 25  # MAVLink's orientation of a sensor that faces down
 _ATTITUDE_AGE = 300_000_000  # ns
 
 
@@ -72,7 +72,7 @@ class UlogSource:
         self._tables: dict[Channel, dict[str, np.ndarray]] = {}
         for name, kind in kinds.items():
             for each in log.data_list:
-                upward = kind == RANGE and _DOWN not in each.data.get("orientation", [_DOWN])
+                upward = kind == RANGE and DOWNWARD not in each.data.get("orientation", [DOWNWARD])
                 if each.name == name and not upward and (kind != IMU or self._attitude):
                     number = 1 + sum(channel.type == kind for channel in self._tables)
                     topic = {PRESSURE: "/pressure", RANGE: "/range", IMU: "/imu", GPS: "/gps"}[kind]
@@ -162,7 +162,7 @@ class ArduPilotSource:
             elif key[1] == GPS:
                 yield wanted[key], stamp, _fix(stamp, row["Status"], (row["Lat"], row["Lng"], row["Alt"]))
             elif key[1] == RANGE:
-                good = row.get("Stat", row.get("Stat1", 4)) == 4 and row.get("Orient", _DOWN) == _DOWN
+                good = row.get("Stat", row.get("Stat1", 4)) == 4 and row.get("Orient", DOWNWARD) == DOWNWARD
                 yield wanted[key], stamp, _range(stamp, row.get("Dist", row.get("Dist1", 0.0)) if good else math.nan)
             elif attitude:
                 yield wanted[key], stamp, _imu(stamp, attitude, (row["AccX"], row["AccY"], row["AccZ"]))

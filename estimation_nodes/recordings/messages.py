@@ -66,6 +66,8 @@ class Selection:
         for name in sorted(names, key=lambda name: name not in topics):
             by_type = {each.type: each for each in inputs if each.topic == name}
             fitting = [each for each in source.channels if each.type in by_type and each not in self._routes]
+            if name not in topics:
+                fitting = [each for each in fitting if not by_type[each.type].fallback] or fitting
             found = self._topics_of(list(by_type.values()), sorted({each.topic for each in fitting}), topics.get(name))
             self._routes |= {each: by_type[each.type] for each in fitting if each.topic in found}
             self.topics |= {name: ",".join(found)} if found else {}
@@ -88,8 +90,7 @@ class Selection:
         for channel, arrival, message in itertools.chain(*streams):
             route = self._routes[channel]
             if isinstance(message, Damaged):
-                ledger.receive(route.topic)
-                ledger.drop(route.topic, "unreadable", f"a message on {channel.topic} is damaged ({message.cause})")
+                ledger.refuse(route.topic, "unreadable", f"a message on {channel.topic} is damaged ({message.cause})")
             else:
                 yield route, message, arrival
         for note in self._source.notes:

@@ -34,7 +34,7 @@ def test_the_node_and_replay_give_the_same_estimates(ros, cli, tmp_path):
     ros.start(NODE)
     odometry, states = ros.collect(ODOMETRY, "odometry"), ros.collect(altitude.STATE, "altitude_state")
     innovations = ros.collect(INNOVATION, "innovations")
-    publishers = {f"/{each.topic}": ros.publisher(each.type, each.topic) for each in runner("altitude").inputs}
+    publishers = {f"/{each.topic}": ros.publisher(each.type, each.topic) for each in runner("altitude").inputs[:4]}
     with AnyReader([tmp_path / "input_bag"]) as bag:
         inputs = [(each, data) for each, _, data in bag.messages() if each.topic in publishers]
     for count, (connection, data) in enumerate(inputs):

@@ -98,7 +98,7 @@ class AltitudeEstimator:
         self._model = AltitudeModel(settings)
 
     def pace(self) -> Pace:
-        return Pace()
+        return Pace(finds_stuck=True)
 
     def snapshot(self) -> State:
         return self._state
@@ -201,7 +201,8 @@ class AltitudeEstimator:
         new = name not in state.watches
         watch = Watch(BURSTS if name == "range" else GUSTS) if new else copy.copy(state.watches[name])
         state.watches = {**state.watches, name: watch}
-        if reading == watch.value and name != "imu" and self._is_held(state, name, watch):
+        repeated = reading == watch.value and name != "imu" and self._settings.detect_stuck
+        if repeated and self._is_held(state, name, watch):
             state.outlier_probability = max(state.outlier_probability, float(watch.run is not None))
             return None
         value, variance = reading * scale, self._noise(state, name, watch, stated)

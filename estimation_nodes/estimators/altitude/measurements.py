@@ -73,6 +73,13 @@ class Range:
         """As REP 117 has it: NaN, the infinities and readings at or past a limit are no distance."""
         return cls(time, reading, variance) if low < reading < high else cls(time, None)
 
+    @property
+    def fingerprint(self) -> float | None:
+        return self.distance
+
+    def blank(self) -> "Range":
+        return Range(self.time, None)
+
 
 @dataclass(frozen=True)
 class Inertial:

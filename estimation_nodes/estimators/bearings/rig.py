@@ -42,6 +42,13 @@ class Bearings:
         object.__setattr__(self, "directions", np.array(units).reshape(-1, 3))
         object.__setattr__(self, "unusable", self.unusable + len(lengths) - len(units))
 
+    @property
+    def fingerprint(self) -> float | None:
+        return float(self.directions.sum()) if len(self.directions) else None
+
+    def blank(self) -> "Bearings":
+        return Bearings(self.time, self.sensor, self.origin, ())
+
 
 class Rig:
     """The receivers of `receivers_file` and of the `receivers` parameters, which win."""

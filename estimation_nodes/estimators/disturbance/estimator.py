@@ -17,7 +17,7 @@ from estimation_nodes.estimators.base import (
     require_order,
 )
 from estimation_nodes.estimators.disturbance import models
-from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model
+from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model, PositionFix
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
 from estimation_nodes.filters.adaptive_disturbance import AdaptiveFilter
@@ -79,7 +79,7 @@ class DisturbanceEstimator:
     def update(self, sample: Sample) -> list[Innovation]:
         state = self._state
         require_order(sample.time, state.last)
-        general = type(sample) is Sample
+        general = not isinstance(sample, PositionFix | GeodeticFix | AirVelocity)
         model = state.model or (
             models.second_order() if general and len(sample.values) == 1 else models.wind(self._settings)
         )

@@ -59,9 +59,11 @@ class MomentEstimator:
             if not isinstance(self._model, Descent):
                 raise Rejected("wrong_model", f"ranges are for model descent, and the model is {self._settings.model}")
             if sample.distance is None:
-                return []
+                return self._coast(sample.time)
             sample, source = Sample(sample.time, [sample.distance], [sample.variance]), "range"
         sample.require_sizes(self._fresh.measured, 0)
+        if not sample.measured:
+            return self._coast(sample.time)
 
         current = copy.copy(self._filter or self._fresh)
         if self._filter is None and (
@@ -77,6 +79,12 @@ class MomentEstimator:
         if update is None or not np.isfinite(update.covariance).all():
             return []
         return [sample.innovation(source, update.residual, update.covariance, float(update.outlier))]
+
+    def _coast(self, time: float) -> list[Innovation]:
+        if self._filter:
+            self._filter = copy.copy(self._filter)
+            self._filter.predict(time)
+        return []
 
     def estimate(self, time: float | None = None) -> StateEstimate | None:
         current = self._filter

@@ -59,6 +59,13 @@ class Scan:
             object.__setattr__(self, name, values[usable])
         object.__setattr__(self, "unusable", self.unusable + int(np.count_nonzero(~usable)))
 
+    @property
+    def fingerprint(self) -> float | None:
+        return float(self.range.sum() + self.azimuth.sum()) if len(self.range) else None
+
+    def blank(self) -> "Scan":
+        return Scan(self.time, (), (), sensor=self.sensor, pose=self.pose)
+
 
 class Plots(NamedTuple):
     """Plots as measurements `values = rows @ state + noise`, whose components are independent.

@@ -1,0 +1,131 @@
+"""An estimator's subscriptions, and the way of their messages through the inbox."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+
+from estimation_nodes.catalog.definition import Input, Role
+from estimation_nodes.inputs.inbox import Inbox, Letter
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.messages.types import is_installed, ros_class
+from estimation_nodes.nodes.base import LATCHED_QOS, SENSOR_QOS, SettingsNode
+from estimation_nodes.stamps import SECOND
+
+_FRESH = 0.002  # s; a message that has waited less has no backlog behind it
+_SLICE = 0.02  # s of work, after which timers, services and signals have their turn
+_TELLS_ARRIVAL = hasattr(Subscription, "CallbackType")  # not on Humble
+
+
+class Intake:
+    """`deliver(input, message, seconds waited)` gets the messages of all topics in the order of their arrival.
+
+    Under a backlog the executor would take one of each topic in turn, so a fast topic would fall behind the others
+    and overflow its queue unseen. Messages stay bytes until they are used, which makes shedding cheap.
+    """
+
+    def __init__(
+        self,
+        node: SettingsNode[Any],
+        inputs: Sequence[Input],
+        ledger: Ledger,
+        deliver: Callable[[Input, Any, float], None],
+    ) -> None:
+        self._node, self._ledger, self._deliver = node, ledger, deliver
+        self.inbox = Inbox(node.settings.max_backlog, ledger)
+        self.longest_wait = 0.0
+        self._choices: dict[str, list[Input]] = {}
+        for source in inputs:
+            if is_installed(source.type):
+                self._choices.setdefault(source.topic, []).append(source)
+        self.topics = {
+            topic: node.resolve_topic_name(topic)
+            for topic, sources in self._choices.items()
+            if sources[0].role == Role.MEASUREMENT
+        }
+        """The full name of each input of measurements."""
+        self._subscriptions: dict[str, tuple[Input, Subscription]] = {}
+        self._heard: set[str] = set()
+        self._again = node.create_guard_condition(self.work)
+        for sources in self._choices.values():
+            self._subscribe(sources[0])
+
+    def close(self) -> None:
+        self._node.destroy_guard_condition(self._again)
+        for _, subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+
+    def follow_publishers(self) -> None:
+        """A topic takes one type at a time, so an input that has several changes to what is published."""
+        heard, self._heard = self._heard, set()
+        for topic, name in self.topics.items():
+            if topic in heard or len(self._choices[topic]) == 1:
+                continue
+            offered = self.offered(topic)
+            current, subscription = self._subscriptions[topic]
+            other = next((each for each in self._choices[topic] if each.type in offered), None)
+            if other and current.type not in offered:
+                self._node.destroy_subscription(subscription)
+                self._subscribe(other)
+                self._node.get_logger().info(f"{name} is read as {other.type}")
+
+    def offered(self, topic: str) -> set[str]:
+        """The types in which an input is published."""
+        return {each.topic_type for each in self._node.get_publishers_info_by_topic(self.topics[topic])}
+
+    def cause_of_silence(self, topic: str) -> str | None:
+        """None if nobody publishes it."""
+        offered, taken = self.offered(topic), [each.type for each in self._choices[topic]]
+        if offered and offered.isdisjoint(taken):
+            return f"it is published as {min(offered)}, and takes {' or '.join(taken)}"
+        return "its publisher sends nothing, or its QoS differs" if offered else None
+
+    def work(self, gather: bool = True) -> None:
+        if gather:
+            self._gather()
+        now = began = time.monotonic()
+        while letter := self.inbox.take(now):
+            self._open(letter, now - letter.received)
+            now = time.monotonic()
+            if self.inbox and now - began > _SLICE:
+                self._again.trigger()
+                return
+
+    def _subscribe(self, source: Input) -> None:
+        profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
+        callback = partial(self._on_data, source) if _TELLS_ARRIVAL else partial(self._on_data, source, info={})
+        subscription = self._node.listen(source.type, source.topic, callback, profile, raw=True)
+        self._subscriptions[source.topic] = (source, subscription)
+
+    def _on_data(self, source: Input, data: bytes, info: Mapping[str, Any]) -> None:
+        waited = self._put(source, data, info)
+        self.work(gather=waited > _FRESH or len(self.inbox) > 1 or not info)
+
+    def _gather(self) -> None:
+        for source, subscription in self._subscriptions.values():
+            with subscription.handle:
+                for _ in range(subscription.qos_profile.depth):
+                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
+                        break
+                    self._put(source, *taken)
+
+    def _put(self, source: Input, data: bytes, info: Mapping[str, Any]) -> float:
+        # Not every middleware gives the time of reception.
+        received = info.get("received_timestamp")
+        waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
+        self._heard.add(source.topic)
+        self.inbox.put(source.topic, data, time.monotonic() - waited, source, source.role == Role.STATIC)
+        return waited
+
+    def _open(self, letter: Letter, waited: float) -> None:
+        self.longest_wait = max(self.longest_wait, waited)
+        try:
+            message = deserialize_message(letter.data, ros_class(letter.route.type))
+        except Exception:
+            detail = f"it is no {letter.route.type} as installed here; the sender may have another version of it"
+            self._ledger.refuse(letter.input, "unreadable", detail)
+        else:
+            self._deliver(letter.route, message, waited)
