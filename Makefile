@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/estimation-nodes demo $(ESTIMATOR)
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

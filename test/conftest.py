@@ -13,6 +13,15 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
 
+def pytest_collection_modifyitems(items):
+    """`only` narrows a test that would run for each estimator's `name`."""
+    items[:] = [
+        item
+        for item in items
+        if not (mark := item.get_closest_marker("only")) or item.callspec.params["name"] in mark.args
+    ]
+
+
 @pytest.fixture
 def data():
     folder = os.environ.get("ESTIMATION_NODES_DATA")

@@ -95,6 +95,14 @@ class AdaptiveFilter:
             F, Q = step @ F, step @ Q @ step.T + np.tensordot(weights, noises, 1)
         return F, Q
 
+    def retimed(self, interval: float) -> "AdaptiveFilter":
+        """The same estimate, with modes that suit another usual time between samples."""
+        (mean, covariance), n = self.merged(), self.system.size
+        new = AdaptiveFilter(self.system, mean[:n], np.zeros((n, n)), self.entries, interval)
+        # The new prior of d is added, as what was believed of it rested on the wrong modes.
+        new.means, new.covariances = np.tile(mean, (_MODES, 1)), new.covariances + covariance
+        return new
+
     def shift(self, change: Array) -> None:
         """Add a known change to d."""
         self.means = self.means + np.r_[np.zeros(self.system.size), change]
@@ -112,6 +120,9 @@ class AdaptiveFilter:
         # Axes: glitch hypothesis, mode.
         # The widened diagonal keeps rounding from spoiling the covariance after a very sharp sample.
         spreads = S @ c[:, :n] * (1 + 1e-6 * np.eye(len(y))) + _GLITCHES[:, None, None, None] * V
+        # The widest hypothesis stretches to the residual, as a fixed share of a huge one would still drag the state.
+        if (gross := innovation[0].dot(innovation[0]) / V.trace()) > _GLITCHES[-1]:
+            spreads[-1] += (gross - _GLITCHES[-1]) * V
         inverses = np.linalg.inv(spreads)
         scaled = (inverses @ r[..., None])[..., 0]
         logs = -0.5 * ((scaled * r).sum(axis=2) + np.linalg.slogdet(spreads)[1])

@@ -86,15 +86,23 @@ class Timeline:
         if abs(offset) < _OTHER_CLOCK:
             self._offsets.pop(reading.source, None)
         elif self._refused[reading.source] >= _WITNESSES and self._accepted >= _WITNESSES:
-            self._offsets[reading.source] = offset
-            self._ledger.notice(
-                f"{reading.input} clock",
-                f"{reading.source} is on another clock, {-offset / SECOND:+.3f} s from the other inputs, and is moved "
-                "onto theirs; synchronise the clocks, or set time_source to arrival",
-            )
+            self._on_other_clock(reading, offset)
         if reading.source in self._offsets:
             return [reading._replace(stamp=reading.stamp + self._offsets[reading.source])]
         return [reading]
+
+    def _on_other_clock(self, reading: Reading, offset: int) -> None:
+        if self._offsets and self._own_latest.keys() - self._offsets.keys() == {reading.source}:
+            # The last sensor has left this clock too, so it was time itself that jumped.
+            self._offsets.clear()
+            self._refused.clear()
+            return
+        self._offsets[reading.source] = offset
+        self._ledger.notice(
+            f"{reading.input} clock",
+            f"{reading.source} is on another clock, {-offset / SECOND:+.3f} s from the other inputs, and is moved "
+            "onto theirs; synchronise the clocks, or set time_source to arrival",
+        )
 
     def _release_unstamped(self, lead: int | None) -> list[Reading]:
         held, self._unstamped = self._unstamped, []

@@ -148,3 +148,26 @@ def test_the_state_stays_finite_whatever_comes(method, parameters, samples):
 
 def test_real_gps_has_honest_innovations(data):
     assert np.abs(np.log2(gps_innovations(data / "bags/ros1_robot_localization_test1.bag"))).max() < 1
+
+
+@pytest.mark.parametrize("first", [1e-3, 80.0])
+def test_an_unusual_first_interval_is_unlearnt(first):
+    random, estimator, errors = np.random.default_rng(0), DisturbanceEstimator(), []
+    for time in np.r_[0, first + np.arange(400) / 10]:
+        place = np.array([10 * np.sin(0.3 * time), 0, 0])
+        estimator.update(PositionFix(time, place + 0.3 * random.normal(size=3)))
+        errors.append(estimator.estimate().mean - place)
+    assert np.sqrt(np.mean(np.square(errors[200:]))) < 0.2
+
+
+@pytest.mark.parametrize(("method", "size"), [("adaptive", 1e4), ("adaptive", 9e11), ("differencing", 9e11)])
+def test_a_lone_absurd_sample_leaves_no_trace_and_three_start_it_again(method, size):
+    estimator = DisturbanceEstimator(DisturbanceSettings(method=method))
+    for time in range(1, 30):
+        estimator.update(Sample(time, [20.0]))
+    before = estimator.estimate().mean
+    assert estimator.update(Sample(30, [size]))[0].impulse_probability > 0.99
+    np.testing.assert_allclose(estimator.estimate().mean, before, atol=0.3)
+    for time in range(31, 40):
+        estimator.update(Sample(time, [size]))
+    assert estimator.estimate().mean.sum() == pytest.approx(size, rel=0.05)

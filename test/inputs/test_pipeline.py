@@ -77,6 +77,14 @@ def test_a_looping_bag_restarts_and_loses_nothing():
     assert [step.estimate.altitude for step in steps] == pytest.approx([5.0] * 60 + [80.0] * 60)
 
 
+def test_sensors_that_jump_back_one_after_the_other_end_on_their_new_clock():
+    barometer = steady(1000, 40, WALL) + steady(102, 80, WALL + 2)
+    rangefinder = steady(1000.01, 60, WALL + 0.01, name="range") + steady(103.01, 60, WALL + 3.01, name="range")
+    pipeline, steps = run(interleaved(barometer, rangefinder))
+    assert pipeline.restarts == 1
+    assert stamps(steps)[-1] == pytest.approx(105.96)
+
+
 def test_a_backlog_from_one_sensor_is_no_restart():
     backlog = [each._replace(arrival=105 * SECOND) for each in steady(101, 40, name="range")]
     pipeline, _ = run(interleaved(steady(100, 120), steady(100, 20, name="range"), backlog))

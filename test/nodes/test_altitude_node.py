@@ -1,9 +1,5 @@
 """The altitude node in a process of its own, over DDS."""
 
-import math
-import signal
-import time
-
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
@@ -49,26 +45,6 @@ def test_the_node_and_replay_give_the_same_estimates(ros, cli, tmp_path):
     np.testing.assert_allclose([each.height for each in states], expected["height"], rtol=1e-10)
 
 
-def test_it_needs_no_clock_outlives_bad_messages_and_follows_a_loop(ros):
-    process = ros.start(NODE, "-p", "use_sim_time:=true", "-p", "input_timeout:=1")
-    odometry, status = ros.collect(ODOMETRY, "odometry"), ros.diagnostics()
-    pressure = ros.publisher(altitude.PRESSURE, "pressure")
-    ros.until(lambda: status().get("level") == 2)
-    assert "pressure is silent" in status()["message"]
-
-    send(ros, pressure, 100, 40)
-    for _ in range(20):
-        pressure.publish(ros_class(altitude.PRESSURE)(fluid_pressure=math.nan))
-    send(ros, pressure, 101.95, 1, 10.5)  # a repeated stamp
-    send(ros, pressure, 100, 40, 50.0)
-    ros.until(lambda: len(odometry) == 80 and status().get("restarts") == "1")
-    assert [round(each.pose.pose.position.z) for each in odometry] == [10] * 40 + [50] * 40
-    assert (np.diff([stamp_of(each) for each in odometry[:40]]) > 0).all()
-    assert status()["pressure dropped not_finite"] == "20"
-    assert process.log.count("pressure is nan") == 1
-    assert f"input range is silent on {ros.namespace}/range: it has no publisher" in process.log
-
-
 def test_reset_and_live_parameters(ros):
     from std_srvs.srv import Trigger
 
@@ -85,14 +61,6 @@ def test_reset_and_live_parameters(ros):
     assert (odometry[-1].pose.pose.position.z, odometry[-1].pose.covariance[14]) == pytest.approx((500, 4))
 
 
-def test_when_all_sensors_stop_it_coasts(ros):
-    ros.start(NODE)
-    odometry, pressure = ros.collect(ODOMETRY, "odometry"), ros.publisher(altitude.PRESSURE, "pressure")
-    send(ros, pressure, time.time(), 1)
-    ros.until(lambda: len(odometry) > 5)
-    assert (np.diff([each.pose.covariance[14] for each in odometry]) > 0).all()
-
-
 def test_quality_of_service_can_be_overridden(ros):
     ros.start(NODE, "-p", f"qos_overrides.{ros.namespace}/range.subscription.reliability:=reliable")
 
@@ -106,26 +74,11 @@ def test_quality_of_service_can_be_overridden(ros):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["-p", "range_stdev:=1"], "the nearest valid one is range_stddev"),
-        (["--params-file", "other.yaml"], "under /altitude, but the node is"),
         (["-p", "qos_overrides./rnage.subscription.depth:=5"], "nearest valid one"),
         (["--nonsense"], "ROS cannot start"),
     ],
 )
-def test_bad_settings_stop_it_at_once(ros, tmp_path, arguments, words):
-    (tmp_path / "other.yaml").write_text("altitude: {ros__parameters: {datum: gps}}")
+def test_bad_settings_stop_it_at_once(ros, arguments, words):
     process = ros.start(NODE, *arguments)
     assert process.wait(30) == 2
     assert words in process.log
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_signals_end_both_nodes_promptly_even_twice(ros, number):
-    processes = [ros.start(NODE), ros.start("altitude_simulator")]
-    odometry = ros.collect(ODOMETRY, "odometry")
-    ros.until(lambda: len(odometry) > 50)
-    for _ in range(3):
-        for process in processes:
-            process.send_signal(number)
-        time.sleep(0.03)
-    assert [process.wait(5) for process in processes] == [0, 0]

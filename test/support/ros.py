@@ -8,7 +8,10 @@ import sys
 import time
 
 import rclpy
-from rcl_interfaces.srv import SetParameters
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -33,7 +36,7 @@ class Process(subprocess.Popen):
 class Bench:
     def __init__(self, folder):
         self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
-        self._folder, self._processes = folder, []
+        self._folder, self._processes, self._clients = folder, [], {}
         self._context = rclpy.Context()
         rclpy.init(context=self._context, args=[], signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("bench", namespace=self.namespace, context=self._context)
@@ -64,29 +67,38 @@ class Bench:
         return publisher
 
     def diagnostics(self):
-        """A function that gives the latest status in this namespace as a dict."""
+        """A function that gives the latest status in this namespace, or of one node in it, as a dict."""
         messages = self.collect("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
 
-        def latest():
-            ours = [each for message in messages for each in message.status if each.name.startswith(self.namespace)]
+        def latest(node=""):
+            statuses = (each for message in reversed(messages) for each in message.status)
+            ours = next((each for each in statuses if each.name.startswith(f"{self.namespace}/{node}")), None)
             if not ours:
                 return {}
-            values = {pair.key: pair.value for pair in ours[-1].values}
-            return values | {"level": ord(ours[-1].level), "message": ours[-1].message}
+            return {pair.key: pair.value for pair in ours.values} | {"level": ord(ours.level), "message": ours.message}
 
         return latest
 
     def call(self, service, name, request):
-        client = self.node.create_client(service, name)
-        self.until(client.service_is_ready)
-        self.spin(0.2)
-        future = client.call_async(request)
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service, name)
+            self.until(self._clients[name].service_is_ready)
+            self.spin(0.2)
+        future = self._clients[name].call_async(request)
         self.until(future.done)
         return future.result()
 
     def set_parameter(self, node, name, value):
         request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
         return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def parameter(self, node, name):
+        values = self.call(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=[name])).values
+        return Parameter.from_parameter_msg(ParameterMessage(name=name, value=values[0])).value
+
+    def transition(self, node, label="", number=0):
+        request = ChangeState.Request(transition=Transition(id=number, label=label))
+        return self.call(ChangeState, f"{node}/change_state", request).success
 
     def until(self, condition, seconds=30):
         deadline = time.monotonic() + seconds

@@ -27,7 +27,10 @@ from estimation_nodes.filters.smoothing import Link
 
 _LONGEST_GAP = 1000  # steps or usual intervals; after a longer one it starts again
 _SAME_TIME = 1e-3  # of the usual interval
+_INTERVALS, _RATE_CHANGE = 12, 4.0  # how many show a new rate, and by what factor it must differ
 _VELOCITY_AGE = 2.0  # s
+_ABSURD = 1e10  # normalized squared residual; to believe one would cost the covariance all its digits
+_LOST = 3  # absurd samples in a row, from the last of which it starts again
 _NOISE_LIMITS = (1e-4, 1e4)  # of the stated or configured variance
 
 
@@ -40,6 +43,8 @@ class _State(NamedTuple):
     first: Sample | None = None
     """While a continuous model waits for a second sample, to learn the interval."""
     interval: float = 1.0
+    times: tuple[float, ...] = ()
+    """Of the samples since `interval` was last checked."""
     input: Array | None = None
     mean_input: Array | None = None
     """Over the time from `time` to `last`."""
@@ -49,6 +54,7 @@ class _State(NamedTuple):
     noise_factors: Array = np.ones(3)
     lessons: int = 0
     off_step: int = 0
+    absurd: int = 0
 
 
 class DisturbanceEstimator:
@@ -97,6 +103,7 @@ class DisturbanceEstimator:
         with np.errstate(over="ignore", invalid="ignore"):
             if sample.measured:
                 state, innovation = self._measured(state, model, sample)
+                state = _with_interval_checked(state, model, sample.time)
                 found.append(innovation)
         if sample.input.size:
             state = _with_new_input(state, model, sample)
@@ -205,15 +212,20 @@ class DisturbanceEstimator:
             state = self._started(state._replace(interval=interval), model, first)._replace(first=None)
             assert state.filter
             state.filter.update(first.values, self._noise(model, first))
-        ahead, use = _predicted(state, model, sample.time) if state.filter else None, Use.FUSED
-        if ahead is None:
-            ahead = self._started(state, model, sample)
-            ahead, use = (
-                _predicted(ahead, model, sample.time) or ahead,
-                Use.FUSED if ahead.time < sample.time else Use.STARTED,
-            )
-        state, scales = ahead, np.sqrt(ahead.noise_factors) if model.name == "wind" else np.ones(len(sample.values))
+        if state.filter and (ahead := _predicted(state, model, sample.time)):
+            fused, innovation = self._fused(ahead, model, sample)
+            if innovation.normalized_squared < _ABSURD:
+                return fused, innovation
+            if state.absurd + 1 < _LOST:
+                return ahead._replace(absurd=state.absurd + 1), innovation._replace(impulse_probability=1.0)
+        started = self._started(state, model, sample)
+        fused, innovation = self._fused(_predicted(started, model, sample.time) or started, model, sample)
+        return fused, innovation._replace(status=Use.FUSED if started.time < sample.time else Use.STARTED)
+
+    def _fused(self, state: _State, model: Model, sample: Sample) -> tuple[_State, Innovation]:
+        state = state._replace(filter=copy.copy(state.filter), absurd=0)
         assert state.filter
+        scales = np.sqrt(state.noise_factors) if model.name == "wind" else np.ones(len(sample.values))
         noise = self._noise(model, sample) * np.outer(scales, scales)
         residual, spread = state.filter.update(sample.values, noise)
         glitch = state.filter.glitch_probability if isinstance(state.filter, AdaptiveFilter) else 0.0
@@ -221,8 +233,7 @@ class DisturbanceEstimator:
             state = _with_learnt_noise(state, ~np.isnan(sample.values), residual, spread, noise)
         if model.step and abs(sample.time - state.time) > 0.25 * model.step:
             state = state._replace(off_step=state.off_step + 1)
-        source = "position" if model.name == "wind" else "measurement"
-        return state, sample.innovation(source, residual, spread, glitch)._replace(status=use)
+        return state, sample.innovation("position" if model.name == "wind" else "measurement", residual, spread, glitch)
 
     def _started(self, state: _State, model: Model, sample: Sample) -> _State:
         time, mean, covariance = sample.time, model.mean, model.covariance
@@ -252,6 +263,20 @@ def _with_input_until(state: _State, time: float) -> _State:
         share = (state.last - state.time) / (time - state.time)
         mean = state.input * (1 - share) + (0 if state.mean_input is None else state.mean_input * share)
     return state._replace(last=time, mean_input=mean if time > state.last else state.mean_input)
+
+
+def _with_interval_checked(state: _State, model: Model, time: float) -> _State:
+    """The first interval may have been a gap or a burst, and a sensor's rate may change."""
+    if model.step or (state.times and time - state.times[-1] < 1e-6):
+        return state
+    if len(state.times) < _INTERVALS:
+        return state._replace(times=(*state.times, time))
+    # A high quantile, so that two sensors that fire nearly together do not count as a fast one.
+    interval = float(np.sort(np.diff([*state.times, time]))[-3])
+    if 1 / _RATE_CHANGE < interval / state.interval < _RATE_CHANGE:
+        return state._replace(times=(time,))
+    current = state.filter.retimed(interval) if isinstance(state.filter, AdaptiveFilter) else state.filter
+    return state._replace(filter=current, interval=interval, times=(time,), noise_factors=np.ones(3), lessons=0)
 
 
 def _with_new_input(state: _State, model: Model, sample: Sample) -> _State:
