@@ -3,53 +3,80 @@
 import csv
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
-from datetime import datetime, timezone
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from estimation_nodes.csv_columns import Columns
 from estimation_nodes.errors import InputError
 from estimation_nodes.stamps import LAST_STAMP, SECOND
 from estimation_nodes.text_files import open_text
+from estimation_nodes.units import Unit
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH = 50  # lines
 _LONGEST_LINE = 100_000
 _EMPTY = {"", "na", "n/a", "#n/a", "null", "none"}
-_UNITS = {"", "s", "m", "m/s", "m/s^2", "m/s²", "rad", "pa", "hpa", "kpa", "px"}
-_HEADING = re.compile(r"[#\s]*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?\s*(Z|[+-]\d\d:\d\d)?")
+_DATE = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))?\s*(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 class CsvTable:
     """The header is the first line that has the column `key`. Only the `known` columns are read.
 
-    `t` is given in whole nanoseconds, the columns in `text` as they are, and the others as floats.
+    `t` is given in whole nanoseconds, the columns in `text` as they are, and the others as floats in SI units.
+    `Columns` explains `choices` and `option`.
     """
 
-    def __init__(self, path: Path, key: str, known: Collection[str], text: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        key: str,
+        known: Collection[str],
+        text: Collection[str] = (),
+        choices: Mapping[str, str] | None = None,
+        option: str = "",
+    ) -> None:
         self.path, self._key, self._text = path, key, text
+        self.notes: list[str] = []
+        """What was assumed. Reading may add to them."""
         self._marks: dict[str, int] = {}
+        self._decimal_comma = False
+        self._names = Columns({key, *known}, choices or {}, option)
         self._skip, self._delimiter, self._header = self._find_header()
-        self.columns: dict[str, int] = {}
-        self.ignored: list[str] = []
-        for index, heading in enumerate(self._header):
-            name, unit = _name_and_unit(heading)
-            if name in self.columns:
-                raise InputError(f"{path}: there are two columns named {name}; rename or remove one")
-            if name != key and name not in known:
-                self.ignored += [heading.strip()] if name else []
-            elif unit not in _UNITS:
-                raise InputError(f"{path}: column {heading!r} is in {unit}; convert it to seconds, metres or radians")
-            else:
-                self.columns[name] = index
+        try:
+            found = self._names.read(self._header, self.notes)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.columns = {name: column.place for name, column in found.items()}
+        self.units = {name: column.unit for name, column in found.items() if column.unit}
+        """Of the columns whose heading or choice gives one."""
+        self.ignored = [
+            heading.strip()
+            for place, heading in enumerate(self._header)
+            if heading.strip() and place not in self.columns.values()
+        ]
+        if self.ignored:
+            self.notes.append(f"these columns are not used: {', '.join(self.ignored)[:1000]}")
+
+    def unit_remedy(self, name: str, unit: str) -> str:
+        choice = f"{self._names.heading(name)}:{unit}"
+        return f"write ({unit}) after its heading{self._names.remedy(name, choice)}"
 
     def require(self, layouts: Sequence[Sequence[str]]) -> None:
         if not any(all(name in self.columns for name in layout) for layout in layouts):
             wanted = " or ".join(",".join(layout) for layout in layouts)
             found = ", ".join(self._header)[:300]
-            raise InputError(f"{self.path}: the header has {found!r}; besides {self._key} it needs {wanted}")
+            missing = min(([name for name in layout if name not in self.columns] for layout in layouts), key=len)[0]
+            raise InputError(
+                f"{self.path}: the header has {found!r}; besides {self._key} it needs {wanted}; rename a column"
+                f"{self._names.remedy(missing, 'HEADING[:UNIT]')}"
+            )
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each row's line number, and its cells that are not empty."""
@@ -77,6 +104,12 @@ class CsvTable:
                     yield line, cells
         except csv.Error as error:
             raise InputError(f"{self.path}, row {self._skip + reader.line_num}: {error}; check the quotes") from None
+        if "," in self._marks and not self._decimal_comma:
+            self._decimal_comma = True
+            self.notes.append(
+                f"the commas in numbers, as in row {self._marks[',']}, are read as decimal marks; if they group "
+                "thousands, remove them"
+            )
 
     def _lines(self) -> Iterator[str]:
         with open_text(self.path) as file:
@@ -86,27 +119,40 @@ class CsvTable:
                 yield line
 
     def _find_header(self) -> tuple[int, str, list[str]]:
-        first = ""
+        """A title may hold the key's name too, so a line with another of our columns comes first."""
+        alone = None
+        wordiest: list[str] = []
         for number, line in enumerate(itertools.islice(self._lines(), _HEADER_SEARCH), 1):
-            first = first or line.strip()
             for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
                 header = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True), [])
-                if any(_name_and_unit(heading)[0] == self._key for heading in header):
+                places = self._names.places(header)
+                if self._key in places and len(places) > 1:
                     return number, delimiter, header
-        found = f"it begins {first[:100]!r}" if first else "it is empty"
-        raise InputError(f"{self.path}: no header with a column named {self._key} ({found}); add or rename one")
+                if self._key in places:
+                    alone = alone or (number, delimiter, header)
+                wordiest = max(wordiest or header, header, key=_words)
+        if alone:
+            return alone
+        found = f"it has {', '.join(wordiest)[:200]!r}" if any(wordiest) else "it is empty"
+        likely = next((each.strip() for each in wordiest if re.search("time|stamp|date", each.lower())), "HEADING")
+        raise InputError(
+            f"{self.path}: no header with a column named {self._names.heading(self._key) or self._key} ({found}); "
+            f"add or rename one{self._names.remedy(self._key, f'{likely[:60]}[:UNIT]')}"
+        )
 
     def _value(self, line: int, name: str, cell: str) -> Any:
         if name in self._text:
             return cell
         date = _DATE.fullmatch(cell) if name == "t" and ":" in cell else None
-        number = cell if date else self._plain(line, cell)
+        number, unit = cell if date else self._plain(line, cell), self.units.get(name)
         try:
             if name != "t":
-                return float(number)
-            return _date_stamp(*date.groups()) if date else _seconds_stamp(number)
+                return unit.to_si(float(number)) if unit else float(number)
+            return _date_stamp(*date.groups()) if date else _stamp(number, unit or Unit())
         except (ValueError, ArithmeticError):
-            wanted = "seconds or an ISO 8601 date" if name == "t" else "a plain number, or leave the cell empty"
+            wanted = "a plain number, or leave the cell empty"
+            if name == "t":
+                wanted = "a plain number, or an ISO 8601 date such as 2026-03-01T12:30:00.25Z"
             raise InputError(f"{self.path}, row {line}: {name} is {cell[:40]!r}; write {wanted}") from None
 
     def _plain(self, line: int, cell: str) -> str:
@@ -115,6 +161,7 @@ class CsvTable:
             self._marks.setdefault(".", line)
         if "," in cell:
             self._marks.setdefault(",", line)
+            self._decimal_comma = self._decimal_comma or not _THOUSANDS.fullmatch(cell)
         if len(self._marks) == 2:
             raise InputError(
                 f"{self.path}, row {line}: {cell[:40]!r} is ambiguous, as numbers have points (row {self._marks['.']}) "
@@ -123,20 +170,18 @@ class CsvTable:
         return cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
 
 
-def _seconds_stamp(number: str) -> int:
+def _words(cells: Sequence[str]) -> int:
+    return sum(cell.strip()[:1].isalpha() for cell in cells)
+
+
+def _stamp(number: str, unit: Unit) -> int:
     """Through Decimal, as a float would lose the nanoseconds of a Unix time."""
     if not abs(float(number)) < 1e30:
         return LAST_STAMP  # input handling drops it
-    return round(Decimal(number) * SECOND)
+    return round(Decimal(number) * round(unit.scale * SECOND))
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(heading[:200].lower())
-    assert match
-    return match[1], match[2] or ""
-
-
-def _date_stamp(whole: str, fraction: str | None, zone: str | None) -> int:
-    moment = datetime.fromisoformat(whole + (zone or "").replace("Z", ""))
-    seconds = int(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
-    return seconds * SECOND + int((fraction or "").ljust(9, "0")[:9])
+def _date_stamp(year: str, month: str, day: str, time: str, fraction: str | None, *zone: str | None) -> int:
+    hours, minutes = zone
+    moment = datetime.fromisoformat(f"{year}-{month}-{day}T{time}{hours or '+00'}:{minutes or '00'}")
+    return int(moment.timestamp()) * SECOND + int((fraction or "").ljust(9, "0")[:9])

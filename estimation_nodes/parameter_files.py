@@ -18,6 +18,15 @@ _MOST_KEYS = 100_000
 
 
 class _Loader(yaml.SafeLoader):
+    """Without YAML 1.1's surprises: a key stays text, 010 is ten, and 1:30 is no number."""
+
+    def construct_number(self, node: yaml.ScalarNode) -> Any:
+        if ":" in node.value:
+            return node.value
+        if re.fullmatch(r"[-+]?\d+", node.value):
+            return int(node.value)
+        return self.construct_yaml_int(node) if node.tag.endswith("int") else self.construct_yaml_float(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -25,17 +34,26 @@ class _Loader(yaml.SafeLoader):
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
                 seen.add(key.value)
+                if not key.tag.endswith("merge"):
+                    key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
 
+for _kind in ("int", "float"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", _Loader.construct_number)
+
+
 def read_yaml(path: Path) -> Any:
+    text = read_small_text(path)
     try:
-        return yaml.load(read_small_text(path), _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        for number, each in enumerate(text.splitlines()[:line], 1):
+            if unseen := re.search(r"^ *(\t|\xa0)|:(\xa0)", each):
+                kind = "tab" if unseen[1] == "\t" else "no-break space"
+                raise InputError(f"{path}, line {number}: it has a {kind}; write plain spaces") from None
         raise InputError(f"{path}, line {line}: {error.problem}; correct the YAML") from None
-    except InputError:
-        raise
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not YAML ({str(error).splitlines()[0]}); check the path") from None
 
@@ -50,7 +68,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not (name and separator):
         raise InputError(f"cannot read {text!r}; write name:=value")
     try:
-        return name.strip(), yaml.safe_load(value) if value else ""
+        return name.strip(), yaml.load(value, _Loader) if value else ""
     except (yaml.YAMLError, ValueError, RecursionError):
         raise InputError(f"parameter {name}: cannot read {value!r} as YAML; put text in quotes") from None
 

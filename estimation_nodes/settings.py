@@ -55,7 +55,8 @@ class Declaration:
             return self._convert(value)
         except (TypeError, ValueError, OverflowError):
             unit = f" ({self.unit})" if self.unit else ""
-            raise InputError(f"parameter {name} is {value!r:.80}; give {self.allowed}{unit}") from None
+            mark = ", with a decimal point" * bool(isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value))
+            raise InputError(f"parameter {name} is {value!r:.80}; give {self.allowed}{unit}{mark}") from None
 
     def _convert(self, value: Any) -> Any:
         if isinstance(self.default, bool | str):

@@ -1,6 +1,10 @@
 """Opening text as people save it: with or without a byte-order mark, in UTF-8, UTF-16 or a legacy code page."""
 
 import codecs
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
@@ -12,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 437, 850, 866, 932, 936, 949, 950)] + ["mac_roman"]
 
 
 def open_text(path: Path) -> TextIO:
@@ -30,6 +35,24 @@ def open_text(path: Path) -> TextIO:
         elif 0 in start:
             raise InputError(f"{path} is not a text file; check the path, or save it as text")
     return path.open(encoding=encoding, errors="backslashreplace", newline="")
+
+
+@lru_cache(maxsize=1024)
+def spellings(name: str) -> frozenset[str]:
+    """A name as `open_text` would give it from each code page, so that it is known in a file of any encoding."""
+    found = {name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)}
+    for page in () if name.isascii() else _CODE_PAGES:
+        with suppress(UnicodeError):
+            found.add(unicodedata.normalize("NFC", name).encode(page).decode("utf-8", "backslashreplace"))
+    return frozenset(found)
+
+
+def respelt(name: str, known: Collection[str]) -> str:
+    """The one known name that is `name` in another encoding, else `name`."""
+    if name in known or len(name) > 200 or (name.isascii() and "\\" not in name):
+        return name
+    same = [each for each in known if name in spellings(each) or each in spellings(name)]
+    return same[0] if len(same) == 1 else name
 
 
 def read_small_text(path: Path, limit: int = 1_000_000) -> str:

@@ -69,7 +69,7 @@ def _read_rows(rows: Iterable[Row], context: Context) -> Iterator[list[Reading]]
 def _measurement(row: Row, column: str, context: Context) -> Measurement:
     time, value = row.stamp / SECOND, row.cells[column]
     if column == "pressure":
-        return messages.barometric(time, value, 0.0, context)
+        return messages.barometric(time, value, 0.0, context, "Pa" if column in row.converted else "")
     if column == "range":
         return Range.from_reading(time, value)
     if column == "vertical_acceleration":

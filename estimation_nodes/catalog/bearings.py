@@ -24,7 +24,7 @@ from estimation_nodes.catalog.definition import (
     Simulated,
     Simulator,
 )
-from estimation_nodes.errors import InputError, Rejected
+from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.bearings import Bearings, BearingSettings, BearingTracker, PaperTracker
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages import bearings as messages
@@ -94,9 +94,8 @@ def _bearings(row: Row, context: BearingContext) -> Bearings:
     if layout == ("u", "v"):
         return context.pixels(time, name, [(values[0], values[1])])
     if layout == ("azimuth", "elevation"):
-        if 7 < abs(values[0]) <= 360 or 1.6 < abs(values[1]) <= 90:
-            raise InputError(f"row {row.line}: azimuth and elevation are {values[0]:g} and {values[1]:g}; give radians")
-        values = unit_vectors(*np.array(values)).tolist() if all(map(math.isfinite, values)) else [math.nan] * 3
+        usable = abs(values[0]) <= 7 and abs(values[1]) <= 1.6
+        values = unit_vectors(*np.array(values)).tolist() if usable else [math.nan] * 3
     return context.bearings(time, name, [values] if values else [])
 
 

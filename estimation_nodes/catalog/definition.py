@@ -64,6 +64,8 @@ class Row(NamedTuple):
     cells: dict[str, Any]
     columns: Collection[str]
     """The known ones that the file has."""
+    converted: Collection[str] = ()
+    """Those that were in another unit, and now surely are in SI."""
 
 
 @dataclass(frozen=True)

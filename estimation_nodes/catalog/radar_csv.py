@@ -50,8 +50,6 @@ def plot_rows(scan: NumberedScan) -> list[list[Any]]:
 
 def _timed(rows: Iterable[Row], context: Context) -> Iterator[Row]:
     for row in rows:
-        if 7 < abs(row.cells.get("azimuth", 0)) <= 360:
-            raise InputError(f"row {row.line}: azimuth is {row.cells['azimuth']:g}; give radians, anticlockwise from x")
         if abs(row.stamp) < LAST_STAMP:
             yield row
         else:

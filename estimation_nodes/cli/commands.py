@@ -23,6 +23,7 @@ from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.settings import Settings, reference_table
 
 S = TypeVar("S", bound=Settings)
+_FORMS = {"topic": "input:=/bag/topic", "column": "name:=heading[:unit]"}
 _DESIGNS: dict[str, tuple[type[Settings], Any]] = {
     "radar": (RadarDesign, design_radar),
     "bearings": (BearingDesign, design_bearings),
@@ -48,11 +49,11 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes")
         command.add_argument("-p", "--param", action="append", default=[], metavar="name:=value", help="a parameter")
 
-    topic: dict[str, Any] = {
-        "action": "append",
-        "default": [],
-        "metavar": "input:=/bag/topic",
-        "help": "an empty topic leaves the input out",
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    topic = repeated | {"metavar": _FORMS["topic"], "help": "an empty topic leaves the input out"}
+    column = repeated | {
+        "metavar": _FORMS["column"],
+        "help": "a CSV column under another heading or in another unit, as in t:=timestamp:us or azimuth:=az:compass",
     }
     command = add("demo", _demo, "Run a simulator and an estimator as ROS 2 nodes.", nargs="?", default="altitude")
     command.add_argument("--duration", type=float, default=20.0, metavar="SECONDS", help="default: 20")
@@ -63,8 +64,10 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--out", type=Path, required=True, metavar="DIR")
     add_settings(command)
     command.add_argument("--topic", **topic)
+    command.add_argument("--column", **column)
     command.add_argument("--smooth", action="store_true", help="let every estimate use the whole recording")
     command.add_argument("--truth", metavar="FILE|TOPIC", help="a CSV file or a topic of the bag to compare with")
+    command.add_argument("--truth-column", **column | {"help": "the same as --column, for the truth"})
     command.add_argument("--cutoff", type=float, metavar="METRES", help="of a match; radar 2000, bearings 10")
     command.add_argument("--max-age", type=float, metavar="SECONDS", help="of a track's last row; radar 6, bearings 1")
 
@@ -73,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--out", type=Path, required=True, metavar="FILE")
     add_settings(command)
     command.add_argument("--topic", **topic)
+    command.add_argument("--column", **column)
     command.add_argument(
         "--limit", type=int, default=20_000, metavar="N", help="measurements of each input; default: 20000"
     )
@@ -81,7 +85,8 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("inspect", help="List what a recording holds, and print its replay command.")
     command.add_argument("input", type=Path)
-    command.set_defaults(run=lambda options: print("\n".join(inspect(options.input))))
+    command.add_argument("--column", **column)
+    command.set_defaults(run=lambda options: print("\n".join(inspect(options.input, _choices(options, "column")))))
 
     command = add("simulate", _simulate, "Write a simulated run's input and truth.")
     command.add_argument("--out", type=Path, required=True, metavar="DIR")
@@ -122,10 +127,18 @@ def _replay(options: argparse.Namespace) -> None:
     if not (0 < cutoff < 1e9 and 0 < max_age < 1e9):
         raise InputError("--cutoff and --max-age must be positive numbers")
     if options.truth:
-        judge = Judge(read_truth(options.truth, options.input), cutoff, max_age)
+        judge = Judge(read_truth(options.truth, options.input, _choices(options, "truth-column")), cutoff, max_age)
     with progress.shown("replay") as show:
         summary = replay(
-            definition, options.input, options.out, settings, _topics(options), show, smooth=options.smooth, judge=judge
+            definition,
+            options.input,
+            options.out,
+            settings,
+            _choices(options, "topic"),
+            show,
+            smooth=options.smooth,
+            judge=judge,
+            columns=_choices(options, "column"),
         )
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
@@ -145,11 +158,12 @@ def _replay(options: argparse.Namespace) -> None:
     print(f"{summary['estimates']} estimates in {options.out / definition.csv_output.name}; see report.html beside it")
 
 
-def _topics(options: argparse.Namespace) -> dict[str, str]:
-    for choice in options.topic:
+def _choices(options: argparse.Namespace, option: str) -> dict[str, str]:
+    given = getattr(options, option.replace("-", "_"))
+    for choice in given:
         if ":=" not in choice:
-            raise InputError(f"cannot read --topic {choice}; write input:=/bag/topic")
-    return dict(choice.split(":=", 1) for choice in options.topic)
+            raise InputError(f"cannot read --{option} {choice}; write {_FORMS[option.removeprefix('truth-')]}")
+    return dict(choice.split(":=", 1) for choice in given)
 
 
 def _tune(options: argparse.Namespace) -> None:
@@ -162,7 +176,13 @@ def _tune(options: argparse.Namespace) -> None:
     settings = _settings(definition.settings(), definition.executable, options)
     if options.limit < 30 or not options.jobs:
         raise InputError("--limit must be at least 30, and --jobs must not be 0")
-    job = Job(definition.name, [path.resolve() for path in options.inputs], _topics(options), options.limit)
+    job = Job(
+        definition.name,
+        [path.resolve() for path in options.inputs],
+        _choices(options, "topic"),
+        options.limit,
+        _choices(options, "column"),
+    )
     with ExitStack() as stack:
         if options.dask:
             try:

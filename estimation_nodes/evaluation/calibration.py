@@ -10,10 +10,9 @@ from joblib import Parallel, delayed
 from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
-from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.bearings import Rig
-from estimation_nodes.evaluation.playback import Progress, played
+from estimation_nodes.evaluation.playback import Progress
 from estimation_nodes.evaluation.smoothing import smoothed
 from estimation_nodes.evaluation.tuning import Job
 from estimation_nodes.filters.timed_rays import linearised
@@ -63,7 +62,7 @@ def _equations(
     A ray's residual against the smoothed track is its angular rate times the offset, plus the turn, plus the
     track's own error. The last is eliminated window by window, or the track would hide most of the rest.
     """
-    with played(DEFINITIONS[job.estimator], path, settings, job.topics) as (runner, steps, _):
+    with job.played(path, settings) as (runner, steps, _):
         results = smoothed(itertools.islice(steps, limit), runner.pipeline)
         learnt = runner.pipeline.estimator.health().values
     noises = {name: float(learnt[f"{name} noise stddev"]) for name in names if f"{name} noise stddev" in learnt}

@@ -1,7 +1,7 @@
 """`inspect`: what a recording holds, and the commands that replay it."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -17,22 +17,24 @@ from estimation_nodes.recordings.source import Source
 _NEEDED = {"bearings": ["-p", "receivers_file:=receivers.csv"]}
 
 
-def inspect(path: Path) -> Iterator[str]:
+def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[str]:
     source, commands = open_source(path), {}
     if source is None:
-        errors = []
+        errors, chosen = [], [word for pair in (columns or {}).items() for word in ("--column", ":=".join(pair))]
         for name, definition in DEFINITIONS.items():
             try:
-                rows = CsvRecording(path, definition.csv_input)
+                rows = CsvRecording(path, definition.csv_input, columns)
             except InputError as error:
                 errors.append(error)
             else:
                 # A radar's file has a range too.
-                if not (name == "altitude" and "azimuth" in map(str.lower, rows.table.ignored)):
-                    commands[name], found = _NEEDED.get(name, []), rows
+                if not (name == "altitude" and any(each.lower().startswith("azimuth") for each in rows.table.ignored)):
+                    commands[name], found = chosen + _NEEDED.get(name, []), rows
         if not commands:
-            raise errors[0]
+            # That an estimator lacks a chosen column says least.
+            raise min(errors, key=lambda error: ("no such column" in str(error), "it needs" in str(error)))
         yield f"{found.length} rows of t, {', '.join(sorted(found.filled))}"
+        yield from found.table.notes
     else:
         with closing(source):
             yield from (f"{each.topic:40} {each.type:45} {each.length:>8}" for each in sorted(source.channels))

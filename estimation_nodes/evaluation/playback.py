@@ -31,16 +31,19 @@ def played(
     settings: EstimatorSettings,
     topics: Mapping[str, str],
     progress: Progress = lambda share: None,
+    columns: Mapping[str, str] | None = None,
 ) -> Iterator[Playback]:
     source = open_source(path)
     if source is None:
         if topics:
             raise InputError(f"--topic is for bags, and {path} is read as CSV; leave it out")
-        rows = CsvRecording(path, definition.csv_input)
+        rows = CsvRecording(path, definition.csv_input, columns)
         runner = Runner(definition, definition.csv_input.adapt(settings, rows.filled), Ledger())
         yield Playback(runner, _csv_steps(rows, runner, progress), {})
         return
     with closing(source):
+        if columns:
+            raise InputError(f"--column is for CSV files, and {path} is read as a bag or log; leave it out")
         runner = Runner(definition, settings, Ledger())
         selection = Selection(path, source, runner.inputs, topics)
         yield Playback(runner, _message_steps(selection, runner, progress), selection.topics)
@@ -60,8 +63,8 @@ def _message_steps(selection: Selection, runner: Runner, progress: Progress) -> 
 
 
 def _csv_steps(rows: CsvRecording, runner: Runner, progress: Progress) -> Iterator[Step]:
-    if rows.table.ignored:
-        runner.ledger.notice("columns", f"these columns are not used: {', '.join(rows.table.ignored)}")
+    for note in rows.table.notes:
+        runner.ledger.notice(note, note)
     if rows.reordered:
         runner.ledger.notice("order", "the rows are not in time order, and were sorted")
     try:

@@ -35,11 +35,12 @@ def replay(
     *,
     smooth: bool = False,
     judge: Judge | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """Write the CSV file, `output_bag`, `summary.json` and `report.html` into `out`, and return the summary."""
     began, digest = time.perf_counter(), Digest()
     with (
-        played(definition, recording, settings, topics or {}, progress) as (runner, steps, used),
+        played(definition, recording, settings, topics or {}, progress, columns) as (runner, steps, used),
         staged(out, keep=recording) as folder,
     ):
         totals = _write(
@@ -51,6 +52,7 @@ def replay(
                 f"{recording} gave no estimate: {'; '.join(causes) or 'it has too few usable measurements'}"
             )
         summary = {"estimator": definition.name, "input": str(recording), "topics": used, "smoothed": smooth, **totals}
+        summary |= {"columns": dict(columns)} if columns else {}
         summary |= {"truth": judge.scores()} if judge else {}
         summary |= _account(runner) | {"consistency": digest.consistency(), "advice": digest.advice(runner)}
         summary["seconds_taken"] = round(time.perf_counter() - began, 3)

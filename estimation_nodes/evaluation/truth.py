@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -27,10 +28,13 @@ _COLUMNS += [f"{letter}{index}" for letter in "xf" for index in range(MOST_COMPO
 _ROUNDING = 1000  # ns
 
 
-def read_truth(name: str, recording: Path) -> Rows:
+def read_truth(name: str, recording: Path, columns: Mapping[str, str] | None = None) -> Rows:
     """From a CSV file, or from that topic of the recording. An `id` marks the objects of a tracker."""
     if Path(name).is_file():
-        rows = [(cells.pop("t"), cells) for _, cells in CsvTable(Path(name), "t", _COLUMNS, text=("id",))]
+        table = CsvTable(Path(name), "t", _COLUMNS, ("id",), columns, "--truth-column")
+        rows = [(cells.pop("t"), cells) for _, cells in table]
+    elif columns:
+        raise InputError(f"--truth-column is for a CSV file, and --truth {name} is none; check the path")
     elif (source := open_source(recording)) is None:
         raise InputError(f"--truth {name} does not exist; check the path")
     else:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.catalog.definition import Noise
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import Innovation, Use
-from estimation_nodes.evaluation.playback import Progress, played
+from estimation_nodes.evaluation.playback import Playback, Progress, played
 from estimation_nodes.settings import declarations
 
 FITTED_SHARE = 0.7
@@ -30,12 +31,16 @@ class Job(NamedTuple):
     topics: Mapping[str, str]
     limit: int
     """Steps of each recording."""
+    columns: Mapping[str, str] | None = None
+
+    def played(self, path: Path, settings: Any) -> AbstractContextManager[Playback]:
+        return played(DEFINITIONS[self.estimator], path, settings, self.topics, columns=self.columns)
 
     def innovations(self, settings: Any, spans: Sequence[tuple[int, int]]) -> list[Innovation]:
         """From the steps within each recording's span."""
         found: list[Innovation] = []
         for path, span in zip(self.paths, spans, strict=True):
-            with played(DEFINITIONS[self.estimator], path, settings, self.topics) as playback:
+            with self.played(path, settings) as playback:
                 steps = itertools.islice(playback.steps, *span)
                 found += [each for step in steps for each in step.innovations if each.status == Use.FUSED]
         return found
@@ -44,7 +49,7 @@ class Job(NamedTuple):
         """The steps to fit, and the later ones to test on."""
         lengths = []
         for path in self.paths:
-            with played(DEFINITIONS[self.estimator], path, settings, self.topics) as playback:
+            with self.played(path, settings) as playback:
                 lengths.append(sum(1 for _ in itertools.islice(playback.steps, self.limit)))
         return [(0, round(FITTED_SHARE * each)) for each in lengths], [
             (round(FITTED_SHARE * each), each) for each in lengths

@@ -29,9 +29,9 @@ _FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units canno
 _HIGHEST_HEIGHT = 1e5
 
 
-def barometric(time: float, pressure: float, variance: float, context: Context) -> Barometric:
+def barometric(time: float, pressure: float, variance: float, context: Context, unit: str = "") -> Barometric:
     require_within("pressure", pressure)
-    unit = context.settings.pressure_unit
+    unit = unit or context.settings.pressure_unit
     if unit == "auto":
         unit = next((name for name, size in _PASCALS.items() if _FLYABLE[0] < pressure * size < _FLYABLE[1]), "")
         if not unit:

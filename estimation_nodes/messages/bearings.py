@@ -15,6 +15,7 @@ from estimation_nodes.messages.common import set_vector, stamped
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.simulation.bearings import Calibration, Pixel, Sighting
+from estimation_nodes.text_files import respelt
 
 BEARINGS = "estimation_nodes/msg/BearingArray"
 PIXEL = "geometry_msgs/msg/PointStamped"
@@ -28,20 +29,22 @@ class BearingContext(Context):
     def __init__(self, settings: BearingSettings, ledger: Ledger) -> None:
         super().__init__(settings, ledger)
         self.rig = Rig(settings)
+        for note in self.rig.notes:
+            ledger.notice(note, note)
         self.calibrated = read_cameras(Path(settings.cameras_file)) if settings.cameras_file else {}
         """From `cameras_file`, which wins over `CameraInfo`."""
         self.announced: dict[str, Camera] = {}
 
     def bearings(self, time: float, name: str, directions: Sequence[Sequence[float]], frame: str = "") -> Bearings:
         """`frame` is where tf is asked, if the receiver's name has no pose."""
-        pose = None
+        pose, name = None, respelt(name, self.rig.poses)
         if name not in self.rig.poses:
             name = frame if frame in self.rig.poses else name
             pose = self.frames.pose(frame or name, self.settings.world_frame, time + self.rig.clock_offset(name))
         return self.rig.bearings(time, name, directions, pose)
 
     def pixels(self, time: float, name: str, pixels: Sequence[tuple[float, float]], frame: str = "") -> Bearings:
-        camera = self.calibrated.get(name) or self.announced.get(name)
+        camera = self.calibrated.get(respelt(name, self.calibrated)) or self.announced.get(name)
         if camera is None:
             raise Rejected(
                 "uncalibrated", f"camera {name[:80]!r} has sent no usable CameraInfo, and is not in cameras_file"

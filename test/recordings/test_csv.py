@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from estimation_nodes.catalog import DEFINITIONS
@@ -7,9 +9,13 @@ from estimation_nodes.recordings.csv_reader import CsvRecording
 CLEAN = "t,altitude,range\n0.5,10.25,\n1.5,,2.5\n2.5,-1.5,3.5\n"
 
 
-def rows(tmp_path, text, encoding="utf-8"):
+def opened(tmp_path, text, encoding="utf-8", name="altitude", **columns):
     (tmp_path / "in.csv").write_bytes(text.encode(encoding))
-    return [(row.stamp, row.cells) for row in CsvRecording(tmp_path / "in.csv", DEFINITIONS["altitude"].csv_input)]
+    return CsvRecording(tmp_path / "in.csv", DEFINITIONS[name].csv_input, columns)
+
+
+def rows(*arguments, **options):
+    return [(row.stamp, row.cells) for row in opened(*arguments, **options)]
 
 
 @pytest.mark.parametrize(
@@ -17,6 +23,9 @@ def rows(tmp_path, text, encoding="utf-8"):
     [
         (CLEAN, "utf-8-sig"),
         (CLEAN, "utf-16"),
+        ("t,since take-off\n" + CLEAN, "utf-8"),
+        ("t (ms),altitude [cm],range (km)\n500,1025,\n1500,,0.0025\n2500,-150,0.0035\n", "utf-8"),
+        (CLEAN.replace("0.5,", "1969-12-31T23:00:00.5-0100,").replace("t,", "t (UTC),"), "utf-8"),
         (CLEAN, "utf-16-be"),
         ("Flughöhe, März\n\n" + CLEAN, "cp1252"),
         (CLEAN.replace("\n", "\r\n\r\n") + ",,\r\n", "utf-8"),
@@ -44,16 +53,17 @@ def test_a_file_as_people_save_it_gives_the_clean_rows(tmp_path, text, encoding)
     [
         ("", "it is empty"),
         ("t,altitude\n", "no rows"),
-        ("time,altitude\n1,2\n", "column named t"),
+        ("time,altitude\n1,2\n", "column named t .* --column 't:=time"),
         ("t,height\n1,2\n", "needs altitude or pressure or range"),
         ("t,range,Range\n1,2,3\n", "two columns named range"),
-        ("t,altitude (ft)\n1,2\n", "is in ft"),
+        ("t,altitude (rad)\n1,2\n", "is in rad, which altitude cannot be; write m, mm"),
+        ("t,altitude\n01/02/2026 10:00:00,2\n", "row 2: .* ISO 8601 date such as"),
         ("t,altitude\n1,2\n2,high\n", "row 3: altitude is 'high'"),
         ("t,altitude\n#REF!,2\n", "row 2: t is '#REF!'"),
         ("t,altitude\n,2\n", "row 2: t is empty"),
         ("t,altitude\n1,5,2,5\n", "decimal commas"),
         ("t;pressure\n0,5;101.325\n", "ambiguous"),
-        ("t,altitude\n1700000000000000,2\n", "too large to be seconds"),
+        ("t,altitude\n1700000000000000,2\n", "too large to be seconds; .* --column t:=t:us"),
         ("t,altitude\n" + "1" * 200_000, "row 2: over 100,000 characters"),
         ("\x89MCAP\0\0\0\1\0", "not a text file"),
     ],
@@ -62,6 +72,67 @@ def test_a_file_as_people_save_it_gives_the_clean_rows(tmp_path, text, encoding)
 def test_what_cannot_be_read_is_refused_with_its_place(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         rows(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "choice", "expected"),
+    [
+        ("Alt", "100", "alt:ft", 30.48),
+        ("Alt (ft)", "100", "alt", 30.48),
+        ("Alt (ft)", "100", "Alt (ft):m", 100),
+        ("altitude", "100", ":feet", 30.48),
+        ("down", "-3", "down:-m", 3),
+        ("GPS:Alt", "7", "GPS:Alt", 7),
+        ("xyz[2]", "7", "xyz[2]", 7),
+        ("Höhe über NN", "7", "höhe über NN", 7),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_column_of_another_name_or_unit_is_chosen(tmp_path, heading, cell, choice, expected, encoding):
+    text = f"xyz[1],timestamp,{heading},range\n0,1700000000123456,{cell},5\n"
+    found = rows(tmp_path, text, encoding, t="timestamp:us", altitude=choice, range="")
+    assert found == [(1700000000_123456000, {"altitude": pytest.approx(expected)})]
+
+
+@pytest.mark.parametrize(
+    ("unit", "north_east_south_west"),
+    [("compass", (0, 90, 180, 270)), ("deg", (90, 0, -90, 180)), ("-deg", (-90, 0, 90, 180))],
+)
+def test_the_signs_of_azimuth(tmp_path, unit, north_east_south_west):
+    text = "t,range,az\n" + "".join(f"0,1,{angle}\n" for angle in north_east_south_west)
+    found = [cells["azimuth"] for _, cells in rows(tmp_path, text, name="radar", azimuth=f"az:{unit}")]
+    assert [(round(math.cos(each)), round(math.sin(each))) for each in found] == [(0, 1), (1, 0), (0, -1), (-1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "columns", "words"),
+    [
+        ("altitude", "t,alt\n1,2", {"altitud": "alt"}, "no such column; the nearest is altitude"),
+        ("altitude", "t,alt\n1,2", {"altitude": "atl"}, "no heading 'atl'; the nearest is 'alt'"),
+        ("altitude", "t,alt\n1,2", {"altitude": "alt:yd"}, "its units are m, mm"),
+        ("altitude", "t,alt\n1,2", {"altitude": "alt:deg"}, "is in deg, which altitude cannot be"),
+        ("radar", "t,range,Az\n1,2,270", {"azimuth": "az"}, "row 2: azimuth is 270; .* --column azimuth:=az:deg"),
+        ("bearings", "t,receiver,azimuth,elevation\n1,a,1,30", {}, "elevation is 30; give radians"),
+        ("moments", "t,y0 (ft)\n1,2", {}, "the model's own unit; .* --column y0:=y0:ft"),
+    ],
+)
+def test_a_doubtful_column_is_refused_with_the_remedy(tmp_path, name, text, columns, words):
+    with pytest.raises(InputError, match=words):
+        opened(tmp_path, text, name=name, **columns)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("radar", "t,range,azimuth (°)\n1,2,3", "if it is a compass bearing"),
+        ("altitude", "t,range\n20,1\n40,1\n60,1", "the rows are 20 s apart; if it counts milliseconds"),
+        ("altitude", 't,altitude\n1,"1,250"', "if they group thousands"),
+        ("altitude", "t,range,altitude_ft\n1,2,3", "not used: altitude_ft"),
+    ],
+)
+def test_what_was_assumed_is_said(tmp_path, name, text, words):
+    (note,) = opened(tmp_path, text, "cp1252", name).table.notes
+    assert words in note
 
 
 def order(tmp_path, lines):

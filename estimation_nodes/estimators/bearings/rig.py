@@ -1,6 +1,7 @@
 """The receivers' poses and clocks, and the rays that they give."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,12 @@ from estimation_nodes.estimators.base import require_within
 from estimation_nodes.estimators.bearings.settings import BearingSettings
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.poses import Pose
+from estimation_nodes.text_files import respelt
 
 _POSITION, _QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
+_ORIENTATION = re.compile(
+    r"(?i)yaw|pitch|roll|head|az|el[^a-z]|^el$|elev|tilt|pan|rot|orient|quat|angle|dir|bear|deg|rad|^[qr].?.?$|^w$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +60,13 @@ class Rig:
 
     def __init__(self, settings: BearingSettings) -> None:
         self.poses: dict[str, Pose] = {}
+        self.notes: list[str] = []
         self._offsets: dict[str, float] = {}
         if settings.receivers_file:
             self._read(Path(settings.receivers_file))
         for name, own in settings.receivers.items():
             receiver = settings.member("receivers", name)
+            name = respelt(name, self.poses)
             given = Pose.from_angles(receiver.position, receiver.orientation)
             if "position" in own or "orientation" in own:
                 known = self.poses.get(name, given)
@@ -85,7 +92,8 @@ class Rig:
 
     def _read(self, path: Path) -> None:
         table = CsvTable(path, "receiver", (*_POSITION, *_QUATERNION, "clock_offset"), text=("receiver",))
-        turned = bool(set(_QUATERNION) & set(table.columns) or table.ignored)
+        # An orientation in any other form must not pass for none.
+        turned = bool(set(_QUATERNION) & set(table.columns) or any(map(_ORIENTATION.search, table.ignored)))
         table.require([_POSITION + _QUATERNION * turned])
         for line, cells in table:
             name, place = cells["receiver"], f"{path}, row {line}"
@@ -101,3 +109,4 @@ class Rig:
             self._offsets[name] = cells.get("clock_offset", 0.0)
         if not self.poses:
             raise InputError(f"{path} has a header but no rows; add a row for each receiver")
+        self.notes = [f"{path}: {note}" for note in table.notes]

@@ -1,0 +1,125 @@
+"""Finds our columns among a file's headings, by their names or by the user's choice, each with its unit."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from estimation_nodes.errors import InputError, nearest
+from estimation_nodes.text_files import spellings
+from estimation_nodes.units import Unit, find_unit, unit_names
+
+# A name means the same in every file. The others, such as y0, are in the units of the user's model.
+_COLUMNS = {
+    "time": "t clock_offset",
+    "length": "x y z altitude gps_altitude range height barometer_drift",
+    "speed": "vz range_rate",
+    "acceleration": "vertical_acceleration",
+    "pressure": "pressure",
+    "angle": "elevation tilt",
+    "azimuth": "azimuth",
+    "pixel": "u v",
+}
+_QUANTITIES = {name: quantity for quantity, names in _COLUMNS.items() for name in names.split()}
+_HEADING = re.compile(r"[#\s]*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
+_LONGEST_HEADING = 200
+
+
+class Column(NamedTuple):
+    place: int
+    unit: Unit | None
+    """None where neither the heading nor the user gives one."""
+
+
+class Columns:
+    """`choices` gives, for a column of ours, `heading`, `heading:unit` or `:unit`; "" leaves it out.
+
+    `option` is the command-line option that makes those choices, for the remedy in a message.
+    """
+
+    def __init__(self, known: Collection[str], choices: Mapping[str, str], option: str = "") -> None:
+        self._known, self._option = known, option
+        self._choices: dict[str, tuple[str, str]] = {}
+        for name, choice in choices.items():
+            if name not in known:
+                raise InputError(f"{option} {name}: no such column; the nearest is {nearest(name, known)}")
+            heading, colon, unit = choice.rpartition(":")
+            # A heading may hold a colon too.
+            self._choices[name] = (
+                (heading or name, unit) if colon and (find_unit(unit) or not heading) else (choice, "")
+            )
+
+    def remedy(self, name: str, choice: str) -> str:
+        return f", or give {self._option} {shlex.quote(f'{name}:={choice}')}" if self._option else ""
+
+    def heading(self, name: str) -> str:
+        return self._choices.get(name, (name,))[0]
+
+    def places(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """Where each of our columns stands; nothing is checked."""
+        keys = [(_plain(heading), _plain(_split(heading)[0])) for heading in header]
+        chosen: dict[str, list[int]] = {}
+        for name, (heading, _) in self._choices.items():
+            wanted = {_plain(each) for each in spellings(heading)} - {""}
+            whole, bare = ([place for place, key in enumerate(keys) if key[part] in wanted] for part in (0, 1))
+            chosen[name] = whole or bare
+        taken = {place for places in chosen.values() for place in places}
+        for place, (_, name) in enumerate(keys):
+            if name in self._known and name not in self._choices and place not in taken:
+                chosen.setdefault(name, []).append(place)
+        return {name: places for name, places in chosen.items() if places}
+
+    def read(self, header: Sequence[str], notes: list[str]) -> dict[str, Column]:
+        places = self.places(header)
+        for name, (heading, _) in self._choices.items():
+            if heading and name not in places:
+                units = (
+                    f"; its units are {unit_names(_QUANTITIES[name])}" if ":" in heading and name in _QUANTITIES else ""
+                )
+                raise InputError(
+                    f"{self._option} {name}: there is no heading {heading!r}; the nearest is "
+                    f"{nearest(heading, header).strip()!r}{units}"
+                )
+        for name, found in places.items():
+            if len(found) > 1:
+                raise InputError(f"there are two columns named {self.heading(name)}; rename or remove one")
+        return {name: Column(place, self._unit(name, header[place], notes)) for name, (place,) in places.items()}
+
+    def _unit(self, name: str, heading: str, notes: list[str]) -> Unit | None:
+        (bare, stated), given, quantity = (
+            _split(heading),
+            self._choices.get(name, ("", ""))[1],
+            _QUANTITIES.get(name, ""),
+        )
+        if not (given or stated):
+            return None
+        unit = find_unit(given or stated, quantity)
+        if not (given or quantity):
+            if unit and unit.scale != 1 and not unit.name.endswith("pa"):
+                raise InputError(
+                    f"column {heading!r} is in {stated}, and {name} is in the model's own unit; take the unit out of "
+                    f"the heading to leave it as it is{self.remedy(name, f'{bare}:{stated}')} to convert it to SI"
+                )
+            return None
+        if unit is None:
+            wanted = unit_names(quantity) if quantity else "a known unit, or 1"
+            raise InputError(f"column {heading!r} is in {given or stated}, which {name} cannot be; write {wanted}")
+        if not given and name == "azimuth" and unit.name == "deg":
+            notes.append(
+                f"{heading.strip()} is read as anticlockwise from x; if it is a compass bearing, write (compass)"
+                f"{self.remedy(name, f'{bare}:compass')}"
+            )
+        return unit
+
+
+def _split(heading: str) -> tuple[str, str]:
+    """The name, and the unit in brackets after it."""
+    match = _HEADING.fullmatch(heading[:_LONGEST_HEADING])
+    assert match
+    # In accelerometer[2] the brackets are part of the name.
+    return (match[0].strip(), "") if match[2] and match[2].isdigit() and match[2] != "1" else (match[1], match[2] or "")
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", heading[:_LONGEST_HEADING]).strip().lower())
