@@ -1,37 +1,9 @@
 """The altitude estimator, fed by the simulator unless `simulator:=false`."""
 
-from launch.actions import DeclareLaunchArgument
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
-from launch_ros.actions import Node
-from launch_ros.substitutions import FindPackageShare
-
 from launch import LaunchDescription
+
+from estimation_nodes.nodes.launching import with_simulator
 
 
 def generate_launch_description() -> LaunchDescription:
-    config = PathJoinSubstitution([FindPackageShare("estimation_nodes"), "config", "altitude.yaml"])
-    namespace, use_sim_time = LaunchConfiguration("namespace"), LaunchConfiguration("use_sim_time")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes and topics"),
-            DeclareLaunchArgument("params_file", default_value=config, description="The estimator's parameters"),
-            DeclareLaunchArgument("use_sim_time", default_value="false", description="The simulator gives /clock"),
-            DeclareLaunchArgument("simulator", default_value="true", description="Start the simulated sensors"),
-            Node(
-                package="estimation_nodes",
-                executable="altitude_estimator",
-                namespace=namespace,
-                parameters=[LaunchConfiguration("params_file"), {"use_sim_time": use_sim_time}],
-                output="screen",
-            ),
-            Node(
-                package="estimation_nodes",
-                executable="altitude_simulator",
-                namespace=namespace,
-                parameters=[{"publish_clock": use_sim_time}],
-                condition=IfCondition(LaunchConfiguration("simulator")),
-                output="screen",
-            ),
-        ]
-    )
+    return with_simulator("altitude")

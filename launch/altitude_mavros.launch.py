@@ -1,41 +1,23 @@
 """The altitude estimator on the sensors of a running mavros."""
 
-from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
-from launch_ros.actions import Node
-from launch_ros.substitutions import FindPackageShare
-
 from launch import LaunchDescription
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from estimation_nodes.nodes.launching import Given, argument, described, estimator, estimator_arguments
+
+
+def nodes(given: Given) -> list[Node]:
+    topics = {"pressure": "imu/static_pressure", "imu": "imu/data", "gps": "global_position/raw/fix"}
+    topics = {name: f"{given['mavros']}/{topic}" for name, topic in topics.items()}
+    return [estimator("altitude", given, topics | {"range": given["range_topic"], "odometry": given["odometry_topic"]})]
 
 
 def generate_launch_description() -> LaunchDescription:
-    config = PathJoinSubstitution([FindPackageShare("estimation_nodes"), "config", "altitude_mavros.yaml"])
-    mavros = LaunchConfiguration("mavros")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("namespace", default_value="", description="Namespace of the estimator"),
-            DeclareLaunchArgument("params_file", default_value=config, description="The estimator's parameters"),
-            DeclareLaunchArgument("use_sim_time", default_value="false", description="Follow /clock"),
-            DeclareLaunchArgument("mavros", default_value="/mavros", description="Namespace of mavros"),
-            DeclareLaunchArgument(
-                "range_topic", default_value=[mavros, "/rangefinder/rangefinder"], description="A sensor_msgs/Range"
-            ),
-            DeclareLaunchArgument(
-                "odometry_topic", default_value="odometry", description="/mavros/odometry/out feeds the autopilot"
-            ),
-            Node(
-                package="estimation_nodes",
-                executable="altitude_estimator",
-                namespace=LaunchConfiguration("namespace"),
-                parameters=[LaunchConfiguration("params_file"), {"use_sim_time": LaunchConfiguration("use_sim_time")}],
-                remappings=[
-                    ("pressure", [mavros, "/imu/static_pressure"]),
-                    ("imu", [mavros, "/imu/data"]),
-                    ("gps", [mavros, "/global_position/raw/fix"]),
-                    ("range", LaunchConfiguration("range_topic")),
-                    ("odometry", LaunchConfiguration("odometry_topic")),
-                ],
-                output="screen",
-            ),
-        ]
+    return described(
+        nodes,
+        *estimator_arguments("altitude_mavros.yaml"),
+        argument("mavros", "/mavros", "Namespace of mavros"),
+        argument("range_topic", [LaunchConfiguration("mavros"), "/rangefinder/rangefinder"], "A sensor_msgs/Range"),
+        argument("odometry_topic", "odometry", "/mavros/odometry/out feeds the autopilot"),
     )

@@ -1,39 +1,26 @@
 """The moment estimator, fed by the simulator unless `simulator:=false`."""
 
-from launch.actions import DeclareLaunchArgument
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
-from launch_ros.actions import Node
-from launch_ros.substitutions import FindPackageShare
+from pathlib import Path
+from typing import Any
 
 from launch import LaunchDescription
 
+from estimation_nodes.estimators.moments.settings import ModelChoice
+from estimation_nodes.nodes.launching import Given, argument, with_simulator
+from estimation_nodes.parameter_files import read_parameter_file
+from estimation_nodes.settings import declarations
+
+
+def chosen(given: Given) -> dict[str, Any]:
+    return {"model": given["model"]} if given["model"] else {}
+
+
+def scene(given: Given) -> dict[str, Any]:
+    """The simulator must have the estimator's model."""
+    parameters = read_parameter_file(Path(given["params_file"]), "moment_estimator", [])
+    return {name: value for name, value in parameters.items() if name in declarations(ModelChoice)} | chosen(given)
+
 
 def generate_launch_description() -> LaunchDescription:
-    config = PathJoinSubstitution([FindPackageShare("estimation_nodes"), "config", "moments.yaml"])
-    namespace, use_sim_time = LaunchConfiguration("namespace"), LaunchConfiguration("use_sim_time")
-    model = LaunchConfiguration("model")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes and topics"),
-            DeclareLaunchArgument("params_file", default_value=config, description="The estimator's parameters"),
-            DeclareLaunchArgument("use_sim_time", default_value="false", description="The simulator gives /clock"),
-            DeclareLaunchArgument("simulator", default_value="true", description="Start the simulated system"),
-            DeclareLaunchArgument("model", default_value="double_well", description="For both nodes"),
-            Node(
-                package="estimation_nodes",
-                executable="moment_estimator",
-                namespace=namespace,
-                parameters=[LaunchConfiguration("params_file"), {"use_sim_time": use_sim_time, "model": model}],
-                output="screen",
-            ),
-            Node(
-                package="estimation_nodes",
-                executable="moment_simulator",
-                namespace=namespace,
-                parameters=[{"publish_clock": use_sim_time, "model": model}],
-                condition=IfCondition(LaunchConfiguration("simulator")),
-                output="screen",
-            ),
-        ]
-    )
+    model = argument("model", "", "For both nodes, in place of the one in params_file")
+    return with_simulator("moments", model, own=chosen, scene=scene)

@@ -1,37 +1,29 @@
 """Plays a bag or a flight log into any estimator, under simulated time."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import LaunchDescription
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
-from launch_ros.substitutions import FindPackageShare
 
 from estimation_nodes.catalog import DEFINITIONS
-from launch import LaunchContext, LaunchDescription
+from estimation_nodes.nodes.launching import Given, argument, config, described, node
 
 
-def nodes(context: LaunchContext) -> list[Node]:
-    given = context.launch_configurations
-    name, common = (
-        given["estimator"],
-        {"package": "estimation_nodes", "namespace": given["namespace"], "output": "screen"},
-    )
-    config = given["params_file"] or f"{FindPackageShare('estimation_nodes').perform(context)}/config/{name}.yaml"
-    player = {key: ParameterValue(given[key], value_type=str) for key in ("estimator", "recording", "topics")}
+def nodes(given: Given) -> list[Node]:
+    name, namespace = given["estimator"], given["namespace"]
+    player = {key: given[key] for key in ("estimator", "recording", "topics")}
     return [
-        Node(executable=DEFINITIONS[name].executable, parameters=[config, {"use_sim_time": True}], **common),
-        Node(executable="recording_player", parameters=[{**player, "rate": float(given["rate"])}], **common),
+        node(
+            DEFINITIONS[name].executable, namespace, given["params_file"] or config(f"{name}.yaml"), use_sim_time=True
+        ),
+        node("recording_player", namespace, rate=float(given["rate"]), **player),
     ]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("estimator", choices=list(DEFINITIONS)),
-            DeclareLaunchArgument("recording", description="A bag or a flight log"),
-            DeclareLaunchArgument("topics", default_value="", description="Choices such as 'range=/lidar imu='"),
-            DeclareLaunchArgument("rate", default_value="1.0", description="Times real time"),
-            DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes and topics"),
-            DeclareLaunchArgument("params_file", default_value="", description="The estimator's parameters"),
-            OpaqueFunction(function=nodes),
-        ]
+    return described(
+        nodes,
+        argument("estimator", None, "Which one", list(DEFINITIONS)),
+        argument("recording", None, "A bag or a flight log"),
+        argument("topics", "", "Choices such as 'range=/lidar imu='"),
+        argument("rate", "1.0", "Times real time"),
+        argument("params_file", "", "The estimator's parameters"),
     )

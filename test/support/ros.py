@@ -48,7 +48,7 @@ class Bench:
         return self._processes[-1]
 
     def start(self, executable, *arguments):
-        ros_arguments = ["--ros-args", "-r", f"__ns:={self.namespace}", *arguments]
+        ros_arguments = ["--ros-args", *arguments, "-r", f"__ns:={self.namespace}"]  # the first rule wins
         return self.run(sys.executable, "-m", "estimation_nodes", executable, *ros_arguments)
 
     def collect(self, kind, topic):
