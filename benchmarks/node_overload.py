@@ -96,16 +96,20 @@ def run(name: str, phases: list[tuple[float, float]], folder: Path) -> None:
     times, delays = np.array([(when - began, when - sent[stamp]) for when, stamp in stamps if stamp in sent]).T
     then, _, shed, memory = (np.array(reports) - [began, 0, 0, 0]).T
     ends = np.cumsum([0, *(seconds for seconds, _ in phases)])
+    flood = 0
     for (seconds, rate), start, end in zip(phases, ends[:-1], ends[1:], strict=True):
         count, own = sum(start <= each[0] < end for each in plan), delays[(start <= times) & (times < end)]
-        lost = np.diff(np.interp([start + 0.7, end + 0.7], then, shed)).item()
+        flood = max(flood, count)
         print(
-            f"{name:12}{rate:4g}x {count / seconds:6.0f} messages/s   shed {lost / count:4.0%}   delay: median "
+            f"{name:12}{rate:4g}x {count / seconds:6.0f} messages/s   delay: median "
             f"{np.median(own) * 1e3:4.0f} ms, longest {own.max() * 1e3:4.0f} ms   {np.interp(end, then, memory):.0f} MB"
         )
     last = then[1:][np.diff(shed) > 0].max(initial=ends[-2]) - ends[-2]
     counted = sum(topic != "camera_info" for _, topic, _, _ in plan)
-    print(f"{name:12} shedding was over within {last:.1f} s; {counted - reports[-1][1]} of {counted} went uncounted")
+    print(
+        f"{name:12} shed {shed[-1] / flood:.0%} of the flood, and nothing from {last:.1f} s after it; "
+        f"{counted - reports[-1][1]} of {counted} messages went uncounted"
+    )
 
 
 def main() -> None:

@@ -1,19 +1,22 @@
 """The node of any simulator: it publishes a scene's events as their time comes."""
 
+import itertools
 import math
 import time
+from functools import cache
 
 from rosgraph_msgs.msg import Clock
 
 from estimation_nodes.catalog.definition import Simulator
 from estimation_nodes.messages.types import RosTypes
 from estimation_nodes.nodes.arguments import Arguments
-from estimation_nodes.nodes.base import SettingsNode
+from estimation_nodes.nodes.base import OUTPUT_QOS, SettingsNode
 from estimation_nodes.simulation.scene import SceneSettings
 from estimation_nodes.stamps import SECOND
 
 _TICK = 0.01  # s
 _DISCOVERY_TIME = 1.0  # s before the first event, in which subscribers can find the publishers
+_LOOK_AHEAD = 50  # events whose topics are advertised before the start
 _MOST_PER_TICK = 200  # a node that has fallen behind must still answer signals
 
 
@@ -21,11 +24,18 @@ class SimulatorNode(SettingsNode[SceneSettings]):
     def __init__(self, simulator: Simulator, arguments: Arguments) -> None:
         super().__init__(simulator.executable, simulator.settings(), arguments)
         self._simulator, self._types = simulator, RosTypes()
-        self._outputs = {topic: self.advertise(each.type, topic) for topic, each in simulator.topics.items()}
         self._clock_output = (
             self.advertise("rosgraph_msgs/msg/Clock", "/clock") if self.settings.publish_clock else None
         )
-        self._events = simulator.events(self.settings)
+        events = simulator.events(self.settings)
+        first = list(itertools.islice(events, _LOOK_AHEAD))
+        self._events = itertools.chain(first, events)
+        # Only what the scene uses, as an estimator warns of a publisher that sends nothing.
+        self._output = cache(lambda topic: self.advertise(simulator.topics[topic].type, topic))
+        for topic in simulator.topics:
+            self.overridable(topic, "publisher", OUTPUT_QOS)
+        for event in first:
+            self._output(event.topic)
         self._next = next(self._events, None)
         self._began = time.monotonic() + _DISCOVERY_TIME
         self._origin: int | None = None
@@ -50,7 +60,5 @@ class SimulatorNode(SettingsNode[SceneSettings]):
             if event.time > elapsed:
                 return
             stamp = self._origin + round(event.item.time * SECOND)
-            self._outputs[event.topic].publish(
-                self._simulator.topics[event.topic].write(self._types, stamp, event.item)
-            )
+            self._output(event.topic).publish(self._simulator.topics[event.topic].write(self._types, stamp, event.item))
             self._next = next(self._events, None)

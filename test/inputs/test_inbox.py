@@ -11,7 +11,7 @@ COST = 0.004  # s to use a message
 
 
 def served(*streams):
-    """Each stream is an input's name and its times of arrival. Gives the drops, and (input, arrival, wait) of the rest."""
+    """A stream is an input and its times of arrival. Gives the drops, and (input, arrival, wait) of the rest."""
     inbox, now, used = Inbox(1.0, ledger := Ledger()), 0.0, []
     coming = sorted(((time, name) for name, times in streams for time in times), reverse=True)
     while coming or inbox:

@@ -22,4 +22,5 @@ def test_the_descent_takes_ranges_and_gives_odometry_and_the_shape(ros):
     assert max(each.order for each in states) == 5
     assert (len(states[-1].skewness), len(states[-1].kurtosis)) == (3, 3)
     assert "repairs: outliers" in status()
+    assert not ros.node.count_publishers("measurement")
     assert not ros.set_parameter("moment_estimator", "model", "os:system").successful
