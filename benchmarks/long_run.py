@@ -21,7 +21,8 @@ UNIX_TIME = 1_800_000_000 * SECOND  # so that a float holds as few digits of the
 PARTS = 10
 # The estimator, its parameters, and its simulator's.
 CASES = {
-    "altitude": ("altitude", {}, {}),
+    # No table: between its edge and the next range, no estimator could know of it.
+    "altitude": ("altitude", {}, {"table_height": 0}),
     "adaptive": ("disturbance", {}, {"model": "wind"}),
     "differencing": (
         "disturbance",

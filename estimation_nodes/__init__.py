@@ -1,1 +1,1 @@
-"""Robust state estimators for drones and the sensors that watch the sky."""
+"""Robust state estimators for drones and the sensors that watch the sky. The public names are in `api`."""

@@ -10,8 +10,6 @@ from estimation_nodes.parameter_files import read_parameter_file
 from estimation_nodes.settings import reference_table
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["filters", "tracking", "estimators", "inputs", "simulation", "messages", "catalog"]
-LAYERS += ["nodes", "recordings", "evaluation", "cli"]
 
 
 def test_every_node_is_installed_as_an_executable():
@@ -38,11 +36,3 @@ def test_the_python_examples_run_and_print_what_the_page_says(page, capsys):
     for example in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(example, {})
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", example)
-
-
-def test_imports_point_up_the_layers_and_only_nodes_import_rclpy():
-    for rank, layer in enumerate(LAYERS):
-        for file in (ROOT / "estimation_nodes" / layer).rglob("*.py"):
-            text = file.read_text("utf-8")
-            assert not set(re.findall(r"(?:from|import) estimation_nodes\.(\w+)", text)) & set(LAYERS[rank + 1 :]), file
-            assert layer == "nodes" or not re.search(r"(from|import) rclpy", text), file

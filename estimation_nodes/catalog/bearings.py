@@ -139,4 +139,6 @@ BEARINGS = Definition(
     demo=BearingsDemo,
     noises=lambda settings: (Noise("bearing_stddev"),),
     context=BearingContext,
+    matching=(10.0, 1.0),
+    needs=lambda inputs: ["receivers_file:=receivers.csv"],
 )

@@ -11,8 +11,9 @@ from estimation_nodes.filters.timed_rays import solve
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.simulation.bearings import BearingSceneSettings, layout
 from estimation_nodes.simulation.scene import TRUTH
+from estimation_nodes.stamps import SECOND
 
-_FRESH = 0.6e9  # ns
+_FRESH = 0.6 * SECOND
 
 
 class BearingsDemo(TrackerDemo):
@@ -29,7 +30,7 @@ class BearingsDemo(TrackerDemo):
         if topic == "bearings":
             for each, offset in zip(message.directions, message.time_offset, strict=True):
                 self._rays[message.header.frame_id].append(
-                    (stamp_of(message) + offset * 1e9, np.array([each.x, each.y, each.z]))
+                    (stamp_of(message) + offset * SECOND, np.array([each.x, each.y, each.z]))
                 )
 
     def measured(self) -> str:

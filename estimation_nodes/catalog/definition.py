@@ -152,3 +152,7 @@ class Definition:
     noises: Callable[[Any], Sequence[Noise]]
     """From the settings."""
     context: Callable[[Any, Ledger], Context] = Context
+    matching: tuple[float, float] = (2000.0, 6.0)
+    """The defaults of `--cutoff` and `--max-age`, for a tracker."""
+    needs: Callable[[Collection[str]], Sequence[str]] = lambda inputs: ()
+    """From the inputs that a recording has, the parameters that `inspect` must add, as no recording gives them."""

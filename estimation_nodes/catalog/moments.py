@@ -40,4 +40,5 @@ MOMENTS = Definition(
     ),
     demo=MomentsDemo,
     noises=lambda settings: (Noise("range_stddev" if settings.model == "descent" else "sensor_noise_scale"),),
+    needs=lambda inputs: ["model:=descent"] if set(inputs) == {"range"} else [],
 )

@@ -8,6 +8,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.simulation.scene import TRUTH
+from estimation_nodes.stamps import SECOND
 from estimation_nodes.tracking.metrics import Epoch, track_scores
 
 Frame = tuple[Array, Array]  # ids, positions
@@ -39,7 +40,7 @@ class TrackerDemo:
         """The last track list up to `stamp`, carried forward."""
         last = next(each for each in reversed(self._velocities) if each <= stamp)
         ids, positions = self.frames["tracks"][last]
-        return ids, positions + self._velocities[last] * (stamp - last) / 1e9
+        return ids, positions + self._velocities[last] * (stamp - last) / SECOND
 
     def _stamps(self) -> list[int]:
         """Those of the truth that the tracks span."""
@@ -61,7 +62,7 @@ class TrackerDemo:
     def conclude(self, figure: Any) -> str:
         truth, tracks = self.frames[TRUTH], self.frames["tracks"]
         stamps = self._stamps()
-        stamps = [stamp for stamp in stamps if stamp > stamps[0] + self.settling * 1e9] or stamps
+        stamps = [stamp for stamp in stamps if stamp > stamps[0] + self.settling * SECOND] or stamps
         lines = [f"{'':22}{'RMSE, m':>9}{'coverage':>10}{'false tracks':>14}"]
         for name, frame_at in (("tracker", self._tracks_at), (self.plain_name, self.plain())):
             scores = track_scores([Epoch(*truth[stamp], *frame_at(stamp)) for stamp in stamps], self.cutoff)

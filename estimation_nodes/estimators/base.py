@@ -4,12 +4,14 @@ import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.settings import Settings, setting
+
+State = TypeVar("State")
 
 UNMEASURED_VARIANCE = 1e6
 """A variance from here up says that nothing was measured or estimated."""
@@ -112,6 +114,18 @@ class Estimator(Protocol):
         """Adopt new values of the live settings."""
 
     def health(self) -> Health: ...
+
+
+class Snapshots(Generic[State]):
+    """For an estimator that keeps all it remembers in `_state`, and replaces that and never changes it."""
+
+    _state: State
+
+    def snapshot(self) -> State:
+        return self._state
+
+    def restore(self, snapshot: State) -> None:
+        self._state = snapshot
 
 
 class Gaussians(NamedTuple):

@@ -1,7 +1,7 @@
 """`inspect`: what a recording holds, and the commands that replay it."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -12,9 +12,6 @@ from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.recordings.csv_reader import CsvRecording
 from estimation_nodes.recordings.messages import Ambiguous, Selection, open_source
 from estimation_nodes.recordings.source import Source
-
-# What no recording can say.
-_NEEDED = {"bearings": ["-p", "receivers_file:=receivers.csv"]}
 
 
 def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[str]:
@@ -29,7 +26,7 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
             else:
                 # A radar's file has a range too.
                 if not (name == "altitude" and any(each.lower().startswith("azimuth") for each in rows.table.ignored)):
-                    commands[name], found = chosen + _NEEDED.get(name, []), rows
+                    commands[name], found = chosen + _needed(definition, rows.filled), rows
         if not commands:
             # That an estimator lacks a chosen column says least.
             raise min(errors, key=lambda error: ("no such column" in str(error), "it needs" in str(error)))
@@ -41,7 +38,7 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
             yield from source.notes
             for name, definition in DEFINITIONS.items():
                 with suppress(InputError):
-                    commands[name] = _topic_options(path, source, definition) + _NEEDED.get(name, [])
+                    commands[name] = _topic_options(path, source, definition)
     yield "" if commands else "No estimator takes any of this."
     for name, options in commands.items():
         yield shlex.join(["estimation-nodes", "replay", name, str(path), "--out", f"{name}_result", *options])
@@ -57,6 +54,8 @@ def _topic_options(path: Path, source: Source, definition: Definition) -> list[s
             topics[error.name] = error.topics[0]
         else:
             options = [word for name, topic in topics.items() for word in ("--topic", f"{name}:={topic}")]
-            if definition.name == "moments" and "measurement" not in used:
-                return [*options, "-p", "model:=descent"]
-            return options
+            return options + _needed(definition, used)
+
+
+def _needed(definition: Definition, inputs: Collection[str]) -> list[str]:
+    return [word for parameter in definition.needs(inputs) for word in ("-p", parameter)]

@@ -85,7 +85,7 @@ def _account(runner: Runner) -> dict[str, Any]:
     return {
         "inputs": {name: vars(account) for name, account in ledger.accounts.items()},
         "restarts": runner.pipeline.restarts,
-        "warnings": [*ledger.notices.values(), *ledger.first_drops.values(), *health.problems, *health.notes],
+        "warnings": runner.pipeline.warnings(),
         "final_state": health.values,
         "settings": dataclasses.asdict(runner.settings),
     }

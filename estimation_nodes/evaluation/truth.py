@@ -12,6 +12,7 @@ import numpy as np
 
 from estimation_nodes.csv_table import CsvTable
 from estimation_nodes.errors import InputError
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.estimators.tracker import TrackList
 from estimation_nodes.estimators.vectors import MOST_COMPONENTS
 from estimation_nodes.evaluation.quantities import quantities
@@ -134,7 +135,7 @@ class Judge:
         self._epochs.append(epoch)
         for row, track, _ in zip(*epoch.matches(self._cutoff), strict=True):
             then, _, covariance = tracks[track]
-            size = axes if covariance[2, 2] != 1e6 else 2
+            size = axes if covariance[2, 2] != UNMEASURED_VARIANCE else 2
             ahead = np.kron([1, time - then, 0], np.eye(size, 3))
             error = (places[track] - objects[row])[:size]
             self._normalized.append(error @ np.linalg.solve(ahead @ covariance @ ahead.T, error) / size)

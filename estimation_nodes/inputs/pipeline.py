@@ -94,6 +94,11 @@ class Pipeline:
         self._coasted, self._maybe_paused = stamp, abs(lead) > _SAME_CLOCK
         return [Step(stamp, self._estimate(stamp / SECOND))]
 
+    def warnings(self) -> list[str]:
+        """All that the user should be told of the run so far."""
+        health = self.estimator.health()
+        return [*self.ledger.notices.values(), *self.ledger.first_drops.values(), *health.problems, *health.notes]
+
     def reset(self) -> None:
         """Forget all measurements. Output stamps keep rising, unless time itself went back."""
         self.estimator.reset()

@@ -59,6 +59,11 @@ class Tracks(NamedTuple):
     def size(self) -> int:
         return len(self.keys)
 
+    @property
+    def axes(self) -> int:
+        """Of states that hold the motion alone."""
+        return self.means.shape[2] // 3
+
     def take(self, which: Array) -> "Tracks":
         return Tracks(*[array[which] for array in self])
 

@@ -4,9 +4,12 @@ import sqlite3
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from estimation_nodes.messages.altitude import RANGE
+from estimation_nodes.estimators.altitude import Range
+from estimation_nodes.messages.altitude import RANGE, write_range
+from estimation_nodes.messages.bag_types import bag_types
+from estimation_nodes.messages.px4 import DISTANCE_SENSOR
 from support import read_csv
 
 FORMATS = {
@@ -105,3 +108,30 @@ def test_every_real_bag_is_listed_and_replays_or_is_refused_with_its_topics(cli,
         if bag.suffix != ".bag":
             status, text = cli("replay", "altitude", bag, "--out", tmp_path)
             assert status == 0 or "it needs one of sensor_msgs" in text or "bad_quaternion" in text, text
+
+
+@pytest.mark.parametrize("standard", [[], ["/lidar"]])
+def test_px4s_rangefinder_is_read_from_a_bag_that_has_no_other(cli, tmp_path, standard):
+    store = get_typestore(Stores.ROS2_JAZZY)
+    fields = (
+        "uint64 timestamp, float32 min_distance, float32 max_distance, float32 current_distance, float32 variance, "
+    )
+    fields += "int8 signal_quality, uint8 orientation"
+    store.register(get_types_from_msg(fields.replace(", ", "\n"), DISTANCE_SENSOR))
+    with rosbag2.Writer(tmp_path / "in", version=8, storage_plugin=rosbag2.StoragePlugin.MCAP) as writer:
+        own = writer.add_connection("/fmu/out/distance_sensor", DISTANCE_SENSOR, typestore=store)
+        others = [writer.add_connection(topic, RANGE, typestore=store) for topic in standard]
+        for tick in range(1, 30):
+            # A reading of quality 0 is none.
+            message = store.types[DISTANCE_SENSOR](
+                tick * 10**5, 0.1, 40.0, 3.0 if tick < 15 else 0.5, 0.0, 90 * (tick < 15), 25
+            )
+            writer.write(own, tick * 10**8, store.serialize_cdr(message, DISTANCE_SENSOR))
+            for other in others:
+                message = write_range(bag_types(), tick * 10**8, Range(0, 7.0))
+                writer.write(other, tick * 10**8, bag_types().store.serialize_cdr(message, RANGE))
+    assert cli("replay", "altitude", tmp_path / "in", "--out", tmp_path / "out", "-p", "publish_tf:=true")[0] == 0
+    last = read_csv(tmp_path / "out/estimates.csv")[-1]
+    assert (last["t"], last["z"]) == pytest.approx((2.9, 7 if standard else 3))
+    with rosbag2.Reader(tmp_path / "out/output_bag") as output:
+        assert output.topics["/tf"].msgcount == output.topics["/odometry"].msgcount

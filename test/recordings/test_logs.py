@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.messages.altitude import read_imu
-from estimation_nodes.recordings import flight_logs
+from estimation_nodes.recordings.flight_logs import ardupilot, sensors
 from estimation_nodes.recordings.messages import open_source
 from support import read_csv, runner
 
@@ -13,7 +13,7 @@ from support import read_csv, runner
 def test_north_east_down_becomes_east_north_up():
     angles = [0.2, -0.3, math.pi / 2]  # roll, pitch, and heading east
     force = Rotation.from_euler("xyz", angles).inv().apply([0, 0, -9.80665 - 2])
-    message = flight_logs._imu(1, flight_logs._quaternion(*np.divide(angles, 2)), force)
+    message = sensors.imu_message(1, ardupilot._quaternion(*np.divide(angles, 2)), force)
     turn = message.orientation
     assert Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_euler("xyz") == pytest.approx([0.2, 0.3, 0])
     assert read_imu(message, 0.0, runner("altitude").context).acceleration == pytest.approx(2)

@@ -26,7 +26,7 @@ from estimation_nodes.estimators.altitude.sensors import (
 )
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.watch import BURSTS, GUSTS, STUCK_TIME, Run, Watch
-from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Use, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, Use, require_order
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
 from estimation_nodes.filters.smoothing import Link
@@ -82,7 +82,7 @@ class AltitudeEstimate(NamedTuple):
     """Of the latest measurement; the largest, where several share its time."""
 
 
-class AltitudeEstimator:
+class AltitudeEstimator(Snapshots[State]):
     """Fuses any of `Barometric`, `Range`, `Inertial` and `GpsAltitude`, given in time order."""
 
     def __init__(self, settings: AltitudeSettings | None = None) -> None:
@@ -99,12 +99,6 @@ class AltitudeEstimator:
 
     def pace(self) -> Pace:
         return Pace(finds_stuck=True)
-
-    def snapshot(self) -> State:
-        return self._state
-
-    def restore(self, snapshot: State) -> None:
-        self._state = snapshot
 
     def update(self, measurement: Barometric | GpsAltitude | Range | Inertial) -> list[Innovation]:
         """Take one measurement. The list is empty if it held nothing to fuse."""

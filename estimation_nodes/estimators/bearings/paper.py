@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Health, Innovation, Pace, Snapshots, require_order
 from estimation_nodes.estimators.bearings.rig import Bearings
 from estimation_nodes.estimators.bearings.settings import BearingSettings
 from estimation_nodes.estimators.bearings.tracker import require_size
@@ -36,7 +36,7 @@ class _State(NamedTuple):
     receivers: int = 0
 
 
-class PaperTracker:
+class PaperTracker(Snapshots[_State]):
     """It gives a track list with the first measurement after each period, and no innovations."""
 
     def __init__(self, settings: BearingSettings | None = None) -> None:
@@ -50,12 +50,6 @@ class PaperTracker:
     def reset(self) -> None:
         self._state = _State()
         self._identities.forget()
-
-    def snapshot(self) -> _State:
-        return self._state
-
-    def restore(self, snapshot: _State) -> None:
-        self._state = snapshot
 
     def pace(self) -> Pace:
         return Pace(

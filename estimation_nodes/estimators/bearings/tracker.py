@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order
 from estimation_nodes.estimators.bearings import wander
 from estimation_nodes.estimators.bearings.following import Followed, follow
 from estimation_nodes.estimators.bearings.life import END, HIDE, SURE, after_batch, watcher_counts, without_doubles
@@ -40,7 +40,7 @@ class _State(NamedTuple):
     waiting: tuple[Bearings, ...] = ()
 
 
-class BearingTracker:
+class BearingTracker(Snapshots[_State]):
     """Takes `Bearings` in time order.
 
     A batch is worked when it is `batch_period` long, so `estimate` is None in between, and a batch's innovations
@@ -61,12 +61,6 @@ class BearingTracker:
     def reset(self) -> None:
         self._state = _State(self._manoeuvres.no_tracks())
         self._identities.forget()
-
-    def snapshot(self) -> _State:
-        return self._state
-
-    def restore(self, snapshot: _State) -> None:
-        self._state = snapshot
 
     def pace(self) -> Pace:
         revisits = self._state.receivers.revisits

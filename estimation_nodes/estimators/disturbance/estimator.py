@@ -1,8 +1,6 @@
-"""The disturbance estimator: it puts samples on the model's time, and runs the chosen filter."""
+"""The disturbance estimator: it starts the chosen filter, and gives it the samples."""
 
 import copy
-import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,57 +11,41 @@ from estimation_nodes.estimators.base import (
     Health,
     Innovation,
     Pace,
+    Snapshots,
     Use,
     require_order,
 )
 from estimation_nodes.estimators.disturbance import models
 from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model, PositionFix
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
+from estimation_nodes.estimators.disturbance.state import (
+    LONGEST_GAP,
+    VELOCITY_AGE,
+    State,
+    gaussian,
+    predicted,
+    with_input_until,
+    with_interval_checked,
+    with_learnt_noise,
+    with_new_input,
+)
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
 from estimation_nodes.filters.adaptive_disturbance import AdaptiveFilter
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.differencing import DifferencingFilter
 from estimation_nodes.filters.smoothing import Link
 
-_LONGEST_GAP = 1000  # steps or usual intervals; after a longer one it starts again
-_SAME_TIME = 1e-3  # of the usual interval
-_INTERVALS, _RATE_CHANGE = 12, 4.0  # how many show a new rate, and by what factor it must differ
-_VELOCITY_AGE = 2.0  # s
 _ABSURD = 1e10  # normalized squared residual; to believe one would cost the covariance all its digits
 _LOST = 3  # absurd samples in a row, from the last of which it starts again
-_NOISE_LIMITS = (1e-4, 1e4)  # of the stated or configured variance
 
 
-class _State(NamedTuple):
-    model: Model | None
-    filter: AdaptiveFilter | DifferencingFilter | None = None
-    time: float = -math.inf
-    """Of the filter's state; for a discrete model, a whole step."""
-    last: float = -math.inf
-    first: Sample | None = None
-    """While a continuous model waits for a second sample, to learn the interval."""
-    interval: float = 1.0
-    times: tuple[float, ...] = ()
-    """Of the samples since `interval` was last checked."""
-    input: Array | None = None
-    mean_input: Array | None = None
-    """Over the time from `time` to `last`."""
-    input_time: float = -math.inf
-    origin: Array | None = None
-    slow_error: Array = np.zeros((3, 3))
-    noise_factors: Array = np.ones(3)
-    lessons: int = 0
-    off_step: int = 0
-    absurd: int = 0
-
-
-class DisturbanceEstimator:
+class DisturbanceEstimator(Snapshots[State]):
     """Takes `Sample`, or for the wind model `PositionFix`, `GeodeticFix` and `AirVelocity`, in time order."""
 
     def __init__(self, settings: DisturbanceSettings | None = None) -> None:
         self._settings = settings or DisturbanceSettings()
         self._model = models.chosen(self._settings)
-        self._state = _State(self._model)
+        self._state = State(self._model)
 
     def retune(self, settings: DisturbanceSettings) -> None:
         if settings.position_stddev != self._settings.position_stddev or not settings.learn_noise:
@@ -71,13 +53,7 @@ class DisturbanceEstimator:
         self._settings = settings
 
     def reset(self) -> None:
-        self._state = _State(self._model)
-
-    def snapshot(self) -> _State:
-        return self._state
-
-    def restore(self, snapshot: _State) -> None:
-        self._state = snapshot
+        self._state = State(self._model)
 
     def pace(self) -> Pace:
         return Pace(self._state.model.step if self._state.model else 0.0)
@@ -92,7 +68,7 @@ class DisturbanceEstimator:
         if not general and model.name != "wind":
             raise Rejected("wrong_model", f"positions and velocities are for model wind, and the model is {model.name}")
         sample.require_sizes(len(model.system.S), model.system.B.shape[1])
-        state = _with_input_until(state._replace(model=model), sample.time)
+        state = with_input_until(state._replace(model=model), sample.time)
         if isinstance(sample, GeodeticFix):
             origin = (
                 sample.values if state.origin is None else np.where(np.isnan(state.origin), sample.values, state.origin)
@@ -103,10 +79,10 @@ class DisturbanceEstimator:
         with np.errstate(over="ignore", invalid="ignore"):
             if sample.measured:
                 state, innovation = self._measured(state, model, sample)
-                state = _with_interval_checked(state, model, sample.time)
+                state = with_interval_checked(state, model, sample.time)
                 found.append(innovation)
         if sample.input.size:
-            state = _with_new_input(state, model, sample)
+            state = with_new_input(state, model, sample)
         self._state = state
         return found
 
@@ -116,21 +92,21 @@ class DisturbanceEstimator:
             return None
         time = max(time or state.last, state.last)
         with np.errstate(over="ignore", invalid="ignore"):
-            ahead = _predicted(_with_input_until(state, time), model, time)
+            ahead = predicted(with_input_until(state, time), model, time)
         return None if ahead is None else self._estimate(ahead, model, time)
 
-    def belief(self, snapshot: _State) -> Gaussians:
-        mean, covariance = _gaussian(snapshot)
+    def belief(self, snapshot: State) -> Gaussians:
+        mean, covariance = gaussian(snapshot)
         return Gaussians(snapshot.time, np.zeros(1), mean[None], covariance[None], snapshot)
 
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link | None:
         state, model = earlier.detail, earlier.detail.model
-        ahead = _predicted(_with_input_until(state, later.detail.last), model, later.detail.last)
+        ahead = predicted(with_input_until(state, later.detail.last), model, later.detail.last)
         if ahead is None or state.first:
             return None
         seconds = later.time - earlier.time
         steps = [None] * round(seconds / model.step) if model.step else [seconds]
-        mean, covariance = _gaussian(ahead)
+        mean, covariance = gaussian(ahead)
         if isinstance(state.filter, DifferencingFilter):
             return Link(
                 earlier.means, earlier.covariances, mean[None], covariance[None], state.filter.cross(steps)[None]
@@ -146,10 +122,10 @@ class DisturbanceEstimator:
             current.X, current.P = belief.means[0], belief.covariances[0]
         state = belief.detail._replace(filter=current)
         if isinstance(current, DifferencingFilter):  # it stays at the last sample while only inputs come
-            state = _predicted(state, state.model, estimate.time) or state
+            state = predicted(state, state.model, estimate.time) or state
         return self._estimate(state, state.model, estimate.time)
 
-    def _estimate(self, state: _State, model: Model, time: float) -> StateEstimate:
+    def _estimate(self, state: State, model: Model, time: float) -> StateEstimate:
         size, current = model.system.size, state.filter
         if isinstance(current, AdaptiveFilter):
             mean, P = current.merged()
@@ -165,7 +141,7 @@ class DisturbanceEstimator:
         air = np.zeros(3) if state.input is None else state.input
         velocity, velocity_covariance = (x[3:], covariance[3:, 3:]) if size > 3 else (air + d, d_covariance)
         motion = Motion(x[:3], velocity, covariance[:3, :3] + state.slow_error, velocity_covariance)
-        if time - state.input_time > _VELOCITY_AGE:  # then d holds the vehicle's own motion too
+        if time - state.input_time > VELOCITY_AGE:  # then d holds the vehicle's own motion too
             d, d_covariance = np.full(3, np.nan), UNMEASURED_VARIANCE * np.eye(3)
         return StateEstimate(
             time, model.names, x, covariance, x, disturbance=d, disturbance_covariance=d_covariance, motion=motion
@@ -186,7 +162,7 @@ class DisturbanceEstimator:
             health.values["disturbance walk"] = state.filter.walk
         if model.name == "wind":
             health.values["wind"] = (
-                "estimated" if state.last - state.input_time <= _VELOCITY_AGE else "unknown without velocity"
+                "estimated" if state.last - state.input_time <= VELOCITY_AGE else "unknown without velocity"
             )
             health.values["learnt noise over stated"] = ", ".join(
                 f"{each:.3g}" for each in np.sqrt(state.noise_factors)
@@ -205,24 +181,24 @@ class DisturbanceEstimator:
             else model.system.V * self._settings.sensor_noise_scale**2
         )
 
-    def _measured(self, state: _State, model: Model, sample: Sample) -> tuple[_State, Innovation]:
+    def _measured(self, state: State, model: Model, sample: Sample) -> tuple[State, Innovation]:
         if state.first and sample.time - state.first.time > 1e-6:
             # The adaptive filter's scale needs the interval, so it takes the first sample again.
             interval, first = sample.time - state.first.time, state.first
             state = self._started(state._replace(interval=interval), model, first)._replace(first=None)
             assert state.filter
             state.filter.update(first.values, self._noise(model, first))
-        if state.filter and (ahead := _predicted(state, model, sample.time)):
+        if state.filter and (ahead := predicted(state, model, sample.time)):
             fused, innovation = self._fused(ahead, model, sample)
             if innovation.normalized_squared < _ABSURD:
                 return fused, innovation
             if state.absurd + 1 < _LOST:
                 return ahead._replace(absurd=state.absurd + 1), innovation._replace(impulse_probability=1.0)
         started = self._started(state, model, sample)
-        fused, innovation = self._fused(_predicted(started, model, sample.time) or started, model, sample)
+        fused, innovation = self._fused(predicted(started, model, sample.time) or started, model, sample)
         return fused, innovation._replace(status=Use.FUSED if started.time < sample.time else Use.STARTED)
 
-    def _fused(self, state: _State, model: Model, sample: Sample) -> tuple[_State, Innovation]:
+    def _fused(self, state: State, model: Model, sample: Sample) -> tuple[State, Innovation]:
         state = state._replace(filter=copy.copy(state.filter), absurd=0)
         assert state.filter
         scales = np.sqrt(state.noise_factors) if model.name == "wind" else np.ones(len(sample.values))
@@ -230,14 +206,14 @@ class DisturbanceEstimator:
         residual, spread = state.filter.update(sample.values, noise)
         glitch = state.filter.glitch_probability if isinstance(state.filter, AdaptiveFilter) else 0.0
         if model.name == "wind" and self._settings.learn_noise and isinstance(state.filter, AdaptiveFilter):
-            state = _with_learnt_noise(state, ~np.isnan(sample.values), residual, spread, noise)
+            state = with_learnt_noise(state, ~np.isnan(sample.values), residual, spread, noise)
         if model.step and abs(sample.time - state.time) > 0.25 * model.step:
             state = state._replace(off_step=state.off_step + 1)
         return state, sample.innovation("position" if model.name == "wind" else "measurement", residual, spread, glitch)
 
-    def _started(self, state: _State, model: Model, sample: Sample) -> _State:
+    def _started(self, state: State, model: Model, sample: Sample) -> State:
         time, mean, covariance = sample.time, model.mean, model.covariance
-        if model.start is not None and 0 <= time - model.start <= _LONGEST_GAP * model.step and state.filter is None:
+        if model.start is not None and 0 <= time - model.start <= LONGEST_GAP * model.step and state.filter is None:
             time = model.start
         elif model.start is not None or (state.filter and not state.first):
             mean, covariance = None, 1e4 * np.eye(len(covariance)) + covariance  # the prior was for another time
@@ -249,70 +225,3 @@ class DisturbanceEstimator:
             else AdaptiveFilter(model.system, mean, covariance, model.entries, state.interval)
         )
         return state._replace(filter=started, time=time, first=sample if model.system.continuous else None)
-
-
-def _gaussian(state: _State) -> tuple[Array, Array]:
-    assert state.filter
-    return state.filter.merged() if isinstance(state.filter, AdaptiveFilter) else (state.filter.X, state.filter.P)
-
-
-def _with_input_until(state: _State, time: float) -> _State:
-    """The held input joins the mean input since the filter's time, so that inputs need no step of their own."""
-    mean = state.input
-    if state.input is not None and state.time < state.last < time:
-        share = (state.last - state.time) / (time - state.time)
-        mean = state.input * (1 - share) + (0 if state.mean_input is None else state.mean_input * share)
-    return state._replace(last=time, mean_input=mean if time > state.last else state.mean_input)
-
-
-def _with_interval_checked(state: _State, model: Model, time: float) -> _State:
-    """The first interval may have been a gap or a burst, and a sensor's rate may change."""
-    if model.step or (state.times and time - state.times[-1] < 1e-6):
-        return state
-    if len(state.times) < _INTERVALS:
-        return state._replace(times=(*state.times, time))
-    # A high quantile, so that two sensors that fire nearly together do not count as a fast one.
-    interval = float(np.sort(np.diff([*state.times, time]))[-3])
-    if 1 / _RATE_CHANGE < interval / state.interval < _RATE_CHANGE:
-        return state._replace(times=(time,))
-    current = state.filter.retimed(interval) if isinstance(state.filter, AdaptiveFilter) else state.filter
-    return state._replace(filter=current, interval=interval, times=(time,), noise_factors=np.ones(3), lessons=0)
-
-
-def _with_new_input(state: _State, model: Model, sample: Sample) -> _State:
-    if isinstance(state.filter, AdaptiveFilter) and not state.first:
-        state = _predicted(state, model, sample.time) or state
-        if (
-            isinstance(sample, AirVelocity)
-            and sample.time - state.input_time > _VELOCITY_AGE
-            and isinstance(state.filter, AdaptiveFilter)
-        ):
-            # Until now d stood for the vehicle's own motion too.
-            state.filter.shift((0 if state.input is None else state.input) - sample.input)
-    return state._replace(input=sample.input, input_time=sample.time)
-
-
-def _predicted(state: _State, model: Model, time: float) -> _State | None:
-    """With a copy of the filter at `time`; None if that is too far to go."""
-    seconds, ahead = time - state.time, copy.copy(state.filter)
-    assert ahead
-    if seconds > _LONGEST_GAP * (model.step or max(state.interval, 0.1)):
-        return None
-    if model.step:
-        steps = max(round(seconds / model.step), 0)
-        for _ in range(steps):
-            ahead.predict(state.mean_input)
-        time = state.time + steps * model.step
-    elif seconds > _SAME_TIME * min(state.interval, 1):
-        ahead.predict(state.mean_input, seconds)
-    else:
-        time = state.time
-    return state._replace(filter=ahead, time=time) if np.abs(ahead.mean).max() < 1e15 else None
-
-
-def _with_learnt_noise(state: _State, known: Array, residual: Array, spread: Array, noise: Array) -> _State:
-    """A gradient step on the likelihood of each axis, bounded so that a glitch counts for little."""
-    excess = np.minimum(residual**2 / spread.diagonal(), 12) - 1
-    factors, rate = state.noise_factors.copy(), max(0.01, 3 / (state.lessons + 15))
-    factors[known] *= np.exp(rate * excess * np.sqrt(noise.diagonal()[known] / spread.diagonal()))
-    return state._replace(noise_factors=factors.clip(*_NOISE_LIMITS), lessons=state.lessons + 1)

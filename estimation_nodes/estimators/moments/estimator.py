@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation_nodes.errors import InputError, Rejected
 from estimation_nodes.estimators.altitude import Range
-from estimation_nodes.estimators.base import Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import Health, Innovation, Pace, Snapshots, require_order
 from estimation_nodes.estimators.moments.models import Descent, load_model
 from estimation_nodes.estimators.moments.settings import MomentSettings
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
@@ -16,7 +16,7 @@ from estimation_nodes.filters.moments.filter import LONGEST_GAP
 from estimation_nodes.filters.moments.model import stacked
 
 
-class MomentEstimator:
+class MomentEstimator(Snapshots[MomentFilter | None]):
     """Takes `Sample`, and for the descent `Range` too, in time order."""
 
     def __init__(self, settings: MomentSettings | None = None) -> None:
@@ -41,19 +41,13 @@ class MomentEstimator:
         self._settings = settings
 
     def reset(self) -> None:
-        self._filter: MomentFilter | None = None
-
-    def snapshot(self) -> MomentFilter | None:
-        return self._filter
-
-    def restore(self, snapshot: MomentFilter | None) -> None:
-        self._filter = snapshot
+        self._state = None
 
     def pace(self) -> Pace:
         return Pace()
 
     def update(self, measurement: Sample | Range) -> list[Innovation]:
-        require_order(measurement.time, self._filter.time if self._filter else -math.inf)
+        require_order(measurement.time, self._state.time if self._state else -math.inf)
         sample, source = measurement, "measurement"
         if isinstance(sample, Range):
             if not isinstance(self._model, Descent):
@@ -65,8 +59,8 @@ class MomentEstimator:
         if not sample.measured:
             return self._coast(sample.time)
 
-        current = copy.copy(self._filter or self._fresh)
-        if self._filter is None and (
+        current = copy.copy(self._state or self._fresh)
+        if self._state is None and (
             self._model.start is None or not 0 <= sample.time - current.time <= LONGEST_GAP * self._model.step
         ):
             current.time = sample.time
@@ -75,19 +69,19 @@ class MomentEstimator:
         if sample.covariance.any():
             noise = sample.noise(stacked(self._model.noise(current.mean[:, None], sample.time))[0])
         update = current.update(sample.time, sample.values, noise)
-        self._filter = current
+        self._state = current
         if update is None or not np.isfinite(update.covariance).all():
             return []
         return [sample.innovation(source, update.residual, update.covariance, float(update.outlier))]
 
     def _coast(self, time: float) -> list[Innovation]:
-        if self._filter:
-            self._filter = copy.copy(self._filter)
-            self._filter.predict(time)
+        if self._state:
+            self._state = copy.copy(self._state)
+            self._state.predict(time)
         return []
 
     def estimate(self, time: float | None = None) -> StateEstimate | None:
-        current = self._filter
+        current = self._state
         if current is None:
             return None
         if time is not None and time > current.time:
@@ -103,6 +97,6 @@ class MomentEstimator:
         )
 
     def health(self) -> Health:
-        current = self._filter or self._fresh
+        current = self._state or self._fresh
         repairs = {f"repairs: {name.replace('_', ' ')}": count for name, count in current.repairs._asdict().items()}
         return Health({"order": current.order, **repairs})

@@ -12,7 +12,7 @@ from estimation_nodes.tracking.tracks import Tracks
 
 def gates(ahead: Tracks, radar: Radar, pose: Pose, probability: float) -> tuple[Array, Array]:
     """Centres and shapes, as `Sketch` has them but in the tracks' own axes, for tracks predicted to their next look."""
-    axes = ahead.means.shape[2] // 3
+    axes = ahead.axes
     means, covariances = ahead.merged()
     centres = means[:, :axes]
     x, y, z = ((centres - pose.position[:axes]) @ pose.rotation[:axes]).T

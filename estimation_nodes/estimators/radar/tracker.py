@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order
 from estimation_nodes.estimators.radar.coverage import Coverage, clutter_rows
 from estimation_nodes.estimators.radar.gates import gates
 from estimation_nodes.estimators.radar.pairing import near_pairs, second_plots
@@ -51,7 +51,7 @@ class _Look(NamedTuple):
     manoeuvres: Manoeuvres
 
 
-class RadarTracker:
+class RadarTracker(Snapshots[_State]):
     """Takes each `Scan` in the order in which they ended."""
 
     def __init__(self, settings: RadarSettings | None = None) -> None:
@@ -62,12 +62,6 @@ class RadarTracker:
     def retune(self, settings: RadarSettings) -> None:
         self._settings = settings
         self._radars = {name: settings.member("sensors", name) for name in settings.sensors}
-
-    def snapshot(self) -> _State:
-        return self._state
-
-    def restore(self, snapshot: _State) -> None:
-        self._state = snapshot
 
     def reset(self) -> None:
         self._state = _State()
@@ -90,9 +84,7 @@ class RadarTracker:
             self._state = state
             return []
 
-        axes = (
-            tracks.means.shape[2] // 3 if tracks else self._settings.dimensions or 2 + np.isfinite(scan.elevation).any()
-        )
+        axes = tracks.axes if tracks else self._settings.dimensions or 2 + np.isfinite(scan.elevation).any()
         speed = self._settings.max_speed or usual_speed(coverage.reach)
         plots = convert(scan, radar, pose, int(axes), speed / 3)
         look = _Look(
@@ -123,14 +115,14 @@ class RadarTracker:
         if not state.radars:
             return None
         time = state.time if time is None else max(time, state.time)
-        manoeuvres = self._motion(state, state.tracks.means.shape[2] // 3 if state.tracks else 3)
+        manoeuvres = self._motion(state, state.tracks.axes if state.tracks else 3)
         tracks = self._life(state).reported(state.tracks or manoeuvres.no_tracks(), time)
         tracks = manoeuvres.predicted(tracks, time - state.time)
         coasting = (tracks.misses > 0) | (time > state.time)
         return TrackList.of(time, tracks, coasting, partial(self._sketch, state, manoeuvres, tracks, time))
 
     def belief(self, snapshot: _State) -> Gaussians:
-        manoeuvres = self._motion(snapshot, snapshot.tracks.means.shape[2] // 3 if snapshot.tracks else 3)
+        manoeuvres = self._motion(snapshot, snapshot.tracks.axes if snapshot.tracks else 3)
         return confirmed_belief(snapshot.time, snapshot.tracks or manoeuvres.no_tracks(), manoeuvres)
 
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:

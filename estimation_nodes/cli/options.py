@@ -1,0 +1,89 @@
+"""The options of the `estimation-nodes` command."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.cli.entry import COMMAND
+from estimation_nodes.evaluation.design_bearings import BearingDesign, design_bearings
+from estimation_nodes.evaluation.design_radar import RadarDesign, design_radar
+from estimation_nodes.settings import Settings, reference_table
+
+FORMS = {"topic": "input:=/bag/topic", "column": "name:=heading[:unit]"}
+DESIGNS: dict[str, tuple[type[Settings], Any]] = {
+    "radar": (RadarDesign, design_radar),
+    "bearings": (BearingDesign, design_bearings),
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(COMMAND, description="Robust state estimators for drones and sky sensors.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, meaning: str, **estimator: Any) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=meaning, description=meaning)
+        command.add_argument("estimator", choices=list(DEFINITIONS), **estimator)
+        return command
+
+    def add_settings(command: argparse.ArgumentParser) -> None:
+        command.add_argument("--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes")
+        command.add_argument("-p", "--param", action="append", default=[], metavar="name:=value", help="a parameter")
+
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    topic = repeated | {"metavar": FORMS["topic"], "help": "an empty topic leaves the input out"}
+    column = repeated | {
+        "metavar": FORMS["column"],
+        "help": "a CSV column under another heading or in another unit, as in t:=timestamp:us or azimuth:=az:compass",
+    }
+    command = add("demo", "Run a simulator and an estimator as ROS 2 nodes.", nargs="?", default="altitude")
+    command.add_argument("--duration", type=float, default=20.0, metavar="SECONDS", help="default: 20")
+    command.add_argument("--out", type=Path, default=Path("demo_output"), metavar="DIR", help="default: demo_output")
+
+    command = add("replay", "Run an estimator on a recording, without ROS.")
+    command.add_argument("input", type=Path, help="a CSV file, a bag, a PX4 or ArduPilot log, or ASTERIX")
+    command.add_argument("--out", type=Path, required=True, metavar="DIR")
+    add_settings(command)
+    command.add_argument("--topic", **topic)
+    command.add_argument("--column", **column)
+    command.add_argument("--smooth", action="store_true", help="let every estimate use the whole recording")
+    command.add_argument("--truth", metavar="FILE|TOPIC", help="a CSV file or a topic of the bag to compare with")
+    command.add_argument("--truth-column", **column | {"help": "the same as --column, for the truth"})
+    command.add_argument("--cutoff", type=float, metavar="METRES", help="of a match; radar 2000, bearings 10")
+    command.add_argument("--max-age", type=float, metavar="SECONDS", help="of a track's last row; radar 6, bearings 1")
+
+    command = add("tune", "Fit the noise settings to recordings, and write a parameter file.")
+    command.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
+    command.add_argument("--out", type=Path, required=True, metavar="FILE")
+    add_settings(command)
+    command.add_argument("--topic", **topic)
+    command.add_argument("--column", **column)
+    command.add_argument(
+        "--limit", type=int, default=20_000, metavar="N", help="measurements of each input; default: 20000"
+    )
+    command.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes; default: one a core")
+    command.add_argument("--dask", metavar="ADDRESS", help="of a Dask scheduler whose workers see the same files")
+
+    command = commands.add_parser("inspect", help="List what a recording holds, and print its replay command.")
+    command.add_argument("input", type=Path)
+    command.add_argument("--column", **column)
+
+    command = add("simulate", "Write a simulated run's input and truth.")
+    command.add_argument("--out", type=Path, required=True, metavar="DIR")
+    command.add_argument("--seed", type=int, metavar="N")
+    command.add_argument("--duration", type=float, metavar="SECONDS")
+    add_settings(command)
+
+    designs = commands.add_parser("design", help="Work out what accuracy a sensor allows.").add_subparsers(
+        required=True, metavar="SENSOR"
+    )
+    for name, (kind, _) in DESIGNS.items():
+        table = reference_table(kind)
+        command = designs.add_parser(name, epilog=table, formatter_class=argparse.RawDescriptionHelpFormatter)
+        command.add_argument("--out", type=Path, default=Path("."), metavar="DIR", help="default: here")
+        command.set_defaults(sensor=name)
+        add_settings(command)
+
+    command = add("parameters", "List an estimator's parameters.")
+    command.add_argument("--simulator", action="store_true", help="list its simulator's instead")
+    return parser
