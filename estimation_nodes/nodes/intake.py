@@ -17,6 +17,7 @@ from estimation_nodes.stamps import SECOND
 
 _FRESH = 0.002  # s; a message that has waited less has no backlog behind it
 _SLICE = 0.02  # s of work, after which timers, services and signals have their turn
+_CLOCK_STEP = 0.05  # s
 _TELLS_ARRIVAL = hasattr(Subscription, "CallbackType")  # not on Humble
 
 
@@ -48,7 +49,9 @@ class Intake:
         }
         """The full name of each input of measurements."""
         self._subscriptions: dict[str, tuple[Input, Subscription]] = {}
-        self._heard: set[str] = set()
+        self._last: dict[str, float] = {}
+        self._followed = time.monotonic()
+        self._wall_lead = time.time() - time.monotonic()
         self._again = node.create_guard_condition(self.work)
         for sources in self._choices.values():
             self._subscribe(sources[0])
@@ -60,9 +63,9 @@ class Intake:
 
     def follow_publishers(self) -> None:
         """A topic takes one type at a time, so an input that has several changes to what is published."""
-        heard, self._heard = self._heard, set()
+        since, self._followed = self._followed, time.monotonic()
         for topic, name in self.topics.items():
-            if topic in heard or len(self._choices[topic]) == 1:
+            if self._last.get(topic, since) > since or len(self._choices[topic]) == 1:
                 continue
             offered = self.offered(topic)
             current, subscription = self._subscriptions[topic]
@@ -113,12 +116,17 @@ class Intake:
                     self._put(source, *taken)
 
     def _put(self, source: Input, data: bytes, info: Mapping[str, Any]) -> float:
+        """Gives the seconds that it has waited."""
+        now = time.monotonic()
+        # One difference for all messages, as one that was read for each would jitter and change their order.
+        if abs(time.time() - now - self._wall_lead) > _CLOCK_STEP:
+            self._wall_lead = time.time() - now
         # Not every middleware gives the time of reception.
-        received = info.get("received_timestamp")
-        waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
-        self._heard.add(source.topic)
-        self.inbox.put(source.topic, data, time.monotonic() - waited, source, source.role == Role.STATIC)
-        return waited
+        told = info.get("received_timestamp")
+        received = min(told / SECOND - self._wall_lead, now) if told else now
+        received = self._last[source.topic] = max(received, self._last.get(source.topic, received))
+        self.inbox.put(source.topic, data, received, source, source.role == Role.STATIC)
+        return now - received
 
     def _open(self, letter: Letter, waited: float) -> None:
         self.longest_wait = max(self.longest_wait, waited)
