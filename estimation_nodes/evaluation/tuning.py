@@ -96,10 +96,14 @@ def tune_noises(job: Job, settings: Any, spans: Sequence[tuple[int, int]], progr
     limits = {name: declaration.limits for name, declaration in declarations(type(settings)).items()}
     values, fitted = {noise.parameter: getattr(settings, noise.parameter) for noise in noises}, set()
     groups = [[noise for noise in noises if noise.sensor == sensor] for sensor in (True, False)]
-    rounds = [(groups[0], _COARSE), (groups[1], _COARSE[1:-1])]
+    # The components of one measurement are gated together, so one that is far off hides the best of another.
+    alone = [([noise], _COARSE[1:-1]) for noise in groups[0] if noise.components != slice(None)]
+    rounds = [(groups[0], _COARSE), *alone, *alone, (groups[1], _COARSE[1:-1])]
     rounds += [(group, np.array([1 / step, 1, step])) for step in (_FINE[0], *_FINE) for group in groups]
     for number, (group, factors) in enumerate(rounds):
         progress(number / len(rounds))
+        if number and group and not any(noise.parameter in fitted or not noise.sensor for noise in group):
+            continue
         trials = [
             {each.parameter: float(np.clip(values[each.parameter] * factor, *limits[each.parameter])) for each in group}
             for factor in factors
@@ -119,9 +123,11 @@ def tune_noises(job: Job, settings: Any, spans: Sequence[tuple[int, int]], progr
 def _best(factors: np.ndarray, fits: Sequence[Fit]) -> float | None:
     """The top of the parabola through the best trial and its neighbours; None if the setting has no effect.
 
-    A tracker that is too sure of itself explains few measurements well, so trials that lose many are out.
+    A tracker that is too sure of itself explains few measurements well, so trials that lose many are out. One that
+    is too unsure makes tracks of clutter, so "many" is judged by the trial that explains most over the worst one.
     """
-    most = max(fit.residuals for fit in fits)
+    floor = min((fit.likelihood for fit in fits if fit.residuals), default=0.0) - 1
+    most = max(fits, key=lambda fit: fit.residuals and fit.residuals * (fit.likelihood - floor)).residuals
     scores = np.array([fit.likelihood if fit.residuals >= 0.6 * most else -np.inf for fit in fits])
     if not most or (np.isfinite(scores).all() and np.ptp(scores) < 1e-3):
         return None

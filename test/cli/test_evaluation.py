@@ -121,6 +121,12 @@ def test_tune_recovers_the_noise_from_ten_times_off(cli, tmp_path, name, scene, 
     assert {key: found[key] for key in true} == pytest.approx(true, rel=0.15)
 
 
+def test_tune_does_not_widen_the_noise_to_make_tracks_of_clutter(cli, tmp_path):
+    cli("simulate", "radar", "--out", tmp_path)
+    found = tuned(cli, "radar", tmp_path, "--jobs", 1, "-p", "range_stddev:=50")
+    assert (found["range_stddev"], found["azimuth_stddev"]) == pytest.approx((5, 0.01), rel=0.15)
+
+
 def test_tune_finds_a_clock_offset_and_a_pointing_error(cli, tmp_path):
     cli("simulate", "bearings", "--out", tmp_path, "--duration", 60, "-p", "rate:=4", "-p", "receivers:=5")
     spoilt = ["-p", "receivers.antenna1.clock_offset:=0.05", "-p", "receivers.antenna2.orientation:=[0, 0, 0.004]"]
