@@ -111,6 +111,14 @@ def test_bad_first_samples_are_forgotten(sensor, count):
     assert flight.error("height", lambda t: 10, 2) < 0.1
 
 
+@pytest.mark.parametrize("count", [1, 2, 6])
+def test_a_start_within_a_burst_is_doubted_and_soon_over(count):
+    flight = Flight(3, barometer=lambda t: 10, range=lambda t: 14 if t < 0.05 * count - 0.01 else 3)
+    after = 0.05 * count - 0.01
+    assert (np.abs(flight("height", after) - 3) < 3 * np.sqrt(flight("height_variance", after)) + 0.1).all()
+    assert flight.error("height", lambda t: 3, after + 0.6) < 0.15
+
+
 @pytest.mark.parametrize("sensor", ["barometer", "range"])
 def test_after_a_gap_it_coasts_honestly_and_is_back_within_two_seconds(sensor):
     flight = Flight(40, **{sensor: lambda t: wave(t) if t < 5 else (None if t < 35 else 60)})

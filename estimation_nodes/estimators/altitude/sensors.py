@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from estimation_nodes.estimators.altitude import model
 from estimation_nodes.estimators.altitude.model import Belief
-from estimation_nodes.estimators.altitude.watch import Run, Watch
+from estimation_nodes.estimators.altitude.watch import PROOF_TIME, Run, Watch
 
 ABSOLUTE = ("pressure", "gps")
 POSITION = (*ABSOLUTE, "range")
@@ -46,14 +46,14 @@ def others_trusted(state: State, name: str, others: tuple[str, ...], since: floa
 
 
 def was_never_right(watch: Watch, run: Run) -> bool:
-    return watch.trusted - watch.started < min(run.time - run.start, 0.5) and not watch.reacquisitions
+    return watch.is_unproven and watch.trusted - watch.started < run.time - run.start
 
 
 def is_true_step(name: str, watch: Watch, run: Run) -> bool:
     """Small steps of the ground are common and are believed soon. A large step must outlast any burst."""
     needed = min(0.1 + 0.15 * abs(run.residual), 1.2) if name == "range" else 1.0
-    if watch.trusted == watch.started and not watch.reacquisitions:
-        needed = min(needed, 0.5)
+    if watch.is_unproven:
+        needed = min(needed, PROOF_TIME)
     return run.length >= 3 and not run.interrupted and run.time - run.start >= needed
 
 

@@ -17,6 +17,7 @@ _BEYOND_ONE_SIGMA = 0.3173
 _LARGEST_FACTOR = 1e4
 _RATE_TOLERANCE = 3.0  # m/s by which the residuals of a run may drift
 STUCK_TIME = 1.0
+PROOF_TIME = 0.5  # s
 
 
 class Run(NamedTuple):
@@ -128,9 +129,17 @@ class Watch:
         self.value, self.changed, self.repeats, self.stuck = value, time, 0, False
 
     @property
+    def is_unproven(self) -> bool:
+        """Its level rests on so few samples that they may have been a burst."""
+        return self.trusted - self.started < PROOF_TIME
+
+    @property
     def doubt(self) -> float:
-        """Variance to add while a run may yet prove a true step. Steps over a metre rarely do."""
-        return min(1.0, 0.2 * self.run.length) * min(self.run.residual**2, 1.0) if self.run else 0.0
+        """Variance to add while a run may yet prove a true step. From a proven level, steps over a metre rarely do."""
+        if not self.run:
+            return 0.0
+        size = self.run.residual**2 if self.is_unproven else min(self.run.residual**2, 1.0)
+        return min(1.0, 0.2 * self.run.length) * size
 
     @property
     def never_repeats(self) -> bool:
