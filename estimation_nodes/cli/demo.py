@@ -46,6 +46,7 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
                     definition.simulator.executable,
                     namespace,
                     f"duration:={duration}",
+                    "subscribers:=2",  # the estimator and the observer; discovery can take seconds
                     *definition.simulator.demo_parameters,
                 )
             )

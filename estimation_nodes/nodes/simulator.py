@@ -34,8 +34,7 @@ class SimulatorNode(SettingsNode[SceneSettings]):
         self._output = cache(lambda topic: self.advertise(simulator.topics[topic].type, topic))
         for topic in simulator.topics:
             self.overridable(topic, "publisher", OUTPUT_QOS)
-        for event in first:
-            self._output(event.topic)
+        self._unheard = {self._output(event.topic) for event in first}
         self._next = next(self._events, None)
         self._began = time.monotonic() + _DISCOVERY_TIME
         self._origin: int | None = None
@@ -43,6 +42,11 @@ class SimulatorNode(SettingsNode[SceneSettings]):
         self.start()
 
     def _on_tick(self) -> None:
+        if self._unheard:
+            if max(each.get_subscription_count() for each in self._unheard) < self.settings.subscribers:
+                self._began = time.monotonic() + _DISCOVERY_TIME
+                return
+            self._unheard.clear()
         elapsed = time.monotonic() - self._began
         if self._clock_output:
             clock = Clock()

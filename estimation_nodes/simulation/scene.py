@@ -17,6 +17,7 @@ class SceneSettings(Settings):
         0.0, "Length of the run. 0 is for ever in a node, and 60 in `simulate`.", "s", limits=(0, 1e7)
     )
     publish_clock: bool = setting(False, "The node publishes `/clock` at 100 Hz, from 0, and stamps by it.")
+    subscribers: int = setting(0, "The node starts once one of its topics has this many.", limits=(0, 100))
 
 
 class Event(NamedTuple):

@@ -129,3 +129,13 @@ def test_a_message_of_another_layout_is_counted_and_outlived(ros):
     pressure.publish(altitude.write_pressure(RosTypes(), SECOND, Barometric(0, 5)))
     ros.until(lambda: odometry and status().get("pressure received") == "2")
     assert status()["pressure dropped unreadable"] == "1"
+
+
+def test_a_simulator_can_wait_for_its_subscribers(ros):
+    ros.start("altitude_simulator", "-p", "subscribers:=2")
+    first = ros.collect("sensor_msgs/msg/Range", "range")
+    ros.spin(2)
+    assert not first
+    second = ros.collect("sensor_msgs/msg/Range", "range")
+    ros.until(lambda: first and second)
+    assert first[0] == second[0]
