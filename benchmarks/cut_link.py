@@ -19,12 +19,13 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.cli.node_process import node_process
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.messages.types import ros_class
 
 SENSORS, ESTIMATORS = "cut_link_sensors", "cut_link_estimators"
 ADDRESSES = {SENSORS: "192.0.2.1", ESTIMATORS: "192.0.2.2"}
-SCENES = {"disturbance": ["-p", "model:=wind"]}
+SCENES = {"disturbance": ["model:=wind"]}
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 SETTLING = 25.0  # s with the link up, before the first cut and after each
 
@@ -41,12 +42,19 @@ def on(host: str, *command: Any) -> list[str]:
     return ["ip", "netns", "exec", host, "sh", "-c", script, "sh", *environment, *map(str, command)]
 
 
-def run_nodes(role: str, stack: ExitStack) -> None:
-    for name, definition in DEFINITIONS.items():
-        own = SCENES.get(name, []) if role == SENSORS else ["--params-file", CONFIG / f"{name}.yaml"]
-        executable = (definition.simulator if role == SENSORS else definition).executable
-        command = [sys.executable, "-m", "estimation_nodes", executable, "--ros-args", "-r", f"__ns:=/{name}", *own]
-        stack.callback(stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)).terminate)
+def run_sensors() -> None:
+    with ExitStack() as stack:
+        for name, definition in DEFINITIONS.items():
+            stack.enter_context(node_process(definition.simulator.executable, f"/{name}", *SCENES.get(name, [])))
+        sys.stdin.read()  # until the parent closes it
+
+
+def run_estimators(cuts: list[float]) -> None:
+    with ExitStack() as stack:
+        for name, definition in DEFINITIONS.items():
+            stack.enter_context(node_process(definition.executable, f"/{name}", file=CONFIG / f"{name}.yaml"))
+        rclpy.init()
+        watch(cuts)
 
 
 def watch(cuts: list[float]) -> None:
@@ -95,23 +103,9 @@ def summarize(name: str, cut: float, restored: float, outputs: list[Any], report
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cuts", type=float, nargs="+", default=[5, 30], help="seconds")
-    parser.add_argument("--host", choices=ADDRESSES, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    again = [sys.executable, __file__, "--cuts", *options.cuts, "--host"]
+def run_hosts(cuts: list[float]) -> None:
+    again = [sys.executable, __file__, "--cuts", *cuts, "--host"]
     with ExitStack() as stack:
-        if options.host:
-            run_nodes(options.host, stack)
-            if options.host == SENSORS:
-                sys.stdin.read()
-            else:
-                rclpy.init()
-                watch(options.cuts)
-            return
-        if os.geteuid():
-            parser.error("making network namespaces needs root")
         for host in ADDRESSES:
             ip(f"netns add {host}")
             stack.callback(ip, f"netns delete {host}")
@@ -121,6 +115,21 @@ def main() -> None:
                 ip(f"-n {host} {words}")
         with subprocess.Popen(on(SENSORS, *again, SENSORS), stdin=subprocess.PIPE):
             subprocess.run(on(ESTIMATORS, *again, ESTIMATORS), check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cuts", type=float, nargs="+", default=[5, 30], help="seconds")
+    parser.add_argument("--host", choices=ADDRESSES, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.host == SENSORS:
+        run_sensors()
+    elif options.host == ESTIMATORS:
+        run_estimators(options.cuts)
+    elif os.geteuid():
+        parser.error("making network namespaces needs root")
+    else:
+        run_hosts(options.cuts)
 
 
 if __name__ == "__main__":

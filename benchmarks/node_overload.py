@@ -5,8 +5,6 @@ The stamps run as fast as the messages, as when a bag is played at that rate.
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,6 +19,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 
 from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.cli.node_process import node_process
 from estimation_nodes.messages.types import RosTypes, ros_class
 from estimation_nodes.simulation.scene import TRUTH
 from estimation_nodes.stamps import SECOND
@@ -51,10 +50,10 @@ def schedule(name: str, phases: list[tuple[float, float]]) -> list[tuple[float, 
 
 def run(name: str, phases: list[tuple[float, float]], folder: Path) -> None:
     definition, plan = DEFINITIONS[name], schedule(name, phases)
-    command = [sys.executable, "-m", "estimation_nodes", definition.executable, "--ros-args", "-r", f"__ns:=/{name}"]
+    parameters = []
     for parameter, (file, text) in definition.simulator.files(definition.simulator.settings(**SCENES[name])).items():
         (folder / file).write_text(text)
-        command += ["-p", f"{parameter}:={folder / file}"]
+        parameters.append(f"{parameter}:={folder / file}")
     node, executor = rclpy.create_node("probe", namespace=name), SingleThreadedExecutor()
     answers, reports, main = [], [], definition.outputs[0]
     node.create_subscription(
@@ -66,18 +65,19 @@ def run(name: str, phases: list[tuple[float, float]], folder: Path) -> None:
         for topic in {topic for _, topic, _, _ in plan}
     }
     executor.add_node(node)
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+    with node_process(definition.executable, f"/{name}", *parameters) as child:
+        process = psutil.Process(child.process.pid)
 
         def on_report(message: DiagnosticArray) -> None:
             values = {each.key: each.value for each in message.status[0].values}
             counts = [sum(int(values[key]) for key in values if key.endswith(end)) for end in ("received", "overload")]
-            reports.append((time.monotonic(), *counts, psutil.Process(process.pid).memory_info().rss / 1e6))
+            reports.append((time.monotonic(), *counts, process.memory_info().rss / 1e6))
 
         node.create_subscription(DiagnosticArray, "/diagnostics", on_report, 10)
         spinner = threading.Thread(target=executor.spin)
         spinner.start()
         try:
-            while len(reports) < 3 and process.poll() is None:
+            while len(reports) < 3 and child.is_running():
                 time.sleep(0.1)
             began, sent = time.monotonic(), {}
             for due, topic, stamp, data in plan:
@@ -89,7 +89,6 @@ def run(name: str, phases: list[tuple[float, float]], folder: Path) -> None:
         finally:
             executor.shutdown()
             spinner.join()
-            process.terminate()
     node.destroy_node()
 
     stamps = [(when, int(np.frombuffer(data, "<i4").astype(np.int64) @ [SECOND, 1])) for when, data in answers]

@@ -1,7 +1,6 @@
 """`demo`: a simulator and an estimator as processes of their own, talking over DDS on this computer alone."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,6 +13,7 @@ from rich.live import Live
 from rich.table import Table
 
 from estimation_nodes.catalog.definition import Definition
+from estimation_nodes.cli.node_process import node_process
 from estimation_nodes.errors import InputError
 from estimation_nodes.nodes.observer import Observer
 from estimation_nodes.nodes.process import ros_context
@@ -37,12 +37,12 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
             for parameter, (name, text) in definition.simulator.files(definition.simulator.settings()).items():
                 Path(scratch, name).write_text(text, "utf-8")
                 parameters.append(f"{parameter}:={Path(scratch, name)}")
-            estimating = stack.enter_context(_node(definition.executable, namespace, *parameters))
+            estimating = stack.enter_context(node_process(definition.executable, namespace, *parameters))
             deadline = time.monotonic() + _START_LIMIT
-            while estimating() and not observer.count_publishers(main) and time.monotonic() < deadline:
+            while estimating.is_running() and not observer.count_publishers(main) and time.monotonic() < deadline:
                 observer.spin_once()
             simulating = stack.enter_context(
-                _node(
+                node_process(
                     definition.simulator.executable,
                     namespace,
                     f"duration:={duration}",
@@ -51,7 +51,7 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
                 )
             )
             show = stack.enter_context(_display(demo.status))
-            while estimating() and simulating() and time.monotonic() < deadline + duration:
+            while estimating.is_running() and simulating.is_running() and time.monotonic() < deadline + duration:
                 observer.spin_once()
                 if observer.counts[TRUTH]:
                     show()
@@ -61,31 +61,6 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
         print(demo.conclude(figure))
         figure.savefig(folder / f"{definition.name}.png", dpi=100)
     print(f"The plot is {out / definition.name}.png")
-
-
-@contextmanager
-def _node(executable: str, namespace: str, *parameters: str) -> Iterator[Callable[[], bool]]:
-    """Runs a node. The function tells whether it still runs, and raises if it has failed."""
-    command = [sys.executable, "-m", "estimation_nodes", executable, "--ros-args", "-r", f"__ns:={namespace}"]
-    command += [word for parameter in parameters for word in ("-p", parameter)]
-    # From an empty folder, so that a checkout in the present one is not taken for the installed package.
-    with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w+") as log:
-        process = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
-
-        def running() -> bool:
-            if process.poll():
-                log.seek(0)
-                raise InputError(f"{executable} stopped with status {process.returncode}: {log.read()[-2000:]}")
-            return process.returncode is None
-
-        try:
-            yield running
-        finally:
-            process.terminate()
-            try:
-                process.wait(5)
-            except subprocess.TimeoutExpired:
-                process.kill()
 
 
 @contextmanager
