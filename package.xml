@@ -25,12 +25,13 @@
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
-  <exec_depend>python3-tomli</exec_depend>
   <exec_depend>python3-pymavlink-pip</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <!-- It brings lz4 and backports.zstd, which have no keys. -->
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <!-- For Python 3.10, which has no tomllib. The wheel takes tomli, which has no key. -->
+  <exec_depend>python3-toml</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>

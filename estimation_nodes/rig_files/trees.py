@@ -1,8 +1,8 @@
 """YAML, JSON, XML and TOML as dictionaries and lists, with the dialects of OpenCV's `FileStorage`."""
 
+import importlib.util
 import json
 import re
-import sys
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -47,11 +47,9 @@ def _json(text: str) -> Any:
 
 
 def _toml(text: str) -> Any:
-    if sys.version_info >= (3, 11):
-        import tomllib
-    else:
-        import tomli as tomllib
-    return tomllib.loads(text)
+    """Python 3.10 has no tomllib. There pip installs tomli, and rosdep toml."""
+    name = next(filter(importlib.util.find_spec, ("tomllib", "tomli", "toml")), "tomli")
+    return importlib.import_module(name).loads(text)
 
 
 def _xml(text: str) -> Any:

@@ -1,6 +1,7 @@
 """Each format, on a rig with no symmetry, against a projection that shares no code with the product."""
 
 import json
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -170,7 +171,10 @@ def test_a_folder_of_opencv_cameras_with_poses(tmp_path):
     assert [note for note in context(tmp_path).rig.notes if "a.yml: four coefficients" in note]
 
 
-def test_anipose_in_millimetres(tmp_path):
+@pytest.mark.parametrize("missing", [(), ("tomllib", "tomli")], ids=["as pip installs", "as rosdep does on 3.10"])
+def test_anipose_in_millimetres(tmp_path, monkeypatch, missing):
+    for name in missing:
+        monkeypatch.setitem(sys.modules, name, None)
     shots = {"A": A, "Süd": B, "C": C}
     assert_rays_meet(saved(tmp_path / "calibration.toml", anipose(shots, 1000)), shots, cameras_file_unit=0.001)
 
