@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.api import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range, Stream
+from estimation_nodes.api import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range, Stream, VisionAltitude
 
 TIME = np.arange(0, 40, 0.002)
 
@@ -40,7 +40,7 @@ class Flight:
         self.z = self.z + self.draw(8, 25) * ramp(self.start, self.draw(8, 16))
 
     def spoil(self, sensor, error=None, reading=None):
-        self.blamed = {sensor}
+        self.blamed = {"pressure_2" if sensor == "second" else sensor}
         self.errors |= {} if error is None else {sensor: error}
         self.readings |= {} if reading is None else {sensor: reading}
 
@@ -59,6 +59,7 @@ class Flight:
             "pressure": (lambda t, x: Barometric(t, x + 100), self.z + drift, self.draw(0.1, 0.22), 10),
             "second": (lambda t, x: Barometric(t, x + 96, sensor="second"), self.z + drift, self.draw(0.1, 0.22), 10),
             "range": (lambda t, x: Range.from_reading(t, x, high=40), self.z - self.ground, self.draw(0.01, 0.03), 10),
+            "vision": (VisionAltitude, self.z, 0.01, 15),
         }
         found = []
         for name, (make, true, noise, rate) in sensors.items():
@@ -192,7 +193,49 @@ def slow_parting(flight):
     flight.z_limit, flight.blamed = math.inf, None
 
 
+def biased_speed(flight):
+    flight.errors["gps_velocity"] = flight.sign * flight.draw(0.15, 0.5) * ramp(flight.start, flight.draw(0.1, 10))
+    flight.z_limit = 1.5
+
+
+def warming(flight):
+    flight.spoil("pressure", -flight.draw(25, 40) * (1 - np.exp(-TIME / flight.draw(60, 100))))
+    flight.z_limit = 2.5
+
+
+def missed_touchdown(flight):
+    touchdown(flight)
+    flight.readings["imu"] = np.full_like(TIME, 1e-9)
+
+
+def random_past_reach(flight):
+    flight.z = 0.3 + flight.draw(4, 10) * (ramp(flight.start - 5, 8) - ramp(28, 8))
+    reach = flight.draw(1.2, 4)
+    junk = flight.random.uniform(0.05, flight.draw(2, 8), len(TIME))
+    flight.spoil("range", reading=np.where(flight.z < reach, flight.z, junk))
+    flight.height_limit, flight.known = 1.0, 0.2
+
+
+def weak_lidar(flight):
+    flight.z = 0.3 + flight.draw(25, 38) * (1 - ramp(0, 40))
+    chances = flight.random.random(100)[(TIME / flight.draw(0.41, 0.8)).astype(int)]
+    false = chances < (flight.z - 10) / 30
+    flight.spoil("range", reading=np.where(false, flight.random.uniform(0.5, 1.8, len(TIME)), flight.z))
+    flight.height_limit, flight.known = 3.0, 0.35
+
+
+def relocalises(flight):
+    flight.climb()
+    flight.errors["vision"], flight.z_limit = flight.sign * flight.draw(0.5, 10) * (flight.since > 0), 0.6
+
+
+def indoors(flight):
+    ground_effect(flight)
+    flight.z_limit = 0.15
+
+
 ALL, NO_RANGE, NO_GPS = "pressure imu gps range", "pressure imu gps", "pressure imu range"
+WITH_SPEED = f"{NO_RANGE} gps_velocity"
 STORIES = {
     "healthy": (healthy, [ALL, NO_RANGE, NO_GPS, "pressure range", "pressure gps", f"{ALL} gps_velocity second"]),
     "full throttle": (full_throttle, ["pressure imu", NO_RANGE]),
@@ -208,8 +251,8 @@ STORIES = {
     "barometer freezes": (_freezes("pressure"), [NO_RANGE, NO_GPS, ALL]),
     "barometer shakes": (_shakes("pressure"), [NO_GPS]),
     "GPS steps": (_steps("gps", 5, 40), [NO_RANGE, "pressure gps"]),
-    "GPS runs away": (_runs("gps", 5, 60, 2), [NO_RANGE, "pressure gps", f"{NO_RANGE} gps_velocity"]),
-    "GPS runs away slowly": (_runs("gps", 0.7, 3, 1.5), [NO_RANGE, f"{NO_RANGE} gps_velocity"]),
+    "GPS runs away": (_runs("gps", 5, 60, 2), [NO_RANGE, "pressure gps", WITH_SPEED]),
+    "GPS runs away slowly": (_runs("gps", 0.7, 3, 1.5), [NO_RANGE, WITH_SPEED]),
     "GPS settles": (gps_settles, [NO_RANGE]),
     "GPS freezes": (_freezes("gps"), [NO_RANGE, ALL]),
     "IMU steps": (_steps("imu", 1, 5), [NO_RANGE, NO_GPS, "pressure imu"]),
@@ -221,6 +264,15 @@ STORIES = {
     "fog": (fog, [ALL, NO_GPS]),
     "slung load": (slung_load, [ALL, NO_GPS]),
     "slow parting": (slow_parting, [NO_RANGE, "pressure gps"]),
+    "GPS speed is biased": (biased_speed, [WITH_SPEED, f"{ALL} gps_velocity", "pressure gps gps_velocity"]),
+    "barometer warms up": (warming, [WITH_SPEED]),
+    "second barometer runs away": (_runs("second", 0.7, 3), ["pressure imu second", f"{NO_RANGE} second"]),
+    "missed touchdown": (missed_touchdown, [WITH_SPEED, ALL]),
+    "random past reach": (random_past_reach, [NO_GPS, "pressure range"]),
+    "weak lidar": (weak_lidar, [ALL, NO_GPS]),
+    "indoors": (indoors, ["pressure imu vision", "pressure vision"]),
+    "vision relocalises": (relocalises, ["pressure imu vision", "pressure imu range vision"]),
+    "vision runs away": (_runs("vision", 0.7, 3, 1.5), ["pressure imu vision", f"{NO_RANGE} vision"]),
 }
 CASES = [(name, sensors) for name, (_, sets) in STORIES.items() for sensors in sets]
 

@@ -18,6 +18,7 @@ from estimation_nodes.estimators.altitude import (
     GpsClimbRate,
     Inertial,
     Range,
+    VisionAltitude,
 )
 from estimation_nodes.estimators.base import Innovation, Measurement
 from estimation_nodes.estimators.bearings import Bearings, BearingSettings, BearingTracker
@@ -73,6 +74,7 @@ __all__ = [
     "StateEstimate",
     "Stream",
     "TrackList",
+    "VisionAltitude",
     "estimates",
 ]  # fmt: skip
 

@@ -30,6 +30,7 @@ from estimation_nodes.estimators.altitude import (
     GpsClimbRate,
     Inertial,
     Range,
+    VisionAltitude,
 )
 from estimation_nodes.estimators.altitude.measurements import pressure_at
 from estimation_nodes.estimators.base import Measurement
@@ -50,6 +51,13 @@ _INPUT_OF_COLUMN = {
     "gps_altitude": "gps",
     "vertical_acceleration": "imu",
     "gps_climb_rate": "gps_velocity",
+    "vision_altitude": "vision",
+}
+_PLAIN_COLUMNS = {
+    "altitude": Barometric,
+    "gps_altitude": GpsAltitude,
+    "gps_climb_rate": GpsClimbRate,
+    "vision_altitude": VisionAltitude,
 }
 _SIMULATED_COLUMNS = ("pressure", "range", "gps_altitude", "vertical_acceleration", "tilt", "gps_climb_rate")
 
@@ -82,12 +90,12 @@ def _measurement(row: Row, column: str, context: Context) -> Measurement:
         return Inertial(
             time, value, math.cos(row.cells["tilt"]) if math.isfinite(row.cells.get("tilt", math.nan)) else 1.0
         )
-    return {"altitude": Barometric, "gps_altitude": GpsAltitude, "gps_climb_rate": GpsClimbRate}[column](time, value)
+    return _PLAIN_COLUMNS[column](time, value)
 
 
 def _adapt(settings: AltitudeSettings, columns: Collection[str]) -> AltitudeSettings:
     """With one sensor in the file there is no other to wait for."""
-    datum = {frozenset({"range"}): "ground", frozenset({"gps_altitude"}): "gps"}.get(frozenset(columns))
+    datum = {("range",): "ground", ("gps_altitude",): "gps", ("vision_altitude",): "vision"}.get(tuple(columns))
     return settings.updated({"datum": datum}) if datum and settings.datum == "auto" else settings
 
 
@@ -123,7 +131,7 @@ def _feeds(settings: AltitudeSettings) -> list[Feed]:
     if output := _FOR_AUTOPILOT.get(settings.autopilot_output):
         feeds.append(Feed(output, settings.feed_rate, lambda estimate: estimate.beam.time))
     if settings.publish_pose:
-        output = Output("altitude_pose", altitude_feeds.POSE, altitude_feeds.write_pose)
+        output = Output("altitude_pose", messages.POSE, altitude_feeds.write_pose)
         feeds.append(Feed(output, settings.feed_rate, lambda estimate: estimate.measured))
     return feeds
 
@@ -148,6 +156,11 @@ ALTITUDE = Definition(
         *(
             Input("gps_velocity", kind, messages.read_gps_velocity, match=Match.NAME, goes_with="gps")
             for kind in (messages.GPS_VELOCITY, messages.PLAIN_VELOCITY)
+        ),
+        # By name too, as most poses in a bag are another estimator's.
+        *(
+            Input("vision", kind, messages.read_vision, match=Match.NAME)
+            for kind in (messages.PLAIN_POSE, messages.POSE, ODOMETRY)
         ),
         Input("pressure", px4.AIR_DATA, px4.read_air_data, stamp=px4.stamp_of, fallback=True),
         Input("range", px4.DISTANCE_SENSOR, px4.read_distance, stamp=px4.stamp_of, fallback=True),

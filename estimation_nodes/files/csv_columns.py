@@ -13,7 +13,7 @@ from estimation_nodes.units import Unit, find_unit, unit_names
 # A name means the same in every file. The others, such as y0, are in the units of the user's model.
 _COLUMNS = {
     "time": "t clock_offset",
-    "length": "x y z sensor_x sensor_y sensor_z altitude gps_altitude range height barometer_drift",
+    "length": "x y z sensor_x sensor_y sensor_z altitude gps_altitude vision_altitude range height barometer_drift",
     "speed": "vz range_rate gps_climb_rate",
     "acceleration": "vertical_acceleration",
     "pressure": "pressure",

@@ -1,11 +1,10 @@
 """Interacting multiple models for several causes that switch independently, such as each sensor's health.
 
-A hypothesis names one mode of every cause. There are too many to run, so only the likely ones and the leader's
-neighbours are kept: a variable-structure IMM. Each cause drives states of its own.
+A hypothesis names one mode of every cause. There are too many to run, so only the likeliest and the leader's
+neighbours are kept: the likely-model-set IMM of Li and Zhang. Each cause drives states of its own.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,15 +13,10 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.motion import LinearMotion
 
-Label = tuple[int, ...]
 Closed = frozenset[tuple[int, str]]
-"""The (cause, mode) that cannot hold just now: they do not begin, and give way to the ordinary mode."""
+"""The (cause, mode) that cannot hold just now. Their probability goes to the cause's first mode."""
 
 _BLOCK = 4  # states of one cause, at most
-_PARENTS = 5  # hypotheses whose neighbours may join
-_TRIAL = 0.2  # s of inflow by which a newcomer is ranked
-_EVICTION = 50.0  # switches a second out of a closed mode
-_NEAR_ZERO = 0.2  # what a fading state may still be when its mode ends
 _LEAST_WEIGHT = 1e-40  # keeps a hypothesis that nothing leads to defined
 
 
@@ -38,34 +32,27 @@ class Mode(NamedTuple):
     jump: Mapping[int, float] = {}
     """Standard deviation gained when the mode begins."""
     clears: tuple[int, ...] = ()
+    """States that are zero in this mode."""
     cost: float = 0.0
-    """Nats a second. Unlike a quick way out, it leaves no trace in the mode that would follow."""
+    """Nats a second that the mode must gain in likelihood to last."""
 
 
 class Cause(NamedTuple):
     states: tuple[int, ...]
     modes: tuple[Mode, ...]
     """The first is the ordinary one."""
-    fades: int | None = None
-    """A state that the first mode clears. That mode begins only where the state has come back to zero by itself."""
 
 
 class Hypotheses(NamedTuple):
-    """A set of labels, with the tables that a step needs."""
-
-    labels: tuple[Label, ...]
-    closed: Closed
-    rates: Array
-    """[j, i]: switches a second from i to j."""
-    leaving: Array
-    """Switches a second out of each, also to those that are not kept."""
-    jumps: Array
-    """[j, i, state]: the variance that such a switch adds."""
-    entries: Array
-    """[hypothesis, row, column]: where that entry of F or Q lies in the flattened blocks."""
-    costs: Array
+    blocks: Array
+    """[hypothesis, cause]: the number of its mode."""
     members: Array
     """[hypothesis, block]: 1 if it has that mode."""
+    entries: Array
+    """[hypothesis, row, column]: where that entry of F or Q lies in the flattened blocks."""
+    closed: Closed = frozenset()
+    required: Closed = frozenset()
+    """Every hypothesis must have one of these modes, if there are any."""
 
 
 class Belief(NamedTuple):
@@ -103,14 +90,11 @@ class SwitchingSystem:
             inside = np.arange(_BLOCK**2).reshape(_BLOCK, _BLOCK)[: len(place), : len(place)]
             self._entries[block][np.ix_(cause.states, cause.states)] = (block - len(listed)) * _BLOCK**2 + inside
         self._costs = np.array([mode.cost for _, _, mode in listed])
-        self._fading = [(index, cause.fades) for index, cause in enumerate(causes) if cause.fades is not None]
         self._motion = LinearMotion(dynamics, intensity)
-        self._hypotheses = lru_cache(32)(self._tables)
-        self._neighbours = lru_cache(512)(lambda label, closed: list(self._one_switch_from(label, closed)))
+        self._choices = lru_cache(16)(self._open)
 
     def start(self, mean: Array, covariance: Array) -> Belief:
-        hypotheses = self._hypotheses(((0,) * len(self._causes),), frozenset())
-        return Belief(hypotheses, np.ones(1), mean[None], covariance[None])
+        return Belief(self._hypotheses(self._firsts[None]), np.ones(1), mean[None], covariance[None])
 
     def discretise(self, step: float) -> tuple[Array, Array]:
         """The blocks of F and Q."""
@@ -120,7 +104,7 @@ class SwitchingSystem:
     def averaged(self, blocks: Array, chances: Array) -> Array:
         """The mean F or Q of modes with these chances, in the order of the blocks."""
         matrix = np.zeros((self.size, self.size))
-        for index, (states, *_) in enumerate(self._causes):
+        for index, (states, _) in enumerate(self._causes):
             own = np.flatnonzero(self.cause_of_block == index)
             matrix[np.ix_(states, states)] = np.tensordot(chances[own], blocks[own, : len(states), : len(states)], 1)
         return matrix
@@ -129,79 +113,67 @@ class SwitchingSystem:
         """The probability of each (cause, mode)."""
         return dict(zip(self.blocks, belief.weights.dot(belief.hypotheses.members).tolist(), strict=True))
 
-    def reselect(self, belief: Belief, closed: Closed) -> Belief:
-        """Drop the unlikely hypotheses. Those that join have no weight until the next prediction."""
-        labels, weights = belief.hypotheses.labels, belief.weights.tolist()
-        ranked = sorted(zip(weights, labels, strict=True), reverse=True)
-        scores = {label: weight for weight, label in ranked if weight > 1e3 * _LEAST_WEIGHT}
-        for weight, parent in ranked[:_PARENTS]:
-            for label, rate in self._neighbours(parent, closed):
-                scores[label] = scores.get(label, 0.0) + weight * min(rate * _TRIAL, 1.0) + (parent is ranked[0][1])
-        scores[ranked[0][1]] = math.inf
-        chosen = tuple(sorted(sorted(scores, key=scores.__getitem__)[-self._most :]))
-        old = {label: index for index, label in enumerate(labels)}
-        rows = [old.get(label, old[ranked[0][1]]) for label in chosen]
-        kept = np.array([weights[old[label]] if label in old else 0.0 for label in chosen])
-        return Belief(self._hypotheses(chosen, closed), kept / kept.sum(), belief.means[rows], belief.covariances[rows])
+    def reselect(self, belief: Belief, closed: Closed, required: Closed = frozenset()) -> Belief:
+        """Set which hypotheses the next switch may choose from."""
+        return belief._replace(hypotheses=belief.hypotheses._replace(closed=closed, required=required))
 
-    def predict(self, belief: Belief, step: float, F: Array, Q: Array, jump_scales: Array | float = 1.0) -> Belief:
-        """Mix, and move each Gaussian by its own modes' blocks. `jump_scales` multiplies each state's jump variance."""
-        hypotheses, weights, x, P = belief
-        count, size = x.shape
-        left = -np.expm1(-step * hypotheses.leaving)
-        joint = hypotheses.rates * (weights * left / hypotheses.leaving)
-        for cause, state in self._fading:
-            if (cause, self._causes[cause].modes[1].name) not in hypotheses.closed:
-                near = np.exp(-0.5 * x[:, state] ** 2 / (P[:, state, state] + _NEAR_ZERO**2))
-                joint *= 1 + hypotheses.members[:, self._firsts[cause], None] * (near - 1)
-        joint.flat[:: count + 1] = weights * np.exp(-step * (hypotheses.leaving + hypotheses.costs)) + _LEAST_WEIGHT
+    def predict(self, belief: Belief, step: float, F: Array, Q: Array) -> Belief:
+        """Let the modes switch for `step` seconds, if any. Then move each Gaussian by its own blocks of F and Q."""
+        hypotheses, weights, x, P = self._switched(belief, step) if step else belief
+        F, Q = F.take(hypotheses.entries), Q.take(hypotheses.entries)
+        return Belief(hypotheses, weights, (F @ x[:, :, None])[:, :, 0], F @ P @ F.transpose(0, 2, 1).copy() + Q)
+
+    def _switched(self, belief: Belief, step: float) -> Belief:
+        """The IMM's mixing, into the hypotheses that are likeliest after it.
+
+        Each cause's modes form a Markov chain with the transition exp(rates * step), so any number of switches fit in
+        a step. The causes are independent, so the transition between two hypotheses is the product of theirs.
+        """
+        old, weights, x, P = belief
+        chain, eviction, modes, allowed = self._choices(old.closed, old.required)
+        transition = chain.discretise(step)[0].clip(0).dot(eviction)[:, old.blocks.T]  # [block, cause, hypothesis]
+        weights = weights * np.exp(-step * old.members.dot(self._costs)) + _LEAST_WEIGHT
+        # The prior of every combination, as one product of the tables of two halves of the causes.
+        halves = [weights[None], np.ones((1, len(weights)))]
+        for cause, own in enumerate(modes):
+            half = 2 * cause >= len(modes)
+            halves[half] = (halves[half][:, None] * transition[own, cause]).reshape(-1, len(weights))
+        scores = np.where(allowed, halves[0].dot(halves[1].T).reshape(allowed.shape), -np.inf)
+        # A rare fault must be on trial before there is any evidence for it, so the leader's neighbours stay.
+        leader = np.unravel_index(scores.argmax(), scores.shape)
+        for cause in range(len(modes)):
+            scores[(*leader[:cause], slice(None), *leader[cause + 1 :])] += 1
+        count = min(self._most, np.count_nonzero(allowed))
+        chosen = np.unravel_index(np.argpartition(scores, -count, axis=None)[-count:], scores.shape)
+        blocks = np.column_stack([own[places] for own, places in zip(modes, chosen, strict=True)])
+        new = self._hypotheses(blocks)._replace(closed=old.closed, required=old.required)
+        joint = transition[blocks, np.arange(len(modes))].prod(axis=1) * weights + _LEAST_WEIGHT**2
         weights = joint.sum(axis=1)
         share = joint / weights[:, None]
         # Second moments about the mixture's mean: one product mixes them all, and few digits are lost.
         centre = belief.weights.dot(x)
         before = x - centre
         after = share.dot(before)
-        moments = share.dot((P + before[:, :, None] * before[:, None, :]).reshape(count, -1))
-        moments[:, :: size + 1] += (share[:, None, :] @ hypotheses.jumps)[:, 0] * jump_scales
-        P = moments.reshape(P.shape) - after[:, :, None] * after[:, None, :]
-        x = after + centre
-        for cause, state in self._fading:
-            c = P[:, state]
-            K = c * (hypotheses.members[:, self._firsts[cause]] / (np.abs(c[:, state]) + 1e-6))[:, None]
-            x, P = x - K * x[:, state, None], P - K[:, :, None] * c[:, None, :]
-        F, Q = F.take(hypotheses.entries), Q.take(hypotheses.entries)
-        P = F @ P @ F.transpose(0, 2, 1).copy() + Q
-        return Belief(hypotheses, weights / weights.sum(), (F @ x[:, :, None])[:, :, 0], P)
+        moments = share.dot((P + before[:, :, None] * before[:, None, :]).reshape(len(x), -1))
+        moments[:, :: self.size + 1] += (new.members * share.dot(1 - old.members)).dot(self._jumps)
+        P = moments.reshape(-1, self.size, self.size) - after[:, :, None] * after[:, None, :]
+        return Belief(new, weights / weights.sum(), after + centre, P)
 
-    def _open_rates(self, closed: Closed) -> Array:
-        rates, blocks = self._rates.copy(), [self.blocks[each] for each in closed]
-        rates[blocks] = 0
-        rates[self._firsts[self.cause_of_block[blocks]], blocks] = _EVICTION
-        return rates
+    def _open(self, closed: Closed, required: Closed) -> tuple[LinearMotion, Array, list[Array], Array]:
+        """The chain, the matrix that empties closed modes, each cause's open modes, and which combinations may be."""
+        rates, eviction = self._rates.copy(), np.eye(len(self._rates))
+        shut = np.array([self.blocks[each] for each in closed], int)
+        rates[shut] = eviction[shut] = 0
+        eviction[self._firsts[self.cause_of_block[shut]], shut] = 1
+        modes = [np.setdiff1d(np.flatnonzero(self.cause_of_block == each), shut) for each in range(len(self._causes))]
+        combinations = np.stack(np.meshgrid(*modes, indexing="ij"), axis=-1)
+        allowed = np.isin(combinations, [self.blocks.get(each, -1) for each in required]).any(axis=-1) | (not required)
+        chain = LinearMotion(rates - np.diag(rates.sum(axis=0)), np.zeros_like(rates))
+        return chain, eviction, modes, allowed
 
-    def _one_switch_from(self, label: Label, closed: Closed) -> Iterator[tuple[Label, float]]:
-        rates = self._open_rates(closed)
-        for cause, (mode, first) in enumerate(zip(label, self._firsts.tolist(), strict=True)):
-            for other in range(len(self._causes[cause].modes)):
-                if rate := rates.item(first + other, first + mode):
-                    yield (*label[:cause], other, *label[cause + 1 :]), rate
-
-    def _tables(self, labels: tuple[Label, ...], closed: Closed) -> Hypotheses:
-        blocks, count = np.array(labels) + self._firsts, len(labels)
-        open_rates = self._open_rates(closed)
-        differs = blocks[:, None] != blocks[None]
-        cause, rows = differs.argmax(axis=2), np.arange(count)
-        into, out_of = blocks[rows[:, None], cause], blocks[rows[None], cause]
-        members = np.zeros((count, len(open_rates)))
-        members[rows[:, None], blocks] = 1
-        entries = members.dot(self._entries.reshape(len(open_rates), -1)).astype(np.intp) + len(open_rates) * _BLOCK**2
-        return Hypotheses(
-            labels,
-            closed,
-            open_rates[into, out_of] * (differs.sum(axis=2) == 1),
-            members.dot(open_rates.sum(axis=0)) + 1e-12,
-            self._jumps[into] * (1 - np.eye(count))[:, :, None],
-            entries.reshape(count, self.size, self.size),
-            members.dot(self._costs),
-            members,
-        )
+    def _hypotheses(self, blocks: Array) -> Hypotheses:
+        count = len(self._rates)
+        members = np.zeros((len(blocks), count))
+        members[np.arange(len(blocks))[:, None], blocks] = 1
+        entries = members.dot(self._entries.reshape(count, -1)).astype(np.intp) + count * _BLOCK**2
+        return Hypotheses(blocks, members, entries.reshape(-1, self.size, self.size))

@@ -169,7 +169,8 @@ class Pipeline:
     def _step(self, stamp: int, innovations: Sequence[Innovation]) -> Step:
         if self._maybe_paused and self._coasted - stamp > self._window:
             self._coasted = -LAST_STAMP  # the silence was a pause, and the predictions ran ahead of the recording
-        estimate = self._estimate() if stamp > max(self._published, self._coasted) else None
+        is_due = stamp > max(self._published, self._coasted) and not getattr(self.estimator, "is_lost", False)
+        estimate = self._estimate() if is_due else None
         if estimate is not None:
             self._published = stamp
         return Step(stamp, estimate, innovations, None if estimate is None else self.estimator.snapshot())

@@ -13,6 +13,7 @@ from estimation_nodes.estimators.altitude import (
     GpsClimbRate,
     Inertial,
     Range,
+    VisionAltitude,
 )
 from estimation_nodes.estimators.altitude.measurements import GRAVITY, metres_per_pascal, pressure_at
 from estimation_nodes.estimators.altitude.sensors import is_placeholder
@@ -27,6 +28,8 @@ IMU = "sensor_msgs/msg/Imu"
 GPS = "sensor_msgs/msg/NavSatFix"
 GPS_VELOCITY = "geometry_msgs/msg/TwistWithCovarianceStamped"
 PLAIN_VELOCITY = "geometry_msgs/msg/TwistStamped"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
 RESET = "estimation_nodes/msg/AltitudeReset"
 STATE = "estimation_nodes/msg/AltitudeState"
 FEED_FRAME = "cleaned_range"
@@ -99,6 +102,13 @@ def read_gps_velocity(message: Any, time: float, context: Context) -> GpsClimbRa
         return GpsClimbRate(time, message.twist.linear.z)
     variance = noted("gps_velocity", float(message.twist.covariance[14]), context)
     return GpsClimbRate(time, message.twist.twist.linear.z, variance)
+
+
+def read_vision(message: Any, time: float, context: Context) -> VisionAltitude:
+    """The pose is in a frame with z up (REP 103)."""
+    if not hasattr(message.pose, "covariance"):
+        return VisionAltitude(time, message.pose.position.z)
+    return VisionAltitude(time, message.pose.pose.position.z, float(message.pose.covariance[14]))
 
 
 def read_imu(message: Any, time: float, context: Context) -> Inertial:

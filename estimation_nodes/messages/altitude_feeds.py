@@ -5,11 +5,9 @@ from typing import Any
 
 from estimation_nodes.estimators.altitude import AltitudeEstimate, AltitudeSettings
 from estimation_nodes.messages import px4
-from estimation_nodes.messages.altitude import FEED_FRAME, range_message
+from estimation_nodes.messages.altitude import FEED_FRAME, POSE, range_message
 from estimation_nodes.messages.common import covariance6, stamped
 from estimation_nodes.messages.types import MessageTypes, RosTypes
-
-POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 def write_pose(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:

@@ -12,11 +12,19 @@ from estimation_nodes.simulation.altitude_faults import FAULTS
 from estimation_nodes.simulation.scene import TRUTH
 
 
-@pytest.mark.parametrize("story", STORIES)
-def test_each_story_holds_on_two_draws_of_three(story):
-    sets = STORIES[story][1]
-    draws = (outcome(story, sets[seed % len(sets)], seed).faults for seed in range(3))
-    assert len(list(itertools.islice((faults for faults in draws if not faults), 2))) == 2
+KNOWN_FAILURES = {}
+
+
+def flights():
+    for (story, (_, sets)), seed in itertools.product(STORIES.items(), range(3)):
+        reason = KNOWN_FAILURES.get((story, seed))
+        marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
+        yield pytest.param(story, sets[seed % len(sets)], seed, marks=marks)
+
+
+@pytest.mark.parametrize(("story", "sensors", "seed"), list(flights()))
+def test_each_flight_of_each_story_holds(story, sensors, seed):
+    assert outcome(story, sensors, seed).faults == []
 
 
 def simulated(seconds, **scene):

@@ -61,6 +61,25 @@ def test_it_equals_filterpys_imm_over_all_pairs_of_modes(most, tolerance):
     assert len(belief.weights) == most
 
 
+@pytest.mark.parametrize("step", [0.01, 3.0, 60.0, 1e5])
+def test_the_modes_follow_their_markov_chains_over_any_step(step):
+    system = SwitchingSystem(CAUSES, 4)
+    belief, expected = system.start(np.zeros(2), np.eye(2)), np.array([[1.0, 0.0]] * 2)
+    for span in (1.0, step):
+        belief = system.predict(belief, span, *system.discretise(span))
+        for cause, (up, down) in enumerate(RATES):
+            expected[cause] = expm(span * np.array([[-up, up], [down, -down]])) @ expected[cause]
+    assert [system.chances(belief)[cause, "wild"] for cause in range(2)] == pytest.approx(expected[:, 1])
+
+
+def test_no_hypothesis_lacks_all_of_the_required_modes():
+    system = SwitchingSystem(CAUSES, 4)
+    belief = system.reselect(system.start(np.zeros(2), np.eye(2)), frozenset(), frozenset({(0, "quiet"), (1, "quiet")}))
+    belief = system.predict(belief, 1e3, *system.discretise(1.0))
+    first, second = (up / down for up, down in RATES)  # the odds of each being wild
+    assert sorted(belief.weights) == pytest.approx(sorted(np.array([1, first, second]) / (1 + first + second)))
+
+
 def test_a_closed_mode_does_not_begin():
     system, belief = run(4, frozenset({(0, "wild")}))
     assert system.chances(belief)[0, "wild"] == 0

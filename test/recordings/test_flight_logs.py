@@ -65,6 +65,42 @@ def test_gps_speed_is_read_up_positive_and_goes_with_gps(cli, tmp_path, make):
     assert "gps_velocity" not in replayed(cli, log, "--topic", "gps:=")[1]["topics"]
 
 
+@pytest.mark.parametrize(
+    ("name", "fields", "variance"),
+    [
+        ("vehicle_visual_odometry", {"position[0]": 0.0, "position[1]": 0.0, "position[2]": -Z}, 0.0),
+        ("vehicle_mocap_odometry", {"z": -Z} | {f"pose_covariance[{index}]": index / 100 for index in range(21)}, 0.11),
+        ("vehicle_vision_position", {"z": np.where(TIME < 2, np.nan, -Z)}, 0.0),
+        ("VISP", {"CTimeMS": (MICROS / 1000).astype(int), "PZ": -Z, "PErr": 0.2, "Ign": (TIME < 2).astype(int)}, 0.04),
+    ],
+)
+def test_vision_is_read_up_positive_at_the_time_when_it_was_taken(cli, tmp_path, name, fields, variance):
+    if name == "VISP":
+        log = write_dataflash(tmp_path / "flight.bin", [(name, {"TimeUS": MICROS + 50_000} | fields)])
+    else:
+        log = write_ulog(tmp_path / "flight.ulg", [(name, {"timestamp": MICROS} | fields)])
+    assert read_log(log)[0]["/vision"][0][1].pose.covariance[14] == pytest.approx(variance)
+    rows, summary, _ = replayed(cli, log)
+    assert (summary["verdict"], summary["final_state"]["datum"]) == ("ok", "vision")
+    assert np.abs(rows["z"] - 2 * rows["t"])[20:].max() < 0.05
+
+
+@pytest.mark.parametrize("has_baro", [False, True])
+def test_an_old_copters_barometer_is_in_ctun_and_a_newer_ones_is_not_read_twice(cli, tmp_path, has_baro):
+    tables = [("CTUN", {"TimeUS": MICROS, "BarAlt": noisy(Z, 0.1, 0)})]
+    tables += [("BARO", {"TimeUS": MICROS, "Press": pressure(0)})] * has_baro
+    log = write_dataflash(tmp_path / "flight.bin", tables)
+    assert {topic: len(each) for topic, each in read_log(log)[0].items()} == {"/pressure": len(TIME)}
+    rows = replayed(cli, log)[0]
+    assert np.abs(rows["z"] - 2 * rows["t"] - 100 * has_baro)[20:].max() < 0.4
+
+
+def test_the_second_barometer_is_named_as_such(cli, tmp_path):
+    _, summary, _ = replayed(cli, ardupilot(tmp_path, pressure(0), pressure(1, 3 * (TIME - 10).clip(0))))
+    assert {each["sensor"] for each in summary["findings"] if each["level"] != "ok"} == {"pressure_2"}
+    assert "pressure_2" in summary["consistency"]  # the report's lanes have these names
+
+
 @pytest.mark.parametrize("make", [px4, ardupilot])
 def test_the_second_barometer_outvotes_the_first_and_the_run_says_so(cli, tmp_path, make):
     log = make(tmp_path, pressure(0, 3 * (TIME - 10).clip(0)), pressure(1, 5.0))

@@ -117,3 +117,16 @@ def test_damage_costs_only_the_messages_that_it_hits(tmp_path):
     assert 37 <= len(topics["/pressure"]) < 40
     assert {each.fluid_pressure for _, each in topics["/pressure"]} == {101325}
     assert "damaged in places" in notes
+
+
+def test_a_bank_is_corrected_by_an_attitude_that_comes_faster_than_the_forces(cli, tmp_path):
+    entries = [ARDUPILOT]
+    for time in np.arange(1, 30, 0.5):
+        roll, boot = np.interp(time, [10, 12, 20, 22], [0, 0.7, 0.7, 0]), {"time_boot_ms": round(1000 * time)}
+        entries += [(time, VEHICLE, "ATTITUDE", boot | {"roll": roll})]
+        if time % 1 == 0:
+            entries += [(time, VEHICLE, "SCALED_IMU", boot | {"zacc": round(-1000 / math.cos(roll))})]
+            entries += [barometer(time, time, altitude=54.0)]
+        entries += [(time + 0.1, VEHICLE, "RANGEFINDER", {"distance": 54 / math.cos(roll)})]
+    cli("replay", "altitude", write_tlog(tmp_path / "a.tlog", entries), "--out", tmp_path / "out")
+    assert np.abs(read_csv(tmp_path / "out/estimates.csv")["height"][5:] - 54).max() < 1

@@ -1,8 +1,15 @@
-"""Altitude, climb rate and height above ground from a barometer, a rangefinder, an IMU and GPS."""
+"""Altitude, climb rate and height above ground from a barometer, a rangefinder, an IMU, GPS and vision."""
 
 from estimation_nodes.estimators.altitude.estimate import AltitudeEstimate
 from estimation_nodes.estimators.altitude.estimator import AltitudeEstimator
-from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range
+from estimation_nodes.estimators.altitude.measurements import (
+    Barometric,
+    GpsAltitude,
+    GpsClimbRate,
+    Inertial,
+    Range,
+    VisionAltitude,
+)
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 
 __all__ = [
@@ -14,4 +21,5 @@ __all__ = [
     "GpsClimbRate",
     "Inertial",
     "Range",
+    "VisionAltitude",
 ]

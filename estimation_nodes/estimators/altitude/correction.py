@@ -1,145 +1,172 @@
-"""Takes one sample of a barometer, a rangefinder or a receiver into the state."""
+"""Takes one sample of any sensor but the IMU into the state."""
 
 import math
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.altitude import delay, model, steps
+from estimation_nodes.estimators.altitude import delay, model
 from estimation_nodes.estimators.altitude import hypotheses as h
-from estimation_nodes.estimators.altitude.echo import is_far
-from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, GpsClimbRate, Range
+from estimation_nodes.estimators.altitude.echo import BLIND
+from estimation_nodes.estimators.altitude.measurements import (
+    GRAVITY,
+    Barometric,
+    GpsAltitude,
+    GpsClimbRate,
+    Range,
+    VisionAltitude,
+)
 from estimation_nodes.estimators.altitude.model import AltitudeModel
+from estimation_nodes.estimators.altitude.sensor_state import BURSTS, GUSTS, PROOF_TIME, Run, SensorState
 from estimation_nodes.estimators.altitude.sensors import (
     BAROMETERS,
     GPS,
     GPS_VELOCITY,
     IMU,
     LIVE,
+    NOISES,
     POSITION,
     PRESSURE,
     RANGE,
+    RECEIVER,
     SENSORS,
-    believed,
+    VISION,
     noise_of,
 )
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
-from estimation_nodes.estimators.altitude.state import Moment, State
-from estimation_nodes.estimators.altitude.watch import BURSTS, GUSTS, Run, Watch
+from estimation_nodes.estimators.altitude.state import Snapshot, State
 from estimation_nodes.estimators.base import Innovation, Use
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.likely_modes import Belief
 
-_DATUMS = ("barometer", "gps", "ground", "")  # in the order in which `auto` prefers them
-_STUCK_TRAVEL = 1.0  # m that the vehicle may move under a coarse sensor's one value
+Sample = Barometric | GpsAltitude | GpsClimbRate | Range | VisionAltitude
+
+_DATUMS = ("barometer", "gps", "vision", "ground", "")  # in the order in which `auto` prefers them
 _SCALE_STDDEV = 0.03  # of the barometer, once GPS can tell it
-_NEW_FIX = 2.0  # times the last stated variance; past that, a fix has a new error
+_PORT_ERROR = 0.003 / (2 * GRAVITY)  # s²/m; a static port takes in that share of the dynamic pressure
+_TURN_RATE = 0.3  # rad/s by which the tilt may have changed since it was given
+_STUCK_TIME, _STUCK_TRAVEL, _MOVING = 1.0, 1.0, 0.3  # s, m and m/s
+_STEP_TIME = 1.0  # s for which impulses must agree to be a step
+# Small steps of the ground are common and are believed soon. A large step must outlast any burst of equal spikes.
+_GROUND_STEP_TIME, _GROUND_TIME_PER_METRE, _LONGEST_BURST = 0.05, 0.12, 1.2  # s
 
 
 class Corrector:
-    """It changes the moment's state, which must be a copy that was advanced to the sample's time."""
+    """It changes the snapshot's state, which must be a copy that was advanced to the sample's time."""
 
     def __init__(self, settings: AltitudeSettings, altitude_model: AltitudeModel) -> None:
         self._settings, self._model = settings, altitude_model
         self._rows = {name: altitude_model.row(*sensor.states) for name, sensor in SENSORS.items()}
 
-    def correct(self, moment: Moment, sample: Barometric | GpsAltitude | GpsClimbRate | Range) -> Innovation | None:
+    def correct(self, snapshot: Snapshot, sample: Sample) -> Innovation | None:
         if isinstance(sample, Range):
-            return self._take_range(moment, sample)
+            return self._take_range(snapshot, sample)
         if isinstance(sample, Barometric):
-            return self._take(moment, _barometer(moment.state, sample.sensor), sample.altitude, sample.variance)
-        if isinstance(sample, GpsAltitude):
-            return self._take(moment, GPS, sample.altitude, sample.variance)
-        if not (sample.climb_rate or GPS_VELOCITY in moment.state.watches):
+            return self._take(snapshot, _barometer(snapshot.state, sample.sensor), sample.altitude, sample.variance)
+        if not isinstance(sample, GpsClimbRate):
+            name = GPS if isinstance(sample, GpsAltitude) else VISION
+            return self._take(snapshot, name, sample.altitude, sample.variance)
+        if not (sample.climb_rate or GPS_VELOCITY in snapshot.state.sensors):
             return None  # drivers that know only the speed over ground send exact zeros
-        return self._take(moment, GPS_VELOCITY, sample.climb_rate, sample.variance)
+        return self._take(snapshot, GPS_VELOCITY, sample.climb_rate, sample.variance)
 
-    def _take_range(self, moment: Moment, sample: Range) -> Innovation | None:
-        state, distance, cosine = moment.state, sample.distance, moment.tilt_cosine
-        if distance is not None or sample.too_close:
-            state.echo = state.echo.counted(sample.too_close)
+    def _take_range(self, snapshot: Snapshot, sample: Range) -> Innovation | None:
+        state, distance, cosine = snapshot.state, sample.distance, snapshot.tilt_cosine
+        noise = math.sqrt(max(self._settings.range_stddev**2, sample.variance)) if distance else 0.0
         if sample.too_close:
-            state.too_close = state.time
+            state.too_close, state.echo = state.time, state.echo.counted(state.time, None, state.travel, noise)
             self._keep_low(state)
-        if distance is None or state.echo.rules_out(distance) or cosine < math.cos(self._settings.max_tilt):
+        if distance is None or cosine < math.cos(self._settings.max_tilt):
             return None
-        height, innovation, before = distance * cosine, None, state.watches.get(RANGE)
+        height, innovation, before = distance * cosine, None, state.sensors.get(RANGE)
+        state.echo = state.echo.counted(state.time, height, state.travel, noise)
+        if height < state.echo.reach:
+            state.scattered = state.time
+        if state.echo.rules_out(distance):
+            return None
         known = before is not None and state.echo.matches(state.time, height, before.variance)
         if not (known and state.echo.is_carried):
-            innovation = self._take(moment, RANGE, distance, sample.variance, cosine)
-            if not innovation or state.watches[RANGE].trusted < state.time:
+            turn = _TURN_RATE * min(state.time - snapshot.tilt[0], 1.0)
+            tilt_variance = (distance * turn) ** 2 * (1 - cosine * cosine)
+            innovation = self._take(snapshot, RANGE, distance, sample.variance, cosine, tilt_variance)
+            if not innovation or state.sensors[RANGE].accepted < state.time:
                 return innovation
             if not known:
                 proven = before and not before.is_unproven
                 state.echo = state.echo.moved_to(height, height + state.ground - state.altitude if proven else 0.0)
             state.height, state.ground = height, state.altitude - height
         vehicle = state.travel, state.covariance.item(h.CLIMB_RATE, h.CLIMB_RATE), IMU in state.live
-        state.echo = state.echo.followed(state.time, height, state.watches[RANGE].variance, *vehicle)
+        state.echo = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
         return innovation
 
     def _keep_low(self, state: State) -> None:
         """After a near echo, "too close" puts the vehicle between that and the ground, unless it has plainly left."""
-        watch, row = state.watches.get(RANGE), self._rows[RANGE]
-        if watch and not (state.echo.is_carried or is_far(state.height) or is_far(state.altitude - state.ground)):
+        sensor = state.sensors.get(RANGE)
+        if sensor and not state.echo.is_carried and max(state.height, state.altitude - state.ground) < BLIND:
             height = state.altitude + state.expected(h.RANGE_OFFSET)
             if (bound := min(max(height, 0.0), state.height)) != height:
-                state.belief = model.fuse(state.belief, row, bound, watch.variance, watch.impulses).belief
+                state.belief = model.fuse(
+                    state.belief, self._rows[RANGE], bound, sensor.variance, sensor.impulses
+                ).belief
 
-    def _take(self, moment: Moment, name: str, reading: float, stated: float, scale: float = 1.0) -> Innovation | None:
-        state = moment.state
-        new = name not in state.watches
-        watch = Watch(BURSTS if name == RANGE else GUSTS) if new else state.watches[name].copy()
-        state.watches = {**state.watches, name: watch}
-        if reading == watch.value and self._settings.detect_stuck:
-            moved = abs(state.travel - watch.travel) > _STUCK_TRAVEL + 5 * math.sqrt(watch.variance)
-            if watch.is_held(state.time, moved and name in POSITION):
-                state.outlier_probability = max(state.outlier_probability, float(watch.run is not None))
-                return None
-        self._set_noise(state, name, watch, stated)
-        was_trusted, value = watch.trusted == watch.heard, reading * scale
-        innovation = self._start(moment, name, watch, value) if new else self._fuse(state, name, watch, value)
-        watch.heard = state.time
-        if reading != watch.value:
-            smooth = was_trusted and innovation.status == Use.FUSED and watch.trusted == state.time
-            watch.follow_value(state.time, reading, state.travel, smooth)
+    def _take(
+        self, snapshot: Snapshot, name: str, reading: float, stated: float, scale: float = 1.0, extra: float = 0.0
+    ) -> Innovation | None:
+        """The value is `reading * scale`, and its variance the sensor's plus `extra`."""
+        state = snapshot.state
+        new = name not in state.sensors
+        sensor = SensorState(BURSTS if name == RANGE else GUSTS, state.time) if new else state.sensors[name].copy()
+        state.sensors = {**state.sensors, name: sensor}
+        if reading == sensor.value and self._settings.detect_stuck and name in POSITION and _is_stale(state, name):
+            state.outlier_probability = max(state.outlier_probability, float(sensor.run is not None))
+            return None
+        self._set_noise(state, name, stated)
+        was_accepted, value = sensor.accepted == sensor.heard, reading * scale
+        innovation = self._start(snapshot, name, value) if new else self._fuse(state, name, value, extra)
+        sensor.heard = state.time
+        state.is_lost &= name not in POSITION or sensor.accepted < state.time
+        if reading != sensor.value:
+            smooth = was_accepted and innovation.status == Use.FUSED and sensor.accepted == state.time
+            sensor.note_change(state.time, reading, smooth)
         return innovation
 
-    def _set_noise(self, state: State, name: str, watch: Watch, stated: float) -> None:
-        setting = getattr(self._settings, SENSORS[name].setting)
+    def _set_noise(self, state: State, name: str, stated: float) -> None:
+        setting = getattr(self._settings, NOISES[name].setting)
+        whole, first, least = noise_of(name, stated, setting)
         if name == GPS:
-            whole = believed(name, stated) or setting**2
-            if whole > _NEW_FIX * state.gps_variance:
+            if whole > 2 * state.gps_variance:  # the first fix, or a much worse one, has a new error
                 state.belief = model.widen(state.belief, self._model.row(h.GPS_WANDER), whole - state.gps_variance)
             state.gps_variance = whole
-        if not self._settings.learn_noise:
-            watch.factor = 1.0
-        watch.set_noise(*noise_of(name, stated, setting), setting)
+        elif name == GPS_VELOCITY:
+            state.speed_variance = whole
+        state.sensors[name].set_noise(first, least, setting, self._settings.learn_noise)
 
-    def _start(self, moment: Moment, name: str, watch: Watch, value: float) -> Innovation:
-        state, datum, variance = moment.state, SENSORS[name].datum, watch.variance
-        watch.started = watch.trusted = state.time
+    def _start(self, snapshot: Snapshot, name: str, value: float) -> Innovation:
+        state, sensor, datum = snapshot.state, snapshot.state.sensors[name], SENSORS[name].datum
         if name == GPS:
             state.belief = model.widen(state.belief, self._model.row(h.BAROMETER_SCALE), _SCALE_STDDEV**2)
-        if datum and self._becomes_datum(moment, datum):
+        if datum and self._becomes_datum(snapshot, datum):
             state.datum = datum
-        state.first = min(state.first, state.time)
+        sensor.accepted, state.first = state.time, min(state.first, state.time)
         row, shift = self._reading(state, name)
-        if name == GPS_VELOCITY:  # it has no offset to find
-            state.belief = model.fuse(state.belief, row, value + shift, variance, watch.impulses).belief
+        if name in POSITION:
+            self._set_level(state, name, row, value + shift)
         else:
-            self._adopt_first(state, name, state.belief, row, value + shift)
-        return Innovation(state.time, name, (value,), (0.0,), (variance,), 0.0, 0.0, Use.STARTED)
+            state.belief = model.fuse(state.belief, row, value + shift, sensor.variance, sensor.impulses).belief
+        return Innovation(state.time, name, (value,), (0.0,), (sensor.variance,), 0.0, 0.0, Use.STARTED)
 
-    def _becomes_datum(self, moment: Moment, datum: str) -> bool:
+    def _becomes_datum(self, snapshot: Snapshot, datum: str) -> bool:
         if self._settings.datum != "auto":
             return datum == self._settings.datum
-        return not moment.is_settled("auto") and _DATUMS.index(datum) < _DATUMS.index(moment.state.datum)
+        return not snapshot.is_settled("auto") and _DATUMS.index(datum) < _DATUMS.index(snapshot.state.datum)
 
-    def _adopt_first(self, state: State, name: str, belief: Belief, row: Array, value: float) -> None:
+    def _set_level(self, state: State, name: str, row: Array, value: float) -> None:
         """The datum's sensor sets z, leaving what the others read as it was. Any other sets its own offset."""
-        direction, before = self._model.row(SENSORS[name].offset), state.altitude
+        offsets = {each: h.BAROMETER_DATUM if each == PRESSURE else SENSORS[each].offset for each in state.sensors}
+        direction, before = self._model.row(offsets.pop(name)), state.altitude
         if state.datum and SENSORS[name].datum == state.datum:
-            others = [SENSORS[other].offset for other in POSITION if other != name and other in state.watches]
-            direction = self._model.row(h.ALTITUDE) - self._model.row(*others)
-        state.belief = model.adopt(belief, row, value, state.watches[name].variance, direction)
+            state.drifts = {}
+            direction = self._model.row(h.ALTITUDE) - self._model.row(
+                *(offsets[each] for each in offsets if each in POSITION)
+            )
+        state.belief = model.adopt(state.belief, row, value, state.sensors[name].variance, direction)
         state.ground += state.altitude - before
         if name == PRESSURE or state.base is not None:
             state.base = state.altitude - (0.0 if state.base is None else before - state.base)
@@ -147,58 +174,107 @@ class Corrector:
     def _reading(self, state: State, name: str) -> tuple[Array, float]:
         """The row that a sensor reads, once this shift is added to its value."""
         row = self._rows[name].copy()
-        if SENSORS[name].input == GPS:
+        if name in RECEIVER:
             return delay.delayed(state, row, of_speed=name == GPS_VELOCITY)
-        if name in BAROMETERS and state.base is not None and GPS in state.watches:
-            row[h.BAROMETER_SCALE] = state.altitude - state.base
+        if name in BAROMETERS and state.base is not None and GPS in state.sensors:
+            climbed, gps = state.altitude - state.base, state.witnesses().get(GPS)
+            if not gps or gps.run or not state.is_sound(h.GPS):
+                return row, -climbed * state.mean[h.BAROMETER_SCALE]  # only GPS may teach the scale, and no IMU
+            row[h.BAROMETER_SCALE] = climbed
         return row, 0.0
 
-    def _fuse(self, state: State, name: str, watch: Watch, value: float) -> Innovation:
-        before, variance, (row, shift) = state.belief, watch.variance, self._reading(state, name)
-        if SENSORS[name].input == GPS:
-            variance += delay.blur(state, of_speed=name == GPS_VELOCITY)
-        fused = model.fuse(before, row, value + shift, variance, watch.impulses)
+    def _fuse(self, state: State, name: str, value: float, extra: float) -> Innovation:
+        sensor, before, (row, shift) = state.sensors[name], state.belief, self._reading(state, name)
+        if name in BAROMETERS:
+            extra += (_PORT_ERROR * state.mean[h.CLIMB_RATE] ** 2) ** 2
+        fused = model.fuse(before, row, value + shift, sensor.variance + extra, sensor.impulses)
         state.belief, status, impulse = fused.belief, Use.FUSED, min(max(1 - fused.weights[0], 0.0), 1.0)
-        watch.impulses = watch.impulses.after(fused.weights)
-        watch.protests = (*watch.protests[-2:], fused.residual + state.mean[h.AIR] * (name in BAROMETERS))
-        watch.learn(state.time, value, impulse)
+        sensor.impulses = sensor.impulses.after(fused.weights)
+        sensor.residual = fused.residual + state.mean[h.AIR] * (name in BAROMETERS)
+        sensor.learn_noise(state.time, value, impulse)
         if impulse > 0.5 and name in POSITION:
-            run = watch.follow_run(state.time, fused.residual)
-            gusts = name in BAROMETERS and state.review.gusty
-            if run.length > 1 and run.is_level and not gusts and sum(fused.weights[2:]) > 0.5:
+            run = sensor.extend_run(state.time, fused.residual)
+            if run.length > 1 and run.is_level and sum(fused.weights[2:]) > 0.5:
                 state.belief = before  # impulses that agree are not independent, and would drag the state
-            if steps.is_true_step(name, watch, run):
+            if _is_step(name, sensor, run):
                 state.belief, status = before, Use.REACQUIRED
                 self._reacquire(state, name, run, row, value + shift)
         if impulse <= 0.5 or status == Use.REACQUIRED:
-            if state.time - watch.trusted > LIVE and state.trusted(POSITION, but=name):
+            if state.time - sensor.accepted > LIVE and state.witnesses(but=name):
                 state.withheld += before.weights.dot(before.means[:, h.ALTITUDE]).item() - state.altitude
-            watch.trusted, watch.run = state.time, None
+            sensor.accepted, sensor.run = state.time, None
         squared = fused.residual**2 / fused.variance
         return Innovation(state.time, name, (value,), (fused.residual,), (fused.variance,), squared, impulse, status)
 
     def _reacquire(self, state: State, name: str, run: Run, row: Array, value: float) -> None:
         """What stepped was the sensor's first level, or its offset or the ground, or the vehicle."""
-        watch, belief, speed = state.watches[name], state.belief, self._model.row(h.CLIMB_RATE)
-        if steps.was_never_right(watch, run):
-            watch.started = state.time
-            self._adopt_first(state, name, model.widen(belief, speed, run.slope**2 * (len(state.live) < 2)), row, value)
-        elif steps.is_own_step(state, name, run, IMU in state.live):
-            watch.step = (state.time, run.residual)
-            state.belief = model.adopt(belief, row, value, watch.variance, self._model.row(SENSORS[name].step))
+        sensor, speed = state.sensors[name], self._model.row(h.CLIMB_RATE)
+        if sensor.is_unproven and sensor.accepted - sensor.started < run.time - run.start:
+            sensor.started, state.belief = (
+                state.time,
+                model.widen(state.belief, speed, run.slope**2 * (len(state.live) < 2)),
+            )
+            self._set_level(state, name, row, value)
+        elif _is_own_step(state, name, run):
+            is_gust = name in BAROMETERS and not state.is_sound(h.AIRFLOW)
+            offset = self._model.row(h.AIR if is_gust else SENSORS[name].offset)
+            sensor.step = (state.time, 0.0 if is_gust else run.residual)
+            if SENSORS[name].relocalises:
+                state.drifts = {each: drift for each, drift in state.drifts.items() if each != name}
+            state.belief = model.adopt(state.belief, row, value, sensor.variance, offset)
         else:
-            belief = model.widen(belief, speed, 1.0 + run.slope**2)
-            state.belief = model.adopt(belief, row, value, watch.variance, self._model.row(h.ALTITUDE))
-        watch.impulses, watch.recent = watch.impulses.after([1.0, 0.0, 0.0, 0.0]), ()
-        watch.reacquisitions += 1
+            belief = model.widen(state.belief, speed, 1.0 + run.slope**2)
+            state.belief = model.adopt(belief, row, value, sensor.variance, self._model.row(h.ALTITUDE))
+        sensor.impulses, sensor.recent = sensor.impulses.after([1.0, 0.0, 0.0, 0.0]), ()
+        sensor.residual = 0.0
+        sensor.reacquisitions += 1
+
+
+def _is_step(name: str, sensor: SensorState, run: Run) -> bool:
+    needed = _STEP_TIME
+    if name == RANGE:
+        needed = min(_GROUND_STEP_TIME + _GROUND_TIME_PER_METRE * abs(run.residual), _LONGEST_BURST)
+    if sensor.is_unproven:
+        needed = min(needed, PROOF_TIME)
+    return run.length > 2 and not run.interrupted and run.time - run.start >= needed
+
+
+def _is_own_step(state: State, name: str, run: Run) -> bool:
+    """Whether any other sensor did not see it. An IMU can say so only of a step that came between two samples."""
+
+    def is_alike(residual: float) -> bool:
+        return abs(residual - run.residual) < abs(run.residual) / 2
+
+    sound = [
+        each
+        for other, each in state.witnesses(but=name).items()
+        if other == RANGE or state.is_sound(SENSORS[other].cause)
+    ]
+    if sound:
+        return not all(is_alike(each.residual) for each in sound)
+    return IMU in state.live and run.start - state.sensors[name].accepted < LIVE and is_alike(run.first)
+
+
+def _is_stale(state: State, name: str) -> bool:
+    """Whether a repeated reading is an old one: the sensor is too noisy to repeat, or others see the vehicle move."""
+    sensor, speed = state.sensors[name], state.mean[h.CLIMB_RATE]
+    moving = abs(speed) > _MOVING and bool(state.witnesses(but=name))
+    sensor.missed += moving * speed * min(state.time - sensor.repeated, LIVE)
+    sensor.repeated, sensor.repeats, rests = state.time, sensor.repeats + 1, SENSORS[name].rests
+    noisy = sensor.is_too_noisy_to_repeat and not (rests and sensor.resolution > NOISES[name].finest)
+    moved = abs(sensor.missed) > _STUCK_TRAVEL + 5 * math.sqrt(sensor.variance)
+    sensor.stuck |= (
+        (moved or (noisy and not rests)) and state.time - sensor.changed > _STUCK_TIME and sensor.repeats > 3
+    )
+    return sensor.stuck or noisy or moving
 
 
 def _barometer(state: State, sensor: str) -> str:
     """A new name takes a free place, or that of a barometer which has fallen silent."""
     if sensor not in state.barometers:
-        places = [place for place, name in enumerate(BAROMETERS) if name not in state.watches]
-        places += [place for place, name in enumerate(BAROMETERS) if name in state.watches and state.is_silent(name)]
-        if not places:
+        heard = [state.sensors[name].heard if name in state.sensors else -math.inf for name in BAROMETERS]
+        if state.time - min(heard) < LIVE:
             raise Rejected("third_barometer", f"two barometers are in use, so {sensor!r:.80} is left out")
-        state.barometers = (*state.barometers[: places[0]], sensor, *state.barometers[places[0] + 1 :])
+        place = heard.index(min(heard))
+        state.barometers = (*state.barometers[:place], sensor, *state.barometers[place + 1 :])
     return BAROMETERS[state.barometers.index(sensor)]

@@ -2,15 +2,13 @@
 
 import bisect
 
-from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, CLIMB_RATE, GPS_ALTITUDE_LAG, GPS_DELAY
+from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, CLIMB_RATE, GPS_DELAY
 from estimation_nodes.estimators.altitude.state import State
 from estimation_nodes.filters.arrays import Array
 
 Path = tuple[tuple[float, float, float], ...]
 
 _LONGEST_DELAY = 1.0  # s
-_SMOOTHING, _BLUR = 0.7, 0.05  # s, and the share of the change within that time
-_LEAST_SLOPE = 0.7  # m/s or m/s²; a reading that changes more slowly would teach the delay only noise
 _SLOPE_SPAN = 0.2  # s either side, over which the acceleration at the fix's time is taken
 
 
@@ -24,9 +22,7 @@ def extended(path: Path, start: float, span: float, acceleration: float) -> Path
 
 def delayed(state: State, row: Array, of_speed: bool) -> tuple[Array, float]:
     """The row for a late reading, linear about the present estimate, and what to add to the value."""
-    delays = [GPS_DELAY] if of_speed else [GPS_DELAY, GPS_ALTITUDE_LAG]
-    learnt = sum(map(state.expected, delays))
-    delay, path = min(max(learnt, 0.0), _LONGEST_DELAY), state.path
+    delay, path = min(max(state.expected(GPS_DELAY), 0.0), _LONGEST_DELAY), state.path
     if path:
         (speed, height), (now, speed_now, height_now) = _at(path, state.time - delay), path[-1]
         gained, shift = speed_now - speed, height_now - height - speed_now * delay
@@ -39,17 +35,8 @@ def delayed(state: State, row: Array, of_speed: bool) -> tuple[Array, float]:
         shift = gained
     else:
         row[CLIMB_RATE], slope = -delay, state.expected(CLIMB_RATE) - gained
-    slope *= abs(slope) > _LEAST_SLOPE
-    row[delays] = -slope
+    row[GPS_DELAY] = -slope
     return row, shift - slope * delay
-
-
-def blur(state: State, of_speed: bool) -> float:
-    """The variance by which a receiver's own smoothing spoils a reading, while the vehicle changes its speed."""
-    if not state.path:
-        return 0.0
-    gained = state.path[-1][1] - _at(state.path, state.time - _SMOOTHING)[0]
-    return (_BLUR * gained * (1.0 if of_speed else _SMOOTHING)) ** 2
 
 
 def _at(path: Path, time: float) -> tuple[float, float]:

@@ -1,39 +1,27 @@
-"""Whether a rangefinder's echo is the ground, or something that travels with the vehicle.
+"""Whether a rangefinder's echo is the ground. A false one is known by one of four signs.
 
-Fog, a covered lens, a slung load and a frozen driver all read a distance that ignores the vehicle's climb. Four
-stories predict the change of the mean distance from one half second to the next, and a hidden Markov model weighs them.
+- It is far, among samples that mostly say "too close".
+- It scatters from one sample to the next by more than any ground does.
+- It is near, and the ground was far just before.
+- It ignores the vehicle's climb, as fog, a covered lens, a slung load and a frozen driver all do.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from estimation_nodes.filters.arrays import Array
-
-_BLOCK = 0.5  # s
-# Level ground, a slope, something fixed to the vehicle, something that swings. [i, j]: from i to j in one block.
-_SWITCHES = np.array([[0, 2e-2, 2e-4, 1e-5], [5e-2, 0, 2e-4, 1e-5], [2e-3, 1e-3, 0, 2e-2], [2e-3, 1e-3, 2e-2, 0]])
-_SWITCHES += np.diag(1 - _SWITCHES.sum(axis=1))
-_LEAST_STORY = 1e-12  # keeps the odds of any two defined
-_SLOPE_CHANGE = 0.12  # m/s in a block
-_SLOPE_KEPT = 0.9
-_SWING = 0.2  # m/s
-_LEAST_CHANGE = 0.015  # m
-_STEP_SCALE = 1.5  # m; steps of the ground follow a Cauchy distribution this wide
-_STEP_CHANCE = 0.02  # in one block
-_CARRIED_DISTANCE = 1.5  # m; the mean of an exponential distribution
-_CARRIED_ODDS = 0.1  # against the ground, for a new echo
-_SAME_DISTANCE, _SAME_SHARE = 0.5, 0.3  # m, and of the distance, by which one thing's echo may vary
-_VARIED = 0.1  # m
-_NEAR = 4.0  # m
+_GAIN, _MOSTLY = 0.15, 0.4  # of one sample in a share of the recent ones, and the share that counts
+BLIND = 0.6  # m; few rangefinders say "too close" further out
+_SCATTER = 0.15  # of the distance, between two samples
+_SPIKE, _JERKY = 3.0, 3.0
+_BLOCK = 0.5  # s over which distance and altitude are averaged
 _MEMORY = 2.0  # s
-_TOO_CLOSE_GAIN, _MOSTLY = 0.15, 0.4  # of one sample in the share of those that say so, and the share that counts
-_TOO_CLOSE = 0.6  # m; few rangefinders are blind further out
-
-
-def is_far(distance: float) -> bool:
-    return distance > _TOO_CLOSE
+_SLOPE_CHANGE, _SWING = 0.12, 0.2  # m/s; of the ground's rise from one block to the next, and of a slung load
+_LEAST_CHANGE = 0.015  # m
+_STEP_SCALE, _STEP_CHANCE = 1.5, 0.02  # m, of a Cauchy distribution; and the chance of a step of the ground in a block
+_FALSE_DISTANCE = 1.5  # m; the mean of an exponential distribution
+_SURE = 500.0  # the highest odds for or against the ground
+_SAME_DISTANCE, _SAME_SHARE = 0.5, 0.3  # m, and of the distance, by which one thing's echo may vary
+_NEAR = 4.0  # m
 
 
 class Block(NamedTuple):
@@ -45,42 +33,50 @@ class Block(NamedTuple):
 
 
 class Echo(NamedTuple):
-    stories: Array = np.array([0.9, 0.098, 0.001, 0.001])
-    carried: float = 0.0
-    """The probability of the last two stories."""
+    too_close: float = 0.0
+    scattered: float = _MOSTLY / 2
+    """Shares of the recent samples."""
+    reach: float = 0.0
+    last: tuple[float, float, float] = (-math.inf, math.nan, math.nan)
+    """The last sample's time and distance, and the vehicle's altitude then."""
+    odds: float = 1 / _SURE
+    """That the echo travels with the vehicle."""
+    block: Block = Block()
+    time: float = -math.inf
     distance: float = math.nan
-    """The mean of the last block."""
     altitude: float = math.nan
+    """The means of the last whole block."""
     rise: float = 0.0
     """Of the ground, in m/s."""
-    time: float = -math.inf
-    block: Block = Block()
-    first: float = math.nan
-    has_varied: bool = False
-    """From its `first` distance."""
-    too_close: float = 0.0
-    """The share of the recent samples."""
 
     @property
     def is_carried(self) -> bool:
-        return self.carried > 0.5
-
-    @property
-    def may_be_covered(self) -> bool:
-        return not (self.has_varied or is_far(self.first))
+        return self.odds > 1
 
     @property
     def is_too_close(self) -> bool:
         return self.too_close > _MOSTLY
 
     def rules_out(self, distance: float) -> bool:
-        """A far echo among samples that say "too close" is a ghost."""
-        return self.is_too_close and is_far(distance)
+        return distance < self.reach or (self.is_too_close and distance > BLIND)
 
-    def counted(self, too_close: bool) -> "Echo":
-        if not (too_close or self.too_close > 0.01):
-            return self
-        return self._replace(too_close=self.too_close + _TOO_CLOSE_GAIN * (too_close - self.too_close))
+    def counted(self, time: float, distance: float | None, altitude: float, noise: float) -> "Echo":
+        """Take a sample into the shares. None is "too close"; `noise` is the standard deviation that is set."""
+        too_close = self.too_close + _GAIN * ((distance is None) - self.too_close)
+        if distance is None:
+            return self._replace(too_close=too_close)
+        then, before, earlier = self.last
+        change = min(abs(distance - before), abs(distance - before - altitude + earlier))
+        echo = self._replace(too_close=too_close, last=(time, distance, altitude))
+        # A change of several times the distance is a spike, which the filter passes over.
+        if not change < _SPIKE * min(distance, before) + 1 or distance > self.reach > 0:
+            return echo
+        jumped = change > max(_SCATTER * distance, 4 * noise) + _JERKY * (time - then) ** 2
+        scattered = self.scattered + _GAIN * (jumped - self.scattered)
+        flagged = scattered > _MOSTLY / (1 + (self.reach > 0))
+        return echo._replace(
+            scattered=scattered, reach=max(self.reach, 2 * distance * jumped, 2 * before * jumped) * flagged
+        )
 
     def matches(self, time: float, distance: float, variance: float) -> bool:
         """Whether a sample may be of the same thing. Something carried is remembered through any silence."""
@@ -88,19 +84,18 @@ class Echo(NamedTuple):
         return abs(distance - self.distance) < reach and (self.is_carried or time - self.block.start < _MEMORY)
 
     def moved_to(self, distance: float, step: float) -> "Echo":
-        """A new echo, `step` further than the ground was expected. Near ones that were far before are suspect."""
+        """A new echo, `step` further than the ground was expected."""
         ground = _STEP_SCALE / math.pi / (_STEP_SCALE**2 + step**2)
-        near = _CARRIED_ODDS * math.exp(-distance / _CARRIED_DISTANCE) / _CARRIED_DISTANCE * (step < 0)
-        carried = min(max(near / (near + ground), 0.002), 0.999)
-        stories = np.array([0.9 * (1 - carried), 0.1 * (1 - carried), carried / 2, carried / 2])
-        return Echo(stories, carried, distance, first=distance, too_close=self.too_close)
+        carried = 0.1 * math.exp(-distance / _FALSE_DISTANCE) / _FALSE_DISTANCE * (step < 0)
+        return Echo(*self[:4], _bounded(carried / ground), distance=distance)
 
     def followed(
         self, time: float, distance: float, variance: float, altitude: float, speed_variance: float, has_imu: bool
     ) -> "Echo":
-        """`altitude` is the vehicle's, and `speed_variance` that of its climb rate.
+        """A sequential likelihood ratio test on the change of the distance from one block to the next.
 
-        Without an IMU, a far echo that stays put cannot be told from flight along a slope, and is believed.
+        `altitude` is the vehicle's, and `speed_variance` that of its climb rate. Without an IMU, a far echo that
+        stays put cannot be told from flight along a slope, and is believed.
         """
         start, length, distances, altitudes = self.block
         if time - start < _BLOCK:
@@ -108,28 +103,26 @@ class Echo(NamedTuple):
         echo = self._replace(block=Block(time, 1, distance, altitude))
         if not length:
             return echo
-        echo = echo._replace(distance=distances / length, altitude=altitudes / length, time=start)
-        if abs(echo.distance - self.first) > _VARIED + 4 * math.sqrt(variance):
-            echo = echo._replace(has_varied=True)
-        span = start - self.time
-        if span > _MEMORY:
+        echo = echo._replace(time=start, distance=distances / length, altitude=altitudes / length)
+        if (span := start - self.time) > _MEMORY:
             return echo
         change, climb = echo.distance - self.distance, echo.altitude - self.altitude
-        own = _LEAST_CHANGE**2 + 2 * variance / length
+        own, rise = _LEAST_CHANGE**2 + 2 * variance / length, climb - change
         noise = own + speed_variance * span**2
-        rise = climb - change
-        unexplained = max(abs(rise) - 2 * math.sqrt(speed_variance) * span, 0.0)
-        residuals = np.array([unexplained, rise - _SLOPE_KEPT * self.rise * span, change, change])
-        variances = np.array([noise, noise + (_SLOPE_CHANGE * span) ** 2, own, own + (_SWING * span) ** 2])
-        # Student's t with five degrees of freedom, as no one block may decide.
-        likelihoods = 1 / np.sqrt(variances) / (1 + residuals**2 / variances / 5) ** 3
-        likelihoods[:2] += _STEP_CHANCE / _STEP_SCALE / (1 + (rise / _STEP_SCALE) ** 2)
-        moved = climb**4 / (climb**4 + (6 * noise) ** 2)
-        stories = self.stories + moved * (self.stories.dot(_SWITCHES) - self.stories)
-        odds = stories[2:].sum() / stories[:2].sum()
-        stories *= likelihoods
+        level = _likelihood(max(abs(rise) - 2 * math.sqrt(speed_variance) * span, 0.0), noise)
+        slope = _likelihood(rise - self.rise * span, noise + (_SLOPE_CHANGE * span) ** 2)
+        ground = max(level, slope) + _STEP_CHANCE / _STEP_SCALE / (1 + (rise / _STEP_SCALE) ** 2)
+        carried = max(_likelihood(change, own), _likelihood(change, own + (_SWING * span) ** 2))
         # Only a vehicle that climbs or sinks can tell the ground from what it carries.
-        stories[2:] *= (odds * stories[:2].sum() / stories[2:].sum()) ** (1 - moved)
-        stories[2:] *= has_imu or distance < _NEAR
-        stories = stories / stories.sum() + _LEAST_STORY
-        return echo._replace(stories=stories, carried=float(stories[2:].sum()), rise=rise / span)
+        moved = climb**4 / (climb**4 + (6 * noise) ** 2)
+        odds = self.odds * (carried / ground) ** moved * (has_imu or distance < _NEAR)
+        return echo._replace(odds=_bounded(odds), rise=rise / span)
+
+
+def _bounded(odds: float) -> float:
+    return min(max(odds, 1 / _SURE), _SURE)
+
+
+def _likelihood(residual: float, variance: float) -> float:
+    """Student's t with five degrees of freedom, so that no one block decides."""
+    return 1 / math.sqrt(variance) / (1 + residual**2 / variance / 5) ** 3

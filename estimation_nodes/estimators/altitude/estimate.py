@@ -11,7 +11,7 @@ from estimation_nodes.estimators.altitude.state import State
 
 _UNKNOWN = (math.nan, math.nan)
 _BLIND_STDDEV, _BLIND_SHARE = 0.5, 0.05  # m, and of the height: with no echo, a less certain height is unknown
-_BAROMETER_ERRORS = (h.WEATHER, h.AIR, h.BAROMETER_ERROR)
+_BAROMETER_ERRORS = (h.WEATHER, h.AIR, h.BAROMETER_OFFSET)
 
 
 class _Fields(NamedTuple):
@@ -54,7 +54,7 @@ class AltitudeEstimate(_Fields):
 
 
 def beam_of(state: State, tilt_cosine: float) -> Beam:
-    echoed = state.watches[RANGE].trusted if RANGE in state.watches else -math.inf
+    echoed = state.sensors[RANGE].accepted if RANGE in state.sensors else -math.inf
     if state.echo.is_too_close and state.too_close > echoed:
         return Beam(state.too_close, tilt_cosine, too_close=True)
     return Beam(echoed, tilt_cosine)
@@ -67,29 +67,29 @@ def estimate_of(state: State, time: float, imu: InertialSum | None = None, agili
     z_variance, speed_variance, ground = P(ALTITUDE, ALTITUDE), P(CLIMB_RATE, CLIMB_RATE), -x[RANGE_OFFSET]
     height_variance = z_variance + P(RANGE_OFFSET, RANGE_OFFSET) + 2 * P(ALTITUDE, RANGE_OFFSET)
     if imu:
-        increment, vague = imu.at(time), imu.is_vague
-        step = increment.span
-        kept, variance = increment.jerk(x[ACCELERATION], x[IMU_BIAS], agility * h.AGILITIES[not vague], vague)
+        increment = imu.at(time)
+        step, (kept, abrupt) = increment.span, increment.prior(x[ACCELERATION], x[IMU_BIAS])
+        variance = (agility * h.AGILITIES[not imu.is_vague]) ** 2 * (1 - kept * kept) + abrupt
         variance = (variance + kept**2 * P(ACCELERATION, ACCELERATION)) * step**2
         expected, gain = kept * x[ACCELERATION] * step, variance / (variance + increment.variance)
         gained = expected + gain * (increment.velocity - x[IMU_BIAS] * step - expected)
         z += (speed + (gained - increment.velocity) / 2) * step + increment.position
-        ground -= x[h.RANGE_OFFSET_RATE] * step
+        ground -= x[h.RANGE_RATE] * step
         spread = 2 * step * P(ALTITUDE, CLIMB_RATE) + step**2 * speed_variance
         z_variance += spread
         height_variance += spread + 2 * step * P(RANGE_OFFSET, CLIMB_RATE)
         speed_variance += gain * increment.variance + increment.unseen
         speed, outlier = speed + gained, 0.0
-    doubt = state.withheld**2 + state.review.undecided
+    doubt = state.withheld**2 + state.undecided
     height = level = drift = _UNKNOWN
     if _knows_height(state, z - ground, height_variance):
-        pending = state.watches[RANGE].doubt
-        height = (z - ground, max(height_variance, 0.0) + pending)
+        pending = state.sensors[RANGE].doubt
+        height = (max(z - ground, 0.0), max(height_variance, 0.0) + pending)
         level = (ground + state.withheld, max(P(RANGE_OFFSET, RANGE_OFFSET), 0.0) + pending + doubt)
-    if PRESSURE in state.watches:
+    if PRESSURE in state.sensors:
         variance = sum([P(row, column) for row in _BAROMETER_ERRORS for column in _BAROMETER_ERRORS])
         stretch = x[h.BAROMETER_SCALE] * (z - (state.base or 0.0))
-        drift = (sum([x[each] for each in _BAROMETER_ERRORS]) + stretch, max(variance, 0.0) + state.review.undecided)
+        drift = (sum([x[each] for each in _BAROMETER_ERRORS]) + stretch, max(variance, 0.0) + state.undecided)
     motion = (z + state.withheld, max(z_variance, 0.0) + doubt, speed, max(speed_variance, 0.0))
     estimate = AltitudeEstimate._make((time, state.datum or "start", *motion, *height, *level, *drift, outlier))
     estimate.resets, estimate.last_reset, estimate.reset_total = state.resets
@@ -97,7 +97,7 @@ def estimate_of(state: State, time: float, imu: InertialSum | None = None, agili
 
 
 def _knows_height(state: State, height: float, variance: float) -> bool:
-    watch, echo = state.watches.get(RANGE), state.echo
-    if watch is None or echo.is_carried or echo.rules_out(height):
+    sensor, echo = state.sensors.get(RANGE), state.echo
+    if sensor is None or echo.is_carried or echo.rules_out(height) or state.scattered > sensor.accepted:
         return False
-    return state.time - watch.trusted < LIVE or variance < (_BLIND_STDDEV + _BLIND_SHARE * abs(height)) ** 2
+    return state.time - sensor.accepted < LIVE or variance < (_BLIND_STDDEV + _BLIND_SHARE * abs(height)) ** 2

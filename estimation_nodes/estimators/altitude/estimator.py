@@ -7,14 +7,14 @@ import numpy as np
 
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude import judgement
-from estimation_nodes.estimators.altitude.correction import Corrector
+from estimation_nodes.estimators.altitude.correction import Corrector, Sample
 from estimation_nodes.estimators.altitude.estimate import AltitudeEstimate, beam_of, estimate_of
-from estimation_nodes.estimators.altitude.measurements import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range
+from estimation_nodes.estimators.altitude.measurements import Inertial
 from estimation_nodes.estimators.altitude.model import AltitudeModel, Conditions
 from estimation_nodes.estimators.altitude.prediction import LONGEST_SUM, SHORTEST_STEP, Predictor
-from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU, POSITION
+from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
-from estimation_nodes.estimators.altitude.state import Moment, Resets, State
+from estimation_nodes.estimators.altitude.state import Resets, Snapshot, State
 from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.smoothing import Link
@@ -35,78 +35,67 @@ def _count_reset(state: State, shown: float) -> None:
         state.resets = Resets(state.resets.number + 1, jump, state.resets.total + jump)
 
 
-class AltitudeEstimator(Snapshots[Moment]):
-    """Fuses any of `Barometric`, `Range`, `Inertial`, `GpsAltitude` and `GpsClimbRate`, given in time order."""
+class AltitudeEstimator(Snapshots[Snapshot]):
+    """Fuses any of `Barometric`, `Range`, `Inertial`, `GpsAltitude`, `GpsClimbRate` and `VisionAltitude`, in time order."""
 
     def __init__(self, settings: AltitudeSettings | None = None) -> None:
         self.retune(settings or AltitudeSettings())
         self.reset()
 
     def reset(self) -> None:
-        self._state = Moment(State(self._model.initial(), "start" if self._settings.datum == "start" else ""))
+        self._state = Snapshot(State(self._model.initial(), "start" if self._settings.datum == "start" else ""))
 
     def retune(self, settings: AltitudeSettings) -> None:
         self._settings, self._model = settings, AltitudeModel(settings)
         self._predictor, self._corrector = Predictor(settings, self._model), Corrector(settings, self._model)
 
+    @property
+    def is_lost(self) -> bool:
+        """After a silence of all sensors, nothing is published until one of position has spoken."""
+        return self._state.state.is_lost
+
     def pace(self) -> Pace:
         return Pace(finds_stuck=True, judges_itself=True, summed=(Inertial,), summing_period=self._settings.imu_period)
 
-    def update(self, measurement: Barometric | GpsAltitude | GpsClimbRate | Range | Inertial) -> list[Innovation]:
+    def update(self, measurement: Sample | Inertial) -> list[Innovation]:
         """Take one measurement. Its innovation comes first, if it has one; then that of the IMU's summed samples."""
         require_order(measurement.time, self._state.time)
         if isinstance(measurement, Inertial):
-            was_wrong = self._state.plumb.is_wrong
             self._state, innovations = self._predictor.summed(self._state, measurement)
-            if self._state.plumb.is_wrong and not was_wrong:
-                self._redo_without_imu()
             return innovations
-        moment, innovations = self._predictor.advanced(self._state, measurement.time)
-        state = moment.state
-        shown, settled = state.altitude + state.withheld, moment.is_settled(self._settings.datum)
-        innovation = self._corrector.correct(moment, measurement)
+        snapshot, innovations = self._predictor.advanced(self._state, measurement.time)
+        state = snapshot.state
+        shown, settled = (
+            state.altitude + state.withheld,
+            snapshot.is_settled(self._settings.datum) and not state.is_lost,
+        )
+        innovation = self._corrector.correct(snapshot, measurement)
         state.summarise()
         if innovation:
             innovations.insert(0, innovation)
             state.outlier_probability = max(state.outlier_probability, innovation.impulse_probability)
         if settled:
             _count_reset(state, shown)
-        if moment.trail:
-            trail = () if moment.forces.is_abandoned(moment.time) else (*moment.trail, measurement)
-            moment = moment._replace(trail=trail)
-        self._state = moment
+        self._state = snapshot
         return innovations
-
-    def _redo_without_imu(self) -> None:
-        """By now the false fall has gone into the motion, or into the other sensors' offsets, where it would stay."""
-        misled = self._state
-        start, *later = misled.trail
-        self._state = Moment(start, start.time, plumb=misled.plumb)
-        for sample in later:
-            if not isinstance(sample, State):
-                self.update(sample)
-        moment, _ = self._predictor.stepped(self._state, misled.time)
-        moment.state.resets = misled.state.resets
-        _count_reset(moment.state, misled.state.altitude + misled.state.withheld)
-        self._state = moment._replace(forces=misled.forces)
 
     def estimate(self, time: float | None = None) -> AltitudeEstimate | None:
         """None until the datum is settled."""
-        moment = self._state if time is None or time <= self._state.time else self._state._replace(time=time)
-        state, time = moment.state, moment.time
-        if not moment.is_settled(self._settings.datum):
+        snapshot = self._state if time is None or time <= self._state.time else self._state._replace(time=time)
+        state, time = snapshot.state, snapshot.time
+        if not snapshot.is_settled(self._settings.datum):
             return None
         if time - state.time < SHORTEST_STEP:
             estimate = estimate_of(state, time)
-        elif moment.imu.is_live(time) and time - state.time <= LONGEST_SUM:
-            estimate = estimate_of(state, time, moment.imu, self._settings.acceleration_stddev)
+        elif snapshot.imu.is_live(time) and time - state.time <= LONGEST_SUM:
+            estimate = estimate_of(state, time, snapshot.imu, self._settings.acceleration_stddev)
         else:
-            estimate = estimate_of(self._predictor.stepped(moment, time)[0].state, time)
-        estimate.measured = max([each.trusted for each in state.trusted(POSITION)], default=-math.inf)
-        estimate.beam = beam_of(state, moment.tilt_cosine)
+            estimate = estimate_of(self._predictor.stepped(snapshot, time)[0].state, time)
+        estimate.measured = max([each.accepted for each in state.witnesses().values()], default=-math.inf)
+        estimate.beam = beam_of(state, snapshot.tilt_cosine)
         return estimate
 
-    def belief(self, snapshot: Moment) -> Gaussians:
+    def belief(self, snapshot: Snapshot) -> Gaussians:
         state = self._predictor.stepped(snapshot, snapshot.time)[0].state
         chances = state.belief.weights.dot(state.belief.hypotheses.members)
         state.belief = self._model.system.start(np.array(state.mean), state.covariance)
@@ -128,23 +117,21 @@ class AltitudeEstimator(Snapshots[Moment]):
         return estimate_of(state, estimate.time)
 
     def health(self) -> Health:
-        moment, state, datum = self._state, self._state.state, self._settings.datum
+        snapshot, state, datum = self._state, self._state.state, self._settings.datum
         health = Health({"datum": state.datum or "none yet", "resets": state.resets.number})
-        if state.first < math.inf and not moment.is_settled(datum) and datum != "auto":
+        if state.first < math.inf and not snapshot.is_settled(datum) and datum != "auto":
             health.problems.append(f"no estimate until the sensor of datum {datum} is heard")
-        if moment.tilt_cosine < math.cos(self._settings.max_tilt):
+        if snapshot.tilt_cosine < math.cos(self._settings.max_tilt):
             health.values["range beam"] = "tilted past max_tilt; if the vehicle is level, set range_direction"
-        for name, watch in state.watches.items():
-            health.values[f"{name} noise stddev"] = math.sqrt(watch.variance)
-            health.values[f"{name} impulse rate"] = watch.impulses.impulse_rate
-            health.values[f"{name} reacquisitions"] = watch.reacquisitions
-            if watch.stuck:
+        for name, sensor in state.sensors.items():
+            health.values[f"{name} noise stddev"] = math.sqrt(sensor.variance)
+            health.values[f"{name} impulse rate"] = sensor.impulses.impulse_rate
+            health.values[f"{name} reacquisitions"] = sensor.reacquisitions
+            if sensor.stuck:
                 health.problems.append(f"{name} is stuck at one value and is not used")
-        if moment.imu.variance:
-            health.values |= {"imu noise stddev": math.sqrt(moment.imu.variance), "imu bias": state.mean[h.IMU_BIAS]}
-        if GPS in state.watches or GPS_VELOCITY in state.watches:
+        if snapshot.imu.variance:
+            health.values |= {"imu noise stddev": math.sqrt(snapshot.imu.variance), "imu bias": state.mean[h.IMU_BIAS]}
+        if GPS in state.sensors or GPS_VELOCITY in state.sensors:
             health.values["gps delay"] = state.mean[h.GPS_DELAY]
         health.findings += judgement.findings(state)
-        if moment.plumb.is_wrong:
-            health.findings = [each for each in health.findings if each.sensor != IMU] + [moment.plumb.finding()]
         return health

@@ -4,29 +4,24 @@ A walk here is the variance, in (m/s)², that the summed speed gains in a second
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.hypotheses import MANOEUVRE_TIME
-from estimation_nodes.estimators.altitude.watch import BEYOND_ONE_SIGMA
+from estimation_nodes.estimators.altitude.sensor_state import BEYOND_ONE_SIGMA
 
 _LONGEST_HOLD = 0.35  # s for which a sample stands for the acceleration
 _BLOCK = 0.1  # s; a rotor's vibration cancels in a mean this long, and the vehicle's motion does not
-_LEVEL_TIME = 1.0  # s
-_QUIET_JUMP = 0.5**2  # (m/s²)² by which a bias may jump under a steady reading
 _NOISE_TIME = 0.5  # s over which the noise is learnt, but from this many samples at least:
 _NOISE_SAMPLES = 12
 _CLIP = 9.0  # times the learnt variance that one sample counts at most, so that an impact is no noise
 _SHARE_RATE, _LEAST_SHARE = 0.2, 0.01
 _LEAST_WALK = 0.01**2  # for what no sample shows
-_SCALE_ERROR = 0.02**2  # times the squared vertical acceleration
 _ATTITUDE_ERROR = 0.07**2  # times the squared horizontal one
-_STALENESS = 3.0**2  # times the squared time by which a sample is overdue
 _SHAKEN = 0.3**2  # times the squared samples, if they clip or miss an impact's peak
 _GENTLE, _HARSH = 2.0**2, 40.0**2  # (m/s²)² below which no IMU does, and above which any may
 _SHOCK = 70.0**2  # (m/s²)² that no thrust gives
 _VAGUE = 0.2**2  # a quarter of a calm flight's own walk; past that, knowing the flight to be calm adds to the IMU
-_DOUBTFUL = 0.7**2  # a walk past which the IMU says less than a calm flight does, and can outvote nothing
-_SURPRISE = 4.0**2  # variances by which a mean must differ from the last to be abrupt motion
+_SURPRISE = 6.0**2  # variances by which a mean must differ from the last to be an abrupt change
 
 
 class Increment(NamedTuple):
@@ -41,16 +36,14 @@ class Increment(NamedTuple):
     unseen: float = 0.0
     """Variance from errors that are no noise, so that no prior of the motion can filter them out."""
 
-    def jerk(self, acceleration: float, bias: float, agility: Any, vague: bool) -> tuple[float, Any]:
-        """The prior of the mean acceleration: the share of the last that it keeps, and the variance that it gains.
+    def prior(self, acceleration: float, bias: float) -> tuple[float, float]:
+        """The share of the last acceleration that the next keeps, and the square of an abrupt change, else 0.
 
-        What stands out of the IMU's noise is taken for real, however abrupt, unless the IMU is `vague`.
-        `agility` may be an array.
+        A change that stands out of the IMU's noise is taken for real, however large.
         """
         kept = math.exp(-self.span / MANOEUVRE_TIME)
         change = self.velocity / self.span - bias - kept * acceleration
-        abrupt = change**2 > _SURPRISE * (1 + 3 * vague) * self.variance / self.span**2
-        return kept, agility**2 * (1 - kept * kept) + _SURPRISE * change**2 * abrupt
+        return kept, change**2 * (change**2 > _SURPRISE * self.variance / self.span**2)
 
 
 _NOTHING = Increment()
@@ -65,11 +58,8 @@ class Blocks(NamedTuple):
     means: tuple[float, ...] = ()
     share: float = 1.0
     """Of the walk that white noise would give."""
-    vertical: float = 0.0
     horizontal: float = 0.0
-    """The sizes of the last mean."""
-    level: float = 0.0
-    """The mean over about `_LEVEL_TIME`."""
+    """The size of the last mean."""
 
     def after(self, span: float, upward: float, sideways: complex, white: float) -> "Blocks":
         span, upward, sideways = self.span + span, self.upward + upward * span, self.sideways + sideways * span
@@ -80,8 +70,7 @@ class Blocks(NamedTuple):
             # A quantile, so that the vehicle's own jerks count for little.
             beyond = (means[0] - 2 * means[1] + means[2]) ** 2 / 6 * span > share * white
             share = min(max(share * math.exp(_SHARE_RATE * (beyond - BEYOND_ONE_SIGMA)), _LEAST_SHARE), 1.0)
-        level = self.level + (means[-1] - self.level) * min(span / _LEVEL_TIME, 1.0)
-        return Blocks(0.0, 0.0, 0j, means, share, means[-1], abs(sideways) / span, level)
+        return Blocks(0.0, 0.0, 0j, means, share, abs(sideways) / span)
 
 
 class InertialSum(NamedTuple):
@@ -104,15 +93,6 @@ class InertialSum(NamedTuple):
     def is_vague(self) -> bool:
         return self.walk > _VAGUE
 
-    @property
-    def is_doubtful(self) -> bool:
-        return self.walk > _DOUBTFUL
-
-    @property
-    def bias_jump(self) -> float:
-        """The variance of a jump of the bias just now. It shows in the reading, unless the vehicle just cancels it."""
-        return _QUIET_JUMP + 2 * (self.blocks.vertical - self.blocks.level) ** 2 + self.variance
-
     def is_live(self, time: float) -> bool:
         return self.interval > 0 and time - self.heard <= _LONGEST_HOLD
 
@@ -123,19 +103,21 @@ class InertialSum(NamedTuple):
     def _held(self, time: float) -> tuple[float, ...]:
         span, velocity, position, variance, shaken, unseen = self.increment
         step, value, blocks = time - self.until, self.value, self.blocks
-        # The other half of the noise comes with the next sample. A held sample's does not average out.
-        noise = self.walk / 2
-        if (overdue := time - self.heard - 1.5 * self.interval) > 0:
-            noise += overdue * (_STALENESS * overdue + 2 * self.variance)
-        sideways, lasting = blocks.horizontal * blocks.horizontal, _LEAST_WALK
-        if (excess := blocks.vertical * blocks.vertical - _GENTLE) > 0:
-            lasting += _SCALE_ERROR * excess
-        lasting += _ATTITUDE_ERROR * sideways
+        sideways = blocks.horizontal * blocks.horizontal
+        lasting = _LEAST_WALK + _ATTITUDE_ERROR * sideways
         if (force := value * value + sideways) > _GENTLE:
             shaken += _SHAKEN * (force - _GENTLE) * max(blocks.share, force / (force + _HARSH)) * step
             lasting += _SHAKEN * max(force - _SHOCK, 0.0)
         position += (velocity + value * step / 2) * step
-        return span + step, velocity + value * step, position, variance + noise * step, shaken, unseen + lasting * step
+        # The other half of the noise comes with the next sample.
+        return (
+            span + step,
+            velocity + value * step,
+            position,
+            variance + self.walk * step / 2,
+            shaken,
+            unseen + lasting * step,
+        )
 
     def emptied(self, time: float) -> "InertialSum":
         return InertialSum(*self[:-2], time)

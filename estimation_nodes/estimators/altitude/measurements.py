@@ -56,6 +56,11 @@ class GpsAltitude(_Altitude):
 
 
 @dataclass(frozen=True)
+class VisionAltitude(_Altitude):
+    """z from motion capture, visual odometry or a tracker, in that system's own frame."""
+
+
+@dataclass(frozen=True)
 class GpsClimbRate:
     """Vertical speed from a satellite receiver."""
 

@@ -1,6 +1,5 @@
 """The altitude filter's mathematics: a pseudo-Bayesian filter under each of the likely hypotheses."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +13,22 @@ from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.likely_modes import Belief, SwitchingSystem
 
 _MOTION = slice(ALTITUDE, ACCELERATION + 1)
-_MOST_HYPOTHESES = 32
-_IMU_BIAS_STDDEV = 0.3  # m/s², before anything is known
-_CLIMB_STDDEV = 3.0  # m/s, the same
-_DELAY_STDDEV = 0.1  # s, the same
+_MOST_HYPOTHESES = 28
+FIRST_STDDEVS = {CLIMB_RATE: 3.0, IMU_BIAS: 0.3, h.GPS_DELAY: 0.15}  # m/s, m/s² and s, before anything is known
 # Higher flight is faster, and an uncorrected tilt costs more: the ground's walk doubles by this height.
 _ROUGHNESS_HEIGHT = 2.0  # m
-_SLOPE_HEIGHT = 3.0  # m above which a slope changes no faster
+_HIGH = 3.0  # m above which it grows no more
 _LONGEST_STEP = 600.0  # s; by then the motion is forgotten, and a larger covariance would only lose digits
 _QUIET_IMU = 0.05  # m/s/√s; with more noise than this, the bias walks faster in proportion
 _TOUCHDOWN_TIME = 0.3  # s
-_CLIPPING_TIME = 1.0  # s over which a shaken IMU's error lasts, as a bias
 
 
 class Conditions(NamedTuple):
     """What scales the walks."""
 
-    drifts: bool
-    """A barometer has started."""
+    has_barometer: bool
     gps_variance: float
+    speed_variance: float
     height: float | None
     """The last one measured, or None to hold the ground still."""
 
@@ -46,21 +42,17 @@ class Fused(NamedTuple):
 
 
 class AltitudeModel:
+    """`switching` is the time for which the modes switch before a step; 0 leaves them as they are."""
+
     def __init__(self, settings: AltitudeSettings) -> None:
-        self._settings = settings
-        self.causes = h.causes(settings)
-        self.system = SwitchingSystem(self.causes, _MOST_HYPOTHESES)
-        self.size = self.system.size
-        self._motions = len(self.causes[h.MOTION].modes)
-        block = self.system.blocks
-        self._sound, self._shaken, self._drift = (
-            block[h.IMU, "sound"],
-            block[h.IMU, "shaken"],
-            block[h.DRIFT, "drifting"],
+        self._settings, causes = settings, h.causes(settings)
+        self.system = SwitchingSystem(causes, _MOST_HYPOTHESES)
+        self.unusual = frozenset((index, mode.name) for index, cause in enumerate(causes) for mode in cause.modes[1:])
+        self.size, block = self.system.size, self.system.blocks
+        self._motions, self._imu, self._gps, self._ground = (
+            np.flatnonzero(self.system.cause_of_block == each) for each in (h.MOTION, h.IMU, h.GPS, h.GROUND)
         )
-        self._sky = [block[h.GPS_SKY, name] for name in ("wandering", "steady")]
-        self._flats = [block[h.GROUND, name] for name in ("level", "broken")]
-        self._slopes = [block[h.GROUND, name] for name in ("sloping", "hilly")]
+        self._biased, self._shaken = block[h.IMU, "biased"], block[h.IMU, "shaken"]
         self._imu_row = self.row(ACCELERATION, IMU_BIAS)
 
     def row(self, *states: int) -> Array:
@@ -71,39 +63,37 @@ class AltitudeModel:
     def initial(self) -> Belief:
         variances = np.zeros(self.size)
         variances[ACCELERATION:] = 0.3 * self._settings.acceleration_stddev**2
-        variances[[CLIMB_RATE, IMU_BIAS, h.GPS_DELAY]] = np.square([_CLIMB_STDDEV, _IMU_BIAS_STDDEV, _DELAY_STDDEV])
-        variances[h.GPS_ALTITUDE_LAG] = _DELAY_STDDEV**2
+        variances[list(FIRST_STDDEVS)] = np.square(list(FIRST_STDDEVS.values()))
         return self.system.start(self.row(h.GPS_DELAY) * self._settings.gps_delay, np.diag(variances))
 
-    def coast(self, belief: Belief, step: float, conditions: Conditions) -> Belief:
-        return self.system.predict(belief, step, *self._blocks(step, conditions))
+    def coast(self, belief: Belief, step: float, switching: float, conditions: Conditions) -> Belief:
+        return self.system.predict(belief, switching, *self._blocks(step, conditions))
 
     def drive(
-        self, belief: Belief, increment: Increment, mean: list[float], imu: InertialSum, conditions: Conditions
+        self, belief: Belief, increment: Increment, switching: float, conditions: Conditions, imu: InertialSum
     ) -> tuple[Belief, float, float]:
         """A step over which the IMU measured the mean acceleration. Also gives its residual, and that one's variance.
 
-        `mean` is the mixture's. A vague IMU leaves it to the modes to say how agile the flight is.
-        The IMU weighs no hypothesis: only the other sensors can say it is wrong.
+        The IMU weighs no hypothesis: only the other sensors can say that it is wrong.
         """
-        step, vague, jumps = increment.span, imu.is_vague, np.ones(self.size)
-        jumps[IMU_BIAS] = min(imu.bias_jump / h.IMU_BIAS_JUMP**2, 1.0)
+        step, mean = increment.span, belief.weights.dot(belief.means).tolist()
         F, Q = self._blocks(step, conditions)
-        Q[self._sound] *= min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0)
-        Q[self._shaken, 0, 0] += increment.if_shaken / _CLIPPING_TIME**2
-        agility = self._settings.acceleration_stddev * (np.array(h.AGILITIES) if vague else np.ones(self._motions))
-        kept, variances = increment.jerk(mean[ACCELERATION], mean[IMU_BIAS], agility, vague)
+        Q[self._imu] *= min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0)
+        kept, abrupt = increment.prior(mean[ACCELERATION], mean[IMU_BIAS])
+        Q[self._biased, 0, 0] += abrupt  # a jump of the bias shows in the reading
+        # A vague IMU leaves it to the modes to say how agile the flight is.
+        agility = self._settings.acceleration_stddev * (np.array(h.AGILITIES) if imu.is_vague else np.ones(1))
+        variances = agility**2 * (1 - kept * kept) + abrupt
         G = np.array([step * step / 2, step, 1.0, 0.0])
-        F[: self._motions] = [[1, step, kept * G[0], 0], [0, 1, kept * step, 0], [0, 0, kept, 0], [0, 0, 0, 0]]
-        Q[: self._motions] = variances[:, None, None] * (G[:, None] * G)
-        hypotheses, weights, x, P = self.system.predict(belief, step, F, Q, jumps)
+        F[self._motions] = [[1, step, kept * G[0], 0], [0, 1, kept * step, 0], [0, 0, kept, 0], [0, 0, 0, 0]]
+        Q[self._motions] = variances[:, None, None] * (G[:, None] * G)
+        hypotheses, weights, x, P = self.system.predict(belief, switching, F, Q)
         # A touchdown may fall between two samples, so a sinking vehicle may have stopped unseen.
         shaken = increment.if_shaken + min(mean[CLIMB_RATE], 0.0) ** 2 * step / _TOUCHDOWN_TIME
         unseen = hypotheses.members[:, self._shaken] * (shaken / step**2)
         P[:, _MOTION, _MOTION] += unseen[:, None, None] * (G[:3, None] * G[:3])
-        noise = increment.variance / step**2 + unseen
         c = P[:, ACCELERATION] + P[:, IMU_BIAS]
-        S = np.maximum(c.dot(self._imu_row), 0.0) * (1 + 1e-11) + noise
+        S = np.maximum(c.dot(self._imu_row), 0.0) * (1 + 1e-11) + increment.variance / step**2 + unseen
         r = increment.velocity / step - x.dot(self._imu_row)
         K = c / S[:, None]
         x += K * r[:, None]
@@ -115,20 +105,17 @@ class AltitudeModel:
     def mean_transition(self, step: float, chances: Array, driven: bool, conditions: Conditions) -> tuple[Array, Array]:
         """F and Q over all modes. Flight that an IMU has `driven` counts as manoeuvring."""
         if driven:
-            chances = np.r_[0.0, 1.0, 0.0, chances[self._motions :]]
+            chances = np.r_[0.0, 1.0, 0.0, chances[len(self._motions) :]]
         F, Q = self._blocks(step, conditions)
         return self.system.averaged(F, chances), self.system.averaged(Q, chances)
 
     def _blocks(self, step: float, conditions: Conditions) -> tuple[Array, Array]:
         F, Q = self.system.discretise(min(step, _LONGEST_STEP))
-        settings, height = self._settings, conditions.height
-        Q[self._drift] *= settings.barometer_drift**2 * conditions.drifts
-        Q[self._sky] *= conditions.gps_variance
-        for blocks, highest in ((self._flats, math.inf), (self._slopes, _SLOPE_HEIGHT)):
-            walk = (
-                0.0 if height is None else settings.terrain_roughness * (1 + min(height, highest) / _ROUGHNESS_HEIGHT)
-            )
-            Q[blocks] *= walk * walk
+        roughness, height = self._settings.terrain_roughness, conditions.height
+        Q[self.system.blocks[h.CONSTANTS, "constant"]] *= conditions.has_barometer
+        Q[self._gps, 2, 2] *= conditions.gps_variance  # the wander, and then the error of the speed
+        Q[self._gps[:-1], 3, 3] *= conditions.speed_variance
+        Q[self._ground] *= 0.0 if height is None else (roughness * (1 + min(height, _HIGH) / _ROUGHNESS_HEIGHT)) ** 2
         return F, Q
 
 
@@ -150,15 +137,6 @@ def fuse(belief: Belief, row: Array, value: float, variance: float, noise: Impul
         max(spread, 0.0) + variance,
         weights.dot(impulses).tolist(),
     )
-
-
-def restrain(belief: Belief, state: int, variance: float) -> Belief:
-    """Apply a prior of zero mean to one state, which also costs the hypotheses that need it large."""
-    hypotheses, weights, x, P = belief
-    c, S = P[:, state], np.maximum(P[:, state, state], 0.0) + variance
-    logs = np.log(weights + 1e-300) - 0.5 * (x[:, state] ** 2 / S + np.log(S))
-    weights, K = np.exp(logs - logs.max()), c / S[:, None]
-    return Belief(hypotheses, weights / weights.sum(), x - K * x[:, state, None], P - K[:, :, None] * c[:, None, :])
 
 
 def adopt(belief: Belief, row: Array, value: float, variance: float, direction: Array) -> Belief:

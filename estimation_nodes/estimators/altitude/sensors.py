@@ -1,122 +1,103 @@
-"""What each sensor reads, and which faults can be weighed with the sensors that are there."""
+"""What each sensor reads, and which of the modes can be weighed with the sensors that are there."""
 
+import itertools
 from functools import cache
 from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude import hypotheses as h
-from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE
+from estimation_nodes.filters.likely_modes import Closed
 
-PRESSURE, SECOND_PRESSURE, RANGE, IMU, GPS, GPS_VELOCITY = (
-    "pressure",
-    "pressure_2",
-    "range",
-    "imu",
-    "gps",
-    "gps_velocity",
-)
+PRESSURE, SECOND_PRESSURE, RANGE, IMU = "pressure", "pressure_2", "range", "imu"
+GPS, GPS_VELOCITY, VISION = "gps", "gps_velocity", "vision"
 BAROMETERS = (PRESSURE, SECOND_PRESSURE)
-POSITION = (*BAROMETERS, GPS, RANGE)
-LIVE = 2.0  # s for which a sensor counts as present after its last sample
+RECEIVER = (GPS, GPS_VELOCITY)
+LIVE = 2.5  # s for which a sensor counts as present after its last sample; at 1 Hz, one may be lost
 
-# Standard deviations that no such sensor on a vehicle reaches, so a lower one is a driver's placeholder.
-_FINEST = {
-    PRESSURE: 0.005,  # m; 0.06 Pa, below the best barometers' noise
-    SECOND_PRESSURE: 0.005,
-    RANGE: 0.0005,  # m; below a surveyor's laser, and any ground's roughness
-    IMU: 0.001,  # m/s²; 100 µg in one sample, below a good MEMS accelerometer at rest
-    GPS: 0.002,  # m; below a fixed RTK solution
-    GPS_VELOCITY: 0.002,  # m/s; below a Doppler speed under open sky
-}
-_LEAST_NOISE = 1 / 3  # of a setting, as real noise is rarely white; a driver's own figure is never undercut
-# A receiver states its whole error, most of which is slow. These are the shares that are noise.
-_FIRST_GPS_NOISE, _LEAST_GPS_NOISE = 1 / 2, {GPS: 1 / 10, GPS_VELOCITY: 1 / 6}
+
+class Noise(NamedTuple):
+    """Where a sensor's noise comes from. The shares are of the standard deviation that is stated or set."""
+
+    setting: str
+    finest: float
+    """No such sensor on a vehicle does better, so a lower stated noise is a driver's placeholder."""
+    first: float = 1.0
+    """Below 1 for a sensor that states its whole error, most of which is slow: the share that learning starts at."""
+    least: float = 1 / 3
+    """The share to which learning may fall, as real noise is rarely white."""
 
 
 class Sensor(NamedTuple):
-    input: str
+    cause: int
     states: tuple[int, ...]
     """The states whose sum it reads."""
-    offset: int
-    """The state that its first sample sets."""
-    step: int
-    """The state that takes a step which the other sensors do not see."""
-    setting: str
     datum: str = ""
+    notable: float = 0.0
+    """Metres by which a fault must move it to be worth a finding. Half as many do in a step, and twice in no fault."""
+    rests: bool = False
+    """On the ground it may give one value for ever."""
+    relocalises: bool = False
+    """A step is no fault."""
+
+    @property
+    def offset(self) -> int:
+        """The state that takes its faults, and a step that the other sensors do not see. The next is its rate."""
+        return self.states[-1]
 
 
-_AIR = (ALTITUDE, h.WEATHER, h.AIR)
-SENSORS = {
-    PRESSURE: Sensor(
-        PRESSURE,
-        (*_AIR, h.BAROMETER_DATUM, h.BAROMETER_ERROR),
-        h.BAROMETER_DATUM,
-        h.BAROMETER_ERROR,
-        "barometer_stddev",
-        "barometer",
-    ),
-    SECOND_PRESSURE: Sensor(PRESSURE, (*_AIR, h.SECOND_OFFSET), h.SECOND_OFFSET, h.SECOND_OFFSET, "barometer_stddev"),
-    GPS: Sensor(GPS, (ALTITUDE, h.GPS_OFFSET, h.GPS_WANDER), h.GPS_OFFSET, h.GPS_OFFSET, "gps_stddev", "gps"),
-    GPS_VELOCITY: Sensor(
-        GPS, (h.CLIMB_RATE, h.GPS_SPEED_ERROR), h.CLIMB_RATE, h.GPS_SPEED_ERROR, "gps_velocity_stddev"
-    ),
-    RANGE: Sensor(RANGE, (ALTITUDE, h.RANGE_OFFSET), h.RANGE_OFFSET, h.RANGE_OFFSET, "range_stddev", "ground"),
+NOISES = {
+    PRESSURE: Noise("barometer_stddev", 0.005),  # m; 0.06 Pa, below the best barometers' noise
+    SECOND_PRESSURE: Noise("barometer_stddev", 0.005),
+    RANGE: Noise("range_stddev", 0.0005),  # m; below a surveyor's laser
+    IMU: Noise("imu_stddev", 0.001),  # m/s²; below a good MEMS accelerometer at rest
+    GPS: Noise("gps_stddev", 0.002, 1 / 2, 1 / 10),  # m; below a fixed RTK solution
+    GPS_VELOCITY: Noise("gps_velocity_stddev", 0.002, 1 / 2, 1 / 6),  # m/s; below a Doppler speed under open sky
+    VISION: Noise("vision_stddev", 0.0005, 1 / 2, 1 / 6),  # m; motion capture states about a millimetre
 }
+_AIR = (h.ALTITUDE, h.WEATHER, h.AIR)
+SENSORS = {
+    PRESSURE: Sensor(h.BAROMETER, (*_AIR, h.BAROMETER_DATUM, h.BAROMETER_OFFSET), "barometer", 5.0),
+    SECOND_PRESSURE: Sensor(h.SECOND_BAROMETER, (*_AIR, h.SECOND_OFFSET), "", 5.0),
+    GPS: Sensor(h.GPS, (h.ALTITUDE, h.GPS_WANDER, h.GPS_OFFSET), "gps", 4.5, rests=True),
+    VISION: Sensor(h.VISION, (h.ALTITUDE, h.VISION_OFFSET), "vision", 1.5, relocalises=True),
+    RANGE: Sensor(h.GROUND, (h.ALTITUDE, h.RANGE_OFFSET), "ground", rests=True),
+    GPS_VELOCITY: Sensor(h.SPEED, (h.CLIMB_RATE, h.SPEED_ERROR, h.SPEED_BIAS), rests=True),
+}
+POSITION = tuple(name for name, sensor in SENSORS.items() if h.ALTITUDE in sensor.states)
+SOUND = ("sound", "steady")
+"""The modes in which a sensor has no fault, and the ground is level."""
 
 
 def is_placeholder(name: str, stated: float) -> bool:
-    return 0 < stated < _FINEST[name] * _FINEST[name]
+    return 0 < stated < NOISES[name].finest ** 2
 
 
-def believed(name: str, stated: float) -> float:
-    """A stated variance, or 0 for unknown."""
-    return 0.0 if is_placeholder(name, stated) else stated
+def noise_of(name: str, stated: float, setting: float) -> tuple[float, float, float]:
+    """The variances of the whole error, at which learning starts, and to which it may fall.
 
-
-def noise_of(name: str, stated: float, setting: float) -> tuple[float, float]:
-    """The variance at which learning starts, and the share of that to which it may fall."""
-    stated = believed(name, stated)
-    variance = stated or setting**2
-    if name in _LEAST_GPS_NOISE:
-        return variance * _FIRST_GPS_NOISE**2, (_LEAST_GPS_NOISE[name] / _FIRST_GPS_NOISE) ** 2
-    return variance, 1.0 if stated else _LEAST_NOISE**2
-
-
-class Witnesses(NamedTuple):
-    """Who could speak against whom just now."""
-
-    live: frozenset[str]
-    new: frozenset[str]
-    """Those of them whose first level may yet prove a burst. They take no part."""
-    doubtful: frozenset[str]
-    """Those of them that cannot outvote a barometer: a very noisy IMU, a wild receiver, a lens that may be covered."""
-    has_ground: bool
-    """A range has been heard, and another sensor too."""
-    is_low: bool
-    """From higher up, the ground changes too much to tell of a barometer's gusts."""
-    has_vague_imu: bool = False
-    """It is too noisy to say by itself how calm the flight is."""
+    A stated variance that is all noise is never undercut.
+    """
+    _, _, first, least = NOISES[name]
+    if stated and not is_placeholder(name, stated):
+        return stated, stated * first**2, stated * (least**2 if first < 1 else 1.0)
+    return setting**2, (setting * first) ** 2, (setting * least) ** 2
 
 
 @cache
-def unweighable(witnesses: Witnesses) -> frozenset[tuple[int, str]]:
-    """The modes that are closed, as no other sensor could speak for or against them.
+def weighable(modes: Closed, voters: frozenset[str], has_good_imu: bool, has_ground: bool) -> tuple[Closed, Closed]:
+    """Which of `modes` no sensor could speak for or against, and those of which every hypothesis must have one.
 
-    An IMU witnesses a few seconds, so it cannot tell of a drift; nor can a range without it, as the ground may slope.
+    At least one sensor of position is always taken as sound, so no sensor of a rate can outvote them all.
     """
-    live = witnesses.live - witnesses.new
-    credible = live - witnesses.doubtful
-    receiver, barometers = live & {GPS, GPS_VELOCITY}, live.intersection(BAROMETERS)
-    lasting = receiver & credible or len(barometers) > 1 or {RANGE, IMU} <= credible
-    needs = {
-        (h.MOTION, ("manoeuvring", "violent")): IMU not in credible or witnesses.has_vague_imu,
-        (h.IMU, ("biased", "shaken")): IMU in live,
-        (h.AIRFLOW, ("gusty", "disturbed", "held")): barometers
-        and (receiver or IMU in live or (RANGE in live and witnesses.is_low)),
-        (h.BAROMETER, ("drifting", "erratic")): PRESSURE in live and lasting,
-        (h.SECOND_BAROMETER, ("drifting", "erratic")): SECOND_PRESSURE in live and lasting,
-        (h.GPS, ("drifting", "misled")): receiver and live - receiver - {IMU},
-        (h.GPS, ("erratic", "lost")): receiver and live - receiver,
-        (h.GPS_SKY, ("steady",)): GPS in live,
-        (h.GROUND, ("sloping", "hilly", "broken")): witnesses.has_ground,
+    anchors = voters.intersection(POSITION)
+    if IMU not in voters and len(anchors) > 1:
+        anchors -= {RANGE}  # without an IMU, a slope looks just like another sensor's fault
+    is_open = {sensor.cause: name in voters for name, sensor in SENSORS.items()} | {
+        h.MOTION: not has_good_imu,
+        h.IMU: IMU in voters,
+        h.AIRFLOW: not voters.isdisjoint(BAROMETERS) and not voters.issubset(BAROMETERS),
+        h.GROUND: has_ground,
     }
-    return frozenset((cause, name) for (cause, names), met in needs.items() if not met for name in names)
+    # An IMU tells of a few seconds only, and the ground may slope, so neither can tell of a slow drift.
+    slow = "drifting" if len(anchors - {RANGE}) < 2 else ""
+    closed = frozenset((cause, name) for cause, name in modes if not is_open[cause] or name == slow)
+    return closed, frozenset(itertools.product([SENSORS[name].cause for name in anchors], SOUND))

@@ -16,8 +16,8 @@ _FED_RANGE = {"limits": (0.02, 327)}
 class AltitudeSettings(EstimatorSettings):
     datum: str = setting(
         "auto",
-        "What `z` is measured from. `auto` takes the barometer, else GPS, else the ground, as heard within 0.5 s.",
-        choices=("auto", "barometer", "gps", "ground", "start"),
+        "What `z` is measured from. `auto` takes the barometer, else GPS, vision or the ground, as heard within 0.5 s.",
+        choices=("auto", "barometer", "gps", "ground", "start", "vision"),
     )
     motion_model: str = setting(
         "singer", "`fourth_order` is the paper's model, with jerk.", choices=("singer", "fourth_order")
@@ -30,6 +30,7 @@ class AltitudeSettings(EstimatorSettings):
     gps_stddev: float = setting(3.0, "Whole vertical GPS error, where a message states none.", "m", **_NOISE)
     imu_stddev: float = setting(0.3, "Accelerometer noise, where a message states none.", "m/s²", **_NOISE)
     gps_velocity_stddev: float = setting(0.3, "GPS vertical speed error, where a message states none.", "m/s", **_NOISE)
+    vision_stddev: float = setting(0.1, "Whole error of the vision input, where a message states none.", "m", **_NOISE)
     gps_delay: float = setting(
         0.1, "How much older a fix is than its stamp. It is learnt, starting from this.", "s", limits=(0, 1)
     )

@@ -3,24 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.echo import Echo
+from estimation_nodes.estimators.altitude.gravity import GravityCheck
 from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE
 from estimation_nodes.estimators.altitude.inertial import InertialSum
 from estimation_nodes.estimators.altitude.model import Conditions
-from estimation_nodes.estimators.altitude.plumb import ForceSum, Plumb
-from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU, LIVE, PRESSURE, RANGE, Witnesses
-from estimation_nodes.estimators.altitude.watch import Watch
+from estimation_nodes.estimators.altitude.sensor_state import SensorState
+from estimation_nodes.estimators.altitude.sensors import LIVE, POSITION, PRESSURE, RANGE, SOUND
 from estimation_nodes.estimators.base import Copied
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.likely_modes import Belief
 from estimation_nodes.filters.modes import merge
 
-_PROBATION = 20.0  # s for which a receiver that ran wild stays doubtful
 _DATUM_WAIT = 0.5  # s
-_TILT_AGE = 0.5  # s
-_LOW = 6.0  # m
 
 
 class Resets(NamedTuple):
@@ -29,25 +26,17 @@ class Resets(NamedTuple):
     total: float = 0.0
 
 
-class Review(NamedTuple):
-    """What is judged a few times a second."""
+class Drift(NamedTuple):
+    """The slow error of one sensor of position, in metres."""
 
-    time: float = -math.inf
-    symptoms: Mapping[tuple[str, str], tuple[float, float]] = {}
-    """By code and sensor: since when it shows, and its size."""
-    levels: Mapping[str, float] = {}
-    """Each sensor's own error when it was last sound."""
-    gusty: bool = False
-    wild_gps: float = -math.inf
-    """When the receiver was last erratic or lost."""
-    gap: float = math.nan
-    """GPS's error minus the barometer's."""
-    steady: float = 0.0
-    """The highest recent chance of a steady sky."""
-    parted: float = 0.0
-    """How much of that gap grew too slowly for a third sensor to say which of them moved."""
-    undecided: float = 0.0
-    """The variance that z takes on for it."""
+    error: float
+    offset: float
+    """The whole error and the part that faults have made, as the filter has them."""
+    total: float = 0.0
+    recent: float = 0.0
+    """How far the error has moved: since the sensor started, and in the last minutes."""
+    faulted: float = 0.0
+    """How far faults have moved it in the last minutes."""
 
 
 @dataclass
@@ -61,10 +50,11 @@ class State(Copied):
     mean: list[float] = field(default_factory=list)
     covariance: Array = field(init=False)
     """These two are of the whole mixture."""
-    watches: dict[str, Watch] = field(default_factory=dict)
+    sensors: dict[str, SensorState] = field(default_factory=dict)
     barometers: tuple[str, ...] = ()
     """The names that their measurements give."""
-    live: frozenset[str] = frozenset()
+    is_lost: bool = False
+    """All sensors fell silent, and no sensor of position has spoken since."""
     path: tuple[tuple[float, float, float], ...] = ()
     """The last second: times, with the speed and the height that the IMU has added up by then."""
     base: float | None = None
@@ -73,16 +63,33 @@ class State(Copied):
     """The climb rate summed up: the altitude without its corrections."""
     height: float = 0.0
     ground: float = 0.0
-    """These two are from the last range that was believed."""
+    """These two are from the last range that was accepted."""
     echo: Echo = field(default_factory=Echo)
     too_close: float = -math.inf
-    """When the rangefinder last said so."""
+    scattered: float = -math.inf
+    """When the rangefinder last said "too close", and last gave a random distance."""
     gps_variance: float = 0.0
+    speed_variance: float = 0.0
+    """The whole errors that the receiver states."""
     withheld: float = 0.0
     """The part of a correction that z does not show yet."""
     outlier_probability: float = 0.0
     resets: Resets = field(default_factory=Resets)
-    review: Review = field(default_factory=Review)
+
+    reviewed: float = -math.inf
+    """When the modes last switched. What follows is worked out then."""
+    live: frozenset[str] = frozenset()
+    voters: frozenset[str] = frozenset()
+    """The live sensors, but for those whose first level may yet prove a burst."""
+    chances: Mapping[tuple[int, str], float] = field(default_factory=dict)
+    """Of each cause's modes."""
+    drifts: dict[str, Drift] = field(default_factory=dict)
+    parted: float = 0.0
+    """How far two sensors have drifted apart with no third to say which of them moved."""
+    undecided: float = 0.0
+    """The variance that z takes on beyond the filter's."""
+    symptoms: Mapping[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
+    """By code and sensor: since when it shows, and its size."""
 
     def __post_init__(self) -> None:
         self.summarise()
@@ -99,15 +106,16 @@ class State(Copied):
     def altitude(self) -> float:
         return self.expected(ALTITUDE)
 
-    def is_silent(self, name: str) -> bool:
-        return self.time - self.watches[name].heard >= LIVE
+    def is_sound(self, cause: int) -> bool:
+        return not self.chances or sum([self.chances.get((cause, mode), 0.0) for mode in SOUND]) > 0.5
 
-    def trusted(self, names: tuple[str, ...], but: str = "") -> list[Watch]:
-        watches = [self.watches[name] for name in names if name != but and name in self.watches]
-        return [watch for watch in watches if watch.trusted >= self.time - LIVE]
+    def witnesses(self, but: str = "") -> dict[str, SensorState]:
+        """The sensors of position that have lately had a sample accepted."""
+        accepted = {name: each for name, each in self.sensors.items() if each.accepted >= self.time - LIVE}
+        return {name: each for name, each in accepted.items() if name != but and name in POSITION}
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """The filter's last step, and what the IMU has said since. An IMU sample replaces only this."""
 
     state: State
@@ -115,14 +123,12 @@ class Moment(NamedTuple):
     imu: InertialSum = InertialSum()
     tilt: tuple[float, float] = (-math.inf, 1.0)
     """Time and cosine."""
-    forces: ForceSum = ForceSum()
-    plumb: Plumb = Plumb()
-    trail: tuple[Any, ...] = ()
-    """A state from before the IMU's orientation came into doubt, then the other sensors' samples and later states."""
+    gravity: GravityCheck = GravityCheck()
 
     @property
     def tilt_cosine(self) -> float:
-        return self.tilt[1] if self.time - self.tilt[0] < _TILT_AGE else 1.0
+        """The last one given. With no IMU, or a silent one, the vehicle is taken as level."""
+        return self.tilt[1] if self.time - self.tilt[0] < 2 * LIVE and not self.gravity.is_wrong else 1.0
 
     def is_settled(self, datum: str) -> bool:
         """Whether z has its datum, given that setting."""
@@ -130,23 +136,10 @@ class Moment(NamedTuple):
             return self.state.datum == datum and self.state.first < math.inf
         return self.state.datum == "barometer" or self.time - self.state.first >= _DATUM_WAIT
 
-    @property
-    def has_ground(self) -> bool:
-        """With a rangefinder alone, nothing can tell the ground's movement from the vehicle's."""
-        return RANGE in self.state.watches and (len(self.state.watches) > 1 or self.imu.samples > 0)
-
     def conditions(self) -> Conditions:
+        """With a rangefinder alone, nothing can tell the ground's movement from the vehicle's."""
         state = self.state
-        return Conditions(PRESSURE in state.watches, state.gps_variance, state.height if self.has_ground else None)
-
-    def witnesses(self, time: float) -> Witnesses:
-        state = self.state
-        live = [name for name, watch in state.watches.items() if time - watch.heard < LIVE]
-        new = frozenset([name for name in live if state.watches[name].is_unproven])
-        wild = time - state.review.wild_gps < _PROBATION
-        doubts = {GPS: wild, GPS_VELOCITY: wild, IMU: self.imu.is_doubtful, RANGE: state.echo.may_be_covered}
-        doubtful = [name for name, doubt in doubts.items() if doubt]
-        if self.imu.is_live(time):
-            live.append(IMU)
-        low = state.height < _LOW
-        return Witnesses(frozenset(live), new, frozenset(doubtful), self.has_ground, low, self.imu.is_vague)
+        has_ground = RANGE in state.sensors and (len(state.sensors) > 1 or self.imu.samples > 0)
+        return Conditions(
+            PRESSURE in state.sensors, state.gps_variance, state.speed_variance, state.height if has_ground else None
+        )

@@ -8,7 +8,8 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, PRESSURE, RANGE
+from estimation_nodes.estimators.altitude.measurements import pressure_at
+from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
@@ -24,10 +25,13 @@ _RECORDS = {
     IMU: ("IMU", "IMU2", "IMU3"),
     GPS: ("GPS", "GPS2"),
     GPS_VELOCITY: ("GPS", "GPS2"),
+    POSE: ("VISP",),
 }
 _FILTERS = ("XKF1", "NKF1", "EKF1")
 _ACCURACIES = ("GPA", "GPA2")
 _NUMBERS = {name: number for names in (*_RECORDS.values(), _ACCURACIES) for number, name in enumerate(names)}
+_TUNING = "CTUN"  # where a log has no BARO, this holds the barometer's height above home
+_NUMBERS[_TUNING] = 0
 _LONGEST_STEP = 0.2  # s for which one gyro sample turns the attitude
 _TOO_LOW, _GOOD = 2, 4  # of a rangefinder's status
 
@@ -44,7 +48,8 @@ class ArduPilotSource:
         self._facings: set[int] = set()
         counts, records, echoing = Counter[tuple[str, int]](), dict[tuple[str, int], str](), set[int]()
         spare = _RECORDS[IMU][1:]
-        for kind, number, _, row in self._readings(set(_NUMBERS).difference(spare)):
+        unread = (*spare, _TUNING) if self._count("BARO") else spare
+        for kind, number, _, row in self._readings(set(_NUMBERS).difference(unread)):
             counts[kind, number] += 1
             records[kind, number] = row["mavpackettype"]
             if kind == RANGE and row["Dist"]:
@@ -93,15 +98,18 @@ class ArduPilotSource:
         return self._log.counts[self._log.name_to_id[name]] if name in self._log.name_to_id else 0
 
     def _readings(self, records: set[str]) -> Iterator[tuple[str, int, int, Row]]:
-        """Each one's type, sensor number, stamp and fields. Attitude and accuracy come from the last such record."""
-        names = records | {"ATT", "GPS", *_ACCURACIES}
+        """Each one's type, sensor number, stamp and fields. Attitude and accuracy come from the last such record.
+
+        So does the time of a record that has none, which is why the IMU is read with CTUN.
+        """
+        names = records | {"ATT", "GPS", *_ACCURACIES, *["IMU"] * (_TUNING in records)}
         attitude, accuracies, carried = None, dict[int, Row](), dict[int, tuple[int, list[float]]]()
+        stamp = 0
         self._log.rewind()
         while (record := self._log.recv_match(type=names)) is not None:
             name, row = record.get_type(), record.to_dict()
             number = row.get("I", row.get("Instance", 0)) + _NUMBERS.get(name, 0)
-            # In old GPS records TimeMS is the time of the week, and T the autopilot's.
-            stamp = 1000 * row["TimeUS"] if "TimeUS" in row else 1_000_000 * row.get("T", row.get("TimeMS", 0))
+            stamp = _stamp(row) or stamp
             if name == "ATT":
                 attitude = stamp, sensors.quaternion(*(math.radians(row[each]) for each in ("Roll", "Pitch", "Yaw")))
                 carried.clear()
@@ -123,12 +131,23 @@ class ArduPilotSource:
                         self._facings.add(facing)
             elif name in _RECORDS[PRESSURE]:
                 yield PRESSURE, number, stamp, row
+            elif name == _TUNING:
+                if (height := row.get("BarAlt", row.get("BAlt"))) is not None:
+                    yield PRESSURE, number, stamp, row | {"Press": pressure_at(height)}
+            elif name in _RECORDS[POSE]:
+                if not row.get("Ign"):
+                    yield POSE, number, stamp, row
             elif attitude:
                 then, quaternion = carried.get(number, attitude)
                 step = min(max(stamp - then, 0) / SECOND, _LONGEST_STEP)
                 quaternion = turned(quaternion, [row.get(f"Gyr{axis}", 0.0) * step for axis in "XYZ"])
                 carried[number] = stamp, quaternion
                 yield IMU, number, stamp, row | {"attitude": quaternion}
+
+
+def _stamp(row: Row) -> int:
+    """0 for the oldest records, which have no time. In old GPS records TimeMS is of the week, and T the autopilot's."""
+    return 1000 * row["TimeUS"] if "TimeUS" in row else 1_000_000 * row.get("T", row.get("TimeMS", 0))
 
 
 def _message(channel: Channel, stamp: int, row: Row) -> Any:
@@ -141,6 +160,10 @@ def _message(channel: Channel, stamp: int, row: Row) -> Any:
         speed, course = row.get("Spd", 0.0), math.radians(row.get("GCrs", 0.0))
         velocity = speed * math.cos(course), speed * math.sin(course), row["VZ"]
         return sensors.velocity_message(stamp, velocity, row.get("SAcc", 0.0))
+    if channel.type == POSE:
+        # CTimeMS is when the pose was taken, on the autopilot's clock.
+        error = row.get("PErrZ", row.get("PErr", 0.0))
+        return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, row["PZ"], error * error)
     if channel.type == RANGE:
         return sensors.range_message(stamp, {_GOOD: row["Dist"], _TOO_LOW: -math.inf}.get(row["Stat"], math.nan))
     return sensors.imu_message(stamp, row["attitude"], (row["AccX"], row["AccY"], row["AccZ"]))

@@ -6,16 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, PRESSURE, RANGE
+from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import set_vector, stamped
 from estimation_nodes.stamps import SECOND
 
-TOPICS = {PRESSURE: "/pressure", RANGE: "/range", IMU: "/imu", GPS: "/gps", GPS_VELOCITY: "/gps_velocity"}
+TOPICS = {
+    PRESSURE: "/pressure",
+    RANGE: "/range",
+    IMU: "/imu",
+    GPS: "/gps",
+    GPS_VELOCITY: "/gps_velocity",
+    POSE: "/vision",
+}
 FIX_3D = 3
 """The least fix type that has an altitude, for both autopilots."""
 NO_ATTITUDE = "the log has no attitude at its times"
 _UNKNOWN = np.zeros(9)  # a covariance
+_NOT_MEASURED = np.r_[-1.0, np.zeros(8)]  # as sensor_msgs/Imu marks it
 _FACINGS = {0: "forward", 2: "right", 4: "backward", 6: "left", 12: "backward", 24: "up"}  # MAV_SENSOR_ORIENTATION
 
 
@@ -62,6 +70,14 @@ def velocity_message(stamp: int, velocity: Sequence[float], error: float) -> Any
     return message
 
 
+def vision_message(stamp: int, down: float, variance: float) -> Any:
+    """Only z is filled in. A variance that is not finite is unknown."""
+    message = stamped(bag_types(), POSE, stamp, "map")
+    message.pose.pose.position.z, message.pose.pose.orientation.w = -down, 1.0
+    message.pose.covariance[14] = variance if math.isfinite(variance) else 0.0
+    return message
+
+
 def quaternion(roll: float, pitch: float, yaw: float) -> list[float]:
     """w, x, y, z from radians."""
     halves = [each / 2 if math.isfinite(each) else math.nan for each in (roll, pitch, yaw)]
@@ -74,8 +90,8 @@ def quaternion(roll: float, pitch: float, yaw: float) -> list[float]:
     ]
 
 
-def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float]) -> Any:
-    """From forward-right-down in north-east-down; the quaternion is w, x, y, z."""
+def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float] | None) -> Any:
+    """From forward-right-down in north-east-down; the quaternion is w, x, y, z. It may come with no force."""
     (w, x, y, z), half = attitude, math.sqrt(0.5)
     # Most of a log is these, so they are made with their values and not filled in.
     types: Any = bag_types().store.types
@@ -86,6 +102,6 @@ def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float]) -
         _UNKNOWN.copy(),
         vector(0.0, 0.0, 0.0),
         _UNKNOWN.copy(),
-        vector(force[0], -force[1], -force[2]),
-        _UNKNOWN.copy(),
+        vector(force[0], -force[1], -force[2]) if force else vector(0.0, 0.0, 0.0),
+        (_UNKNOWN if force else _NOT_MEASURED).copy(),
     )

@@ -149,6 +149,10 @@ class _Sender:
             if kind == IMU and not (readings := list(self._with_attitude(readings))):
                 notes.append(sensors.left_out(f"the IMU in {name}", sensors.NO_ATTITUDE))
                 continue
+            if kind == IMU and any(each == RANGE for each, _ in best):
+                # The attitude may come faster than the forces, and a range needs the newest tilt.
+                tilts = {time: (attitude, None) for time, (attitude, _) in self._attitudes}
+                readings = sorted((tilts | dict(readings)).items(), key=itemgetter(0))
             index = sum(each.type == kind for each in found)
             joins = sensors.TOPICS[kind] * ((kind, index) == (PRESSURE, 1))
             label = name + f" {number}" * (name == "DISTANCE_SENSOR")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from estimation_nodes.estimators.altitude.measurements import pressure_at
-from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, PRESSURE, RANGE
+from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
@@ -25,6 +25,14 @@ _CHUNK = 4096  # rows that are turned into Python's numbers at once
 _NO_SAMPLE = 2**31 - 1  # as a relative timestamp
 _OWN = "vehicle_local_position"
 _RECEIVERS = ("vehicle_gps_position", "sensor_gps")
+# The last three are those of PX4 before 1.9.
+_POSES = (
+    "vehicle_visual_odometry",
+    "vehicle_mocap_odometry",
+    "vehicle_vision_position",
+    "vision_position_estimate",
+    "att_pos_mocap",
+)
 
 
 class UlogSource:
@@ -35,7 +43,7 @@ class UlogSource:
 
         names = ["vehicle_air_data", "sensor_baro", "distance_sensor", "sensor_combined", "vehicle_attitude"]
         with redirect_stdout(io.StringIO()):
-            log = ULog(str(path), [*names, "sensor_accel", _OWN, *_RECEIVERS])
+            log = ULog(str(path), [*names, "sensor_accel", _OWN, *_RECEIVERS, *_POSES])
         self.notes = [f"{path} is damaged in places; the rest was read"] * bool(log.file_corruption)
 
         def tables(*names: str) -> dict[str, Table]:
@@ -54,6 +62,7 @@ class UlogSource:
         voted, receivers = map(tables, _RECEIVERS)
         self._add(GPS, voted | receivers, _repeated(voted, receivers))
         self._add(GPS_VELOCITY, _each(_with_speed, voted | receivers))
+        self._add(POSE, _each(_with_position, tables(*_POSES)))
         self.channels = list(self._tables)
         self._own = next((each for each in tables(_OWN).values() if {"z", "vz"} <= each.keys()), None)
 
@@ -116,6 +125,9 @@ def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
     if channel.type == GPS_VELOCITY:
         velocity = [row.get(f"vel_{axis}_m_s", 0.0) for axis in "ned"]
         return sensors.velocity_message(stamp, velocity, row.get("s_variance_m_s", 0.0))  # an accuracy, in m/s
+    if channel.type == POSE:
+        variance = row.get("position_variance[2]", row.get("pose_covariance[11]", 0.0))
+        return sensors.vision_message(stamp, row.get("position[2]", row.get("z")), variance)
     if "lat" in row:
         place = (row["lat"] / 1e7, row["lon"] / 1e7, row["alt"] / 1e3)
     else:
@@ -170,6 +182,11 @@ def _with_attitude(table: Table, attitude: Table) -> Table:
         carried = turned([attitude[name][last] for name in _QUATERNION], turn)
     joined = {name: table[name] for name in ("timestamp", *_FORCE)} | dict(zip(_QUATERNION, carried, strict=True))
     return _rows(joined, (last >= 0) & (times - known[last] <= _ATTITUDE_AGE))
+
+
+def _with_position(table: Table) -> Table:
+    """A source that gives only a speed leaves the position NaN."""
+    return _rows(table, np.isfinite(table.get("position[2]", table.get("z", math.nan))))
 
 
 def _with_speed(table: Table) -> Table:

@@ -1,0 +1,84 @@
+"""Follows each sensor's slow error against the others', and acts where the modes alone would be too sure."""
+
+import math
+
+from estimation_nodes.estimators.altitude import hypotheses as h
+from estimation_nodes.estimators.altitude import model
+from estimation_nodes.estimators.altitude.model import AltitudeModel
+from estimation_nodes.estimators.altitude.sensors import (
+    BAROMETERS,
+    GPS_VELOCITY,
+    IMU,
+    POSITION,
+    PRESSURE,
+    RANGE,
+    SENSORS,
+)
+from estimation_nodes.estimators.altitude.state import Drift, State
+
+_MEMORY = 120.0  # s of flight after which a sensor's error has become its usual one
+_BAND, _PULL = 1.0, 0.3  # m by which z may lie outside all sensors, and the share of the rest that one review removes
+# A faster drift is felt as it begins: by an IMU, or without one as a manoeuvre that a vehicle seldom makes.
+_SLOW, _SLOW_WITHOUT_IMU = 0.6, 2.4  # m/s
+_COVER = 0.5  # times a squared distance: a variance whose 95 % interval reaches well past that distance
+_USUAL_DRIFT, _MOST_WIDENING = 0.2, 8.0  # m, and times the filter's own variance
+
+
+def follow(state: State, span: float) -> None:
+    """Bring the drifts, and the variance that z takes on for them, up to date after `span` seconds."""
+    before, gain, x = state.drifts, 1 - math.exp(-span / _MEMORY), state.mean
+    state.drifts = dict(before)
+    for name in state.voters.intersection(POSITION):
+        error = sum([x[each] for each in SENSORS[name].states if each not in (h.ALTITUDE, h.AIR)])
+        offset = x[SENSORS[name].offset]
+        last = before.get(name, Drift(error, offset))
+        moved, faulted = error - last.error, offset - last.offset
+        recent = last.recent * (1 - gain) + moved, last.faulted * (1 - gain) + faulted
+        state.drifts[name] = Drift(error, offset, last.total + moved, *recent)
+    _part(state, before)
+    # A barometer that seems to drift fast may be right after all, and the others, such as the ground, may have moved.
+    weather = abs(each.recent - each.faulted) if (each := state.drifts.get(PRESSURE)) else 0.0
+    doubt = min(
+        _COVER * weather**2 * (weather > _USUAL_DRIFT), _MOST_WIDENING * state.covariance.item(h.ALTITUDE, h.ALTITUDE)
+    )
+    state.undecided = _COVER * state.parted**2 + doubt
+
+
+def _part(state: State, before: dict[str, Drift]) -> None:
+    """With no third sensor, the filter settles a slow parting of two by its priors. That is a guess, not evidence."""
+    pair = sorted(state.voters.intersection(before) - {RANGE})
+    if len(pair) != 2:
+        return
+    first, second = (state.drifts[name] for name in pair)
+    decided = GPS_VELOCITY in state.voters or (RANGE in state.voters and state.is_sound(h.GROUND))
+    if not (decided or any(state.sensors[name].step[0] >= state.reviewed for name in pair)):
+        rate = sum([abs(state.mean[SENSORS[name].offset + 1]) for name in pair])
+        slow = 1 / (1 + (rate / (_SLOW if IMU in state.voters else _SLOW_WITHOUT_IMU)) ** 4)
+        drifting = min(2 * sum([state.chances[SENSORS[name].cause, "drifting"] for name in pair]), 1.0)
+        state.parted += (
+            slow * drifting * (first.offset - before[pair[0]].offset - second.offset + before[pair[1]].offset)
+        )
+    apart = abs(first.total - second.total)
+    state.parted = min(max(state.parted, -apart), apart)
+
+
+def keep_between(state: State, altitude_model: AltitudeModel) -> None:
+    """Draw z back while all sensors of position are off to one side, as faults in turn can leave it.
+
+    z and the errors move together, so what each sensor is expected to read stays as it is.
+    """
+    names, air = state.voters.intersection(state.drifts), state.mean[h.AIR]
+    errors = [state.drifts[name].total + air * (name in BAROMETERS) for name in names]
+    if len(names - {RANGE}) > 1 and (excess := max(min(errors) - _BAND, 0.0) + min(max(errors) + _BAND, 0.0)):
+        started = [name for name in POSITION if name in state.sensors]
+        offsets = {h.AIR if name in BAROMETERS and air / excess > 1 else SENSORS[name].offset for name in started}
+        direction = altitude_model.row(h.ALTITUDE) - altitude_model.row(*offsets)
+        state.belief = state.belief._replace(means=state.belief.means + _PULL * excess * direction)
+
+
+def widen_over_ground(state: State, altitude_model: AltitudeModel, variance: float) -> None:
+    """A rangefinder with no other sensor of position must take the ground as level. z's variance says what it may hide."""
+    if state.voters.intersection(POSITION) == {RANGE}:
+        state.belief = model.widen(
+            state.belief, altitude_model.row(h.ALTITUDE) - altitude_model.row(h.RANGE_OFFSET), variance
+        )
