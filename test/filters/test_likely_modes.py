@@ -68,7 +68,7 @@ def test_the_modes_follow_their_markov_chains_over_any_step(step):
     for span in (1.0, step):
         belief = system.predict(belief, span, *system.discretise(span))
         for cause, (up, down) in enumerate(RATES):
-            expected[cause] = expm(span * np.array([[-up, up], [down, -down]])) @ expected[cause]
+            expected[cause] = expected[cause] @ expm(span * np.array([[-up, up], [down, -down]]))
     assert [system.chances(belief)[cause, "wild"] for cause in range(2)] == pytest.approx(expected[:, 1])
 
 

@@ -6,7 +6,7 @@ from rosbags.highlevel import AnyReader
 
 from estimation_nodes.estimators.altitude import Barometric, GpsClimbRate
 from estimation_nodes.messages import altitude
-from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of
+from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of, stamped
 from estimation_nodes.messages.types import RosTypes, ros_class
 from estimation_nodes.stamps import SECOND
 from support import read_csv, runner
@@ -85,6 +85,18 @@ def test_gps_velocity_comes_in_either_type(ros, kind):
         publisher.publish(message)
     ros.until(lambda: len(innovations) == 5)
     assert list(innovations[-1].measurement) == [1.5]
+
+
+@pytest.mark.parametrize("kind", [altitude.PLAIN_POSE, altitude.POSE, ODOMETRY])
+def test_vision_comes_in_any_of_three_types(ros, kind):
+    ros.start(NODE, "-p", "datum:=vision")
+    odometry, vision = ros.collect(ODOMETRY, "odometry"), ros.publisher(kind, "vision")
+    for index in range(5):
+        message = stamped(RosTypes(), kind, 100 * SECOND + index * SECOND // 20, "map")
+        getattr(message.pose, "pose", message.pose).position.z = 1.5
+        vision.publish(message)
+        ros.until(lambda count=index: len(odometry) > count)
+    assert odometry[-1].pose.pose.position.z == pytest.approx(1.5)
 
 
 def test_quality_of_service_can_be_overridden(ros):

@@ -40,7 +40,8 @@ Sample = Barometric | GpsAltitude | GpsClimbRate | Range | VisionAltitude
 
 _DATUMS = ("barometer", "gps", "vision", "ground", "")  # in the order in which `auto` prefers them
 _SCALE_STDDEV = 0.03  # of the barometer, once GPS can tell it
-_PORT_ERROR = 0.003 / (2 * GRAVITY)  # s²/m; a static port takes in that share of the dynamic pressure
+_FAST = 40.0  # m/s past which lag and shock waves would be learnt as that
+_PORT_ERROR = 0.005 / (2 * GRAVITY)  # s²/m; a static port takes in that share of the dynamic pressure
 _TURN_RATE = 0.3  # rad/s by which the tilt may have changed since it was given
 _STUCK_TIME, _STUCK_TRAVEL, _MOVING = 1.0, 1.0, 0.3  # s, m and m/s
 _STEP_TIME = 1.0  # s for which impulses must agree to be a step
@@ -177,9 +178,9 @@ class Corrector:
         if name in RECEIVER:
             return delay.delayed(state, row, of_speed=name == GPS_VELOCITY)
         if name in BAROMETERS and state.base is not None and GPS in state.sensors:
-            climbed, gps = state.altitude - state.base, state.witnesses().get(GPS)
-            if not gps or gps.run or not state.is_sound(h.GPS):
-                return row, -climbed * state.mean[h.BAROMETER_SCALE]  # only GPS may teach the scale, and no IMU
+            climbed = state.altitude - state.base
+            if abs(state.mean[h.CLIMB_RATE]) > _FAST:
+                return row, -climbed * state.mean[h.BAROMETER_SCALE]
             row[h.BAROMETER_SCALE] = climbed
         return row, 0.0
 

@@ -9,6 +9,7 @@ from estimation_nodes.filters.arrays import Array
 Path = tuple[tuple[float, float, float], ...]
 
 _LONGEST_DELAY = 1.0  # s
+_LEAST_SLOPE = 0.7  # m/s or m/s²; a reading that changes more slowly would teach the delay only noise
 _SLOPE_SPAN = 0.2  # s either side, over which the acceleration at the fix's time is taken
 
 
@@ -35,6 +36,7 @@ def delayed(state: State, row: Array, of_speed: bool) -> tuple[Array, float]:
         shift = gained
     else:
         row[CLIMB_RATE], slope = -delay, state.expected(CLIMB_RATE) - gained
+    slope *= abs(slope) > _LEAST_SLOPE
     row[GPS_DELAY] = -slope
     return row, shift - slope * delay
 

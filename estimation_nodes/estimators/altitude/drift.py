@@ -15,11 +15,13 @@ from estimation_nodes.estimators.altitude.sensors import (
     SENSORS,
 )
 from estimation_nodes.estimators.altitude.state import Drift, State
+from estimation_nodes.filters.impulse_noise import ImpulseNoise
 
 _MEMORY = 120.0  # s of flight after which a sensor's error has become its usual one
 _BAND, _PULL = 1.0, 0.3  # m by which z may lie outside all sensors, and the share of the rest that one review removes
 # A faster drift is felt as it begins: by an IMU, or without one as a manoeuvre that a vehicle seldom makes.
 _SLOW, _SLOW_WITHOUT_IMU = 0.6, 2.4  # m/s
+_AIRFLOW, _GAUSSIAN = 25.0, ImpulseNoise([1], [1])  # m²s, as 2.5 m in 4 s
 _COVER = 0.5  # times a squared distance: a variance whose 95 % interval reaches well past that distance
 _USUAL_DRIFT, _MOST_WIDENING = 0.2, 8.0  # m, and times the filter's own variance
 
@@ -74,6 +76,12 @@ def keep_between(state: State, altitude_model: AltitudeModel) -> None:
         offsets = {h.AIR if name in BAROMETERS and air / excess > 1 else SENSORS[name].offset for name in started}
         direction = altitude_model.row(h.ALTITUDE) - altitude_model.row(*offsets)
         state.belief = state.belief._replace(means=state.belief.means + _PULL * excess * direction)
+
+
+def restrain_airflow(state: State, altitude_model: AltitudeModel, span: float) -> None:
+    """Airflow seldom costs a barometer more than a few metres for long. A pseudo-measurement of zero says so."""
+    if abs(state.mean[h.AIR]) > _BAND:
+        state.belief = model.fuse(state.belief, altitude_model.row(h.AIR), 0.0, _AIRFLOW / span, _GAUSSIAN).belief
 
 
 def widen_over_ground(state: State, altitude_model: AltitudeModel, variance: float) -> None:

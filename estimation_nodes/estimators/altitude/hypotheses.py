@@ -161,8 +161,7 @@ def _speed() -> Cause:
         (SPEED_BIAS,),
         (
             Mode("sound", {"biased": 0.01}, {(SPEED_BIAS, SPEED_BIAS): -0.1}, {SPEED_BIAS: 0.005}),
-            Mode("biased", {"sound": 0.01, "erratic": 0.01}, walk={SPEED_BIAS: 0.02}, jump={SPEED_BIAS: 0.3}),
-            Mode("erratic", {"biased": 0.1}, walk={SPEED_BIAS: 0.3}, jump={SPEED_BIAS: 1.0}),
+            Mode("biased", {"sound": 0.01}, walk={SPEED_BIAS: 0.06}, jump={SPEED_BIAS: 0.3}),
         ),
     )
 

@@ -171,7 +171,7 @@ def _of_imu(state: State, snapshot: Snapshot, time: float, trusted: set[str]) ->
     elif IMU in state.live:
         if abs(bias) > _BIAS:
             yield ("mismatch", "", bias) if trusted == {GPS} else ("bias", IMU, bias)
-        if state.chances[h.IMU, "sound"] < _UNLIKELY and len(trusted) > 1:
+        if state.chances[h.IMU, "sound"] < _UNLIKELY and len(trusted) > 1 and state.is_sound(h.SPEED):
             yield "disagrees", IMU, 0.0
         if imu.is_vague and imu.interval < _SLOWEST_IMU:
             yield "vibration", IMU, math.sqrt(imu.variance)

@@ -19,6 +19,7 @@ FIRST_STDDEVS = {CLIMB_RATE: 3.0, IMU_BIAS: 0.3, h.GPS_DELAY: 0.15}  # m/s, m/sÂ
 _ROUGHNESS_HEIGHT = 2.0  # m
 _HIGH = 3.0  # m above which it grows no more
 _LONGEST_STEP = 600.0  # s; by then the motion is forgotten, and a larger covariance would only lose digits
+_PAUSE = 30.0  # s after which the climb rate is as unknown as at the start
 _QUIET_IMU = 0.05  # m/s/âˆšs; with more noise than this, the bias walks faster in proportion
 _TOUCHDOWN_TIME = 0.3  # s
 
@@ -67,7 +68,9 @@ class AltitudeModel:
         return self.system.start(self.row(h.GPS_DELAY) * self._settings.gps_delay, np.diag(variances))
 
     def coast(self, belief: Belief, step: float, switching: float, conditions: Conditions) -> Belief:
-        return self.system.predict(belief, switching, *self._blocks(step, conditions))
+        belief, speed = self.system.predict(belief, switching, *self._blocks(step, conditions)), self.row(CLIMB_RATE)
+        # The model's climb rate walks without bound, and a vehicle's does not.
+        return adopt(belief, speed, 0.0, FIRST_STDDEVS[CLIMB_RATE] ** 2, speed) if step > _PAUSE else belief
 
     def drive(
         self, belief: Belief, increment: Increment, switching: float, conditions: Conditions, imu: InertialSum

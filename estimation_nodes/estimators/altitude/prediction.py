@@ -22,6 +22,7 @@ from estimation_nodes.estimators.base import Innovation
 LONGEST_SUM = 0.15  # s of IMU samples, after which the filter steps though no other sensor has spoken
 SHORTEST_STEP = 1e-6  # s
 _SWITCH_PERIOD = 0.19  # s between two switches of the modes, which cost as much as several steps
+_LOW = 6.0  # m; from higher up, the ground changes too much to tell of a barometer's gusts
 _EASING = 0.5  # s over which the correction from a returning sensor is let into z
 
 
@@ -37,7 +38,11 @@ class Predictor:
         if sample.acceleration is not None:
             seen = not gravity.is_usable and bool(state.witnesses())
             gravity = gravity.updated(time, sample.acceleration, sample.horizontal, state.mean[h.CLIMB_RATE], seen)
-        if sample.acceleration is not None and gravity.is_usable:
+        if snapshot.gravity.is_usable and not gravity.is_usable:  # the fall that it has shown so far may be false
+            (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
+            fallen = self._model.row(h.CLIMB_RATE) + self._model.row(h.ALTITUDE) * (time - gravity.upright) / 2
+            state.belief = model.widen(state.belief, fallen, gravity.fall**2)
+        elif sample.acceleration is not None and gravity.is_usable:
             if not imu.is_live(time):
                 (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
                 state.first = min(state.first, time)
@@ -85,12 +90,15 @@ class Predictor:
         state.live = frozenset([*heard, *[IMU] * imu.is_live(time)])
         state.voters = state.live.difference(name for name, sensor in heard.items() if sensor.is_unproven)
         has_ground = snapshot.conditions().height is not None
-        modes = weighable(self._model.unusual, state.voters, IMU in state.live and not imu.is_vague, has_ground)
+        modes = weighable(
+            self._model.unusual, state.voters, IMU in state.live and not imu.is_vague, has_ground, state.height < _LOW
+        )
         state.belief, state.chances = system.reselect(state.belief, *modes), system.chances(state.belief)
         if snapshot.gravity.is_wrong:  # forget the bias that was learnt under it
             bias = self._model.row(h.IMU_BIAS)
             state.belief = model.adopt(state.belief, bias, 0.0, model.FIRST_STDDEVS[h.IMU_BIAS] ** 2, bias)
         drift.follow(state, min(since, LIVE))
+        drift.restrain_airflow(state, self._model, since)
         drift.keep_between(state, self._model)
         drift.widen_over_ground(state, self._model, has_ground * self._settings.terrain_roughness**2 * since)
         state.symptoms, state.reviewed = judgement.symptoms(state, snapshot, time), time

@@ -83,7 +83,9 @@ def noise_of(name: str, stated: float, setting: float) -> tuple[float, float, fl
 
 
 @cache
-def weighable(modes: Closed, voters: frozenset[str], has_good_imu: bool, has_ground: bool) -> tuple[Closed, Closed]:
+def weighable(
+    modes: Closed, voters: frozenset[str], has_good_imu: bool, has_ground: bool, is_low: bool
+) -> tuple[Closed, Closed]:
     """Which of `modes` no sensor could speak for or against, and those of which every hypothesis must have one.
 
     At least one sensor of position is always taken as sound, so no sensor of a rate can outvote them all.
@@ -94,7 +96,7 @@ def weighable(modes: Closed, voters: frozenset[str], has_good_imu: bool, has_gro
     is_open = {sensor.cause: name in voters for name, sensor in SENSORS.items()} | {
         h.MOTION: not has_good_imu,
         h.IMU: IMU in voters,
-        h.AIRFLOW: not voters.isdisjoint(BAROMETERS) and not voters.issubset(BAROMETERS),
+        h.AIRFLOW: not voters.isdisjoint(BAROMETERS) and bool(voters.difference(BAROMETERS, [] if is_low else [RANGE])),
         h.GROUND: has_ground,
     }
     # An IMU tells of a few seconds only, and the ground may slope, so neither can tell of a slow drift.
