@@ -95,7 +95,7 @@ def _measurement(row: Row, column: str, context: Context) -> Measurement:
 
 def _adapt(settings: AltitudeSettings, columns: Collection[str]) -> AltitudeSettings:
     """With one sensor in the file there is no other to wait for."""
-    datum = {("range",): "ground", ("gps_altitude",): "gps", ("vision_altitude",): "vision"}.get(tuple(columns))
+    datum = {"range": "ground", "gps_altitude": "gps", "vision_altitude": "vision"}.get(" ".join(columns))
     return settings.updated({"datum": datum}) if datum and settings.datum == "auto" else settings
 
 

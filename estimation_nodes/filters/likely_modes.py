@@ -6,7 +6,7 @@ neighbours are kept: the likely-model-set IMM of Li and Zhang. Each cause drives
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,10 +140,10 @@ class SwitchingSystem:
             halves[half] = (halves[half][:, None] * transition[own, cause]).reshape(-1, len(weights))
         scores = np.where(allowed, halves[0].dot(halves[1].T).reshape(allowed.shape), -np.inf)
         # A rare fault must be on trial before there is any evidence for it, so the leader's neighbours stay.
-        leader = np.unravel_index(scores.argmax(), scores.shape)
+        leader: Any = np.unravel_index(scores.argmax(), scores.shape)
         for cause in range(len(modes)):
-            scores[(*leader[:cause], slice(None), *leader[cause + 1 :])] += 1
-        count = min(self._most, np.count_nonzero(allowed))
+            scores[leader[:cause] + (slice(None),) + leader[cause + 1 :]] += 1
+        count = min(self._most, int(allowed.sum()))
         chosen = np.unravel_index(np.argpartition(scores, -count, axis=None)[-count:], scores.shape)
         blocks = np.column_stack([own[places] for own, places in zip(modes, chosen, strict=True)])
         new = self._hypotheses(blocks)._replace(closed=old.closed, required=old.required)
@@ -167,7 +167,9 @@ class SwitchingSystem:
         eviction[self._firsts[self.cause_of_block[shut]], shut] = 1
         modes = [np.setdiff1d(np.flatnonzero(self.cause_of_block == each), shut) for each in range(len(self._causes))]
         combinations = np.stack(np.meshgrid(*modes, indexing="ij"), axis=-1)
-        allowed = np.isin(combinations, [self.blocks.get(each, -1) for each in required]).any(axis=-1) | (not required)
+        allowed: Any = np.isin(combinations, [self.blocks.get(each, -1) for each in required]).any(axis=-1) | (
+            not required
+        )
         chain = LinearMotion(rates - np.diag(rates.sum(axis=0)), np.zeros_like(rates))
         return chain, eviction, modes, allowed
 

@@ -11,7 +11,6 @@ from estimation_nodes.simulation.altitude import FlightSettings, flight
 from estimation_nodes.simulation.altitude_faults import FAULTS
 from estimation_nodes.simulation.scene import TRUTH
 
-
 KNOWN_FAILURES = {}
 
 

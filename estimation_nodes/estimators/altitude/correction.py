@@ -3,50 +3,23 @@
 import math
 
 from estimation_nodes.errors import Rejected
-from estimation_nodes.estimators.altitude import delay, model
+from estimation_nodes.estimators.altitude import delay, model, sensors, steps
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.echo import BLIND
-from estimation_nodes.estimators.altitude.measurements import (
-    GRAVITY,
-    Barometric,
-    GpsAltitude,
-    GpsClimbRate,
-    Range,
-    VisionAltitude,
-)
+from estimation_nodes.estimators.altitude.measurements import GRAVITY, Barometric, GpsClimbRate, Range, Sample
 from estimation_nodes.estimators.altitude.model import AltitudeModel
-from estimation_nodes.estimators.altitude.sensor_state import BURSTS, GUSTS, PROOF_TIME, Run, SensorState
-from estimation_nodes.estimators.altitude.sensors import (
-    BAROMETERS,
-    GPS,
-    GPS_VELOCITY,
-    IMU,
-    LIVE,
-    NOISES,
-    POSITION,
-    PRESSURE,
-    RANGE,
-    RECEIVER,
-    SENSORS,
-    VISION,
-    noise_of,
-)
+from estimation_nodes.estimators.altitude.sensor_state import BURSTS, GUSTS, Run, SensorState
+from estimation_nodes.estimators.altitude.sensors import BAROMETERS, GPS, GPS_VELOCITY, LIVE, POSITION, RANGE, SENSORS
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Snapshot, State
 from estimation_nodes.estimators.base import Innovation, Use
 from estimation_nodes.filters.arrays import Array
-
-Sample = Barometric | GpsAltitude | GpsClimbRate | Range | VisionAltitude
 
 _DATUMS = ("barometer", "gps", "vision", "ground", "")  # in the order in which `auto` prefers them
 _SCALE_STDDEV = 0.03  # of the barometer, once GPS can tell it
 _FAST = 40.0  # m/s past which lag and shock waves would be learnt as that
 _PORT_ERROR = 0.005 / (2 * GRAVITY)  # s²/m; a static port takes in that share of the dynamic pressure
 _TURN_RATE = 0.3  # rad/s by which the tilt may have changed since it was given
-_STUCK_TIME, _STUCK_TRAVEL, _MOVING = 1.0, 1.0, 0.3  # s, m and m/s
-_STEP_TIME = 1.0  # s for which impulses must agree to be a step
-# Small steps of the ground are common and are believed soon. A large step must outlast any burst of equal spikes.
-_GROUND_STEP_TIME, _GROUND_TIME_PER_METRE, _LONGEST_BURST = 0.05, 0.12, 1.2  # s
 
 
 class Corrector:
@@ -62,21 +35,20 @@ class Corrector:
         if isinstance(sample, Barometric):
             return self._take(snapshot, _barometer(snapshot.state, sample.sensor), sample.altitude, sample.variance)
         if not isinstance(sample, GpsClimbRate):
-            name = GPS if isinstance(sample, GpsAltitude) else VISION
-            return self._take(snapshot, name, sample.altitude, sample.variance)
+            return self._take(snapshot, sensors.NAMES[type(sample)], sample.altitude, sample.variance)
         if not (sample.climb_rate or GPS_VELOCITY in snapshot.state.sensors):
             return None  # drivers that know only the speed over ground send exact zeros
         return self._take(snapshot, GPS_VELOCITY, sample.climb_rate, sample.variance)
 
     def _take_range(self, snapshot: Snapshot, sample: Range) -> Innovation | None:
         state, distance, cosine = snapshot.state, sample.distance, snapshot.tilt_cosine
-        noise = math.sqrt(max(self._settings.range_stddev**2, sample.variance)) if distance else 0.0
         if sample.too_close:
-            state.too_close, state.echo = state.time, state.echo.counted(state.time, None, state.travel, noise)
+            state.too_close, state.echo = state.time, state.echo.with_too_close()
             self._keep_low(state)
         if distance is None or cosine < math.cos(self._settings.max_tilt):
             return None
         height, innovation, before = distance * cosine, None, state.sensors.get(RANGE)
+        noise = max(self._settings.range_stddev, math.sqrt(sample.variance))
         state.echo = state.echo.counted(state.time, height, state.travel, noise)
         if height < state.echo.reach:
             state.scattered = state.time
@@ -93,19 +65,17 @@ class Corrector:
                 proven = before and not before.is_unproven
                 state.echo = state.echo.moved_to(height, height + state.ground - state.altitude if proven else 0.0)
             state.height, state.ground = height, state.altitude - height
-        vehicle = state.travel, state.covariance.item(h.CLIMB_RATE, h.CLIMB_RATE), IMU in state.live
+        vehicle = state.travel, state.covariance.item(h.CLIMB_RATE, h.CLIMB_RATE), sensors.IMU in state.live
         state.echo = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
         return innovation
 
     def _keep_low(self, state: State) -> None:
         """After a near echo, "too close" puts the vehicle between that and the ground, unless it has plainly left."""
-        sensor = state.sensors.get(RANGE)
+        sensor, row = state.sensors.get(RANGE), self._rows[RANGE]
         if sensor and not state.echo.is_carried and max(state.height, state.altitude - state.ground) < BLIND:
             height = state.altitude + state.expected(h.RANGE_OFFSET)
             if (bound := min(max(height, 0.0), state.height)) != height:
-                state.belief = model.fuse(
-                    state.belief, self._rows[RANGE], bound, sensor.variance, sensor.impulses
-                ).belief
+                state.belief = model.fuse(state.belief, row, bound, sensor.variance, sensor.impulses).belief
 
     def _take(
         self, snapshot: Snapshot, name: str, reading: float, stated: float, scale: float = 1.0, extra: float = 0.0
@@ -115,9 +85,11 @@ class Corrector:
         new = name not in state.sensors
         sensor = SensorState(BURSTS if name == RANGE else GUSTS, state.time) if new else state.sensors[name].copy()
         state.sensors = {**state.sensors, name: sensor}
-        if reading == sensor.value and self._settings.detect_stuck and name in POSITION and _is_stale(state, name):
-            state.outlier_probability = max(state.outlier_probability, float(sensor.run is not None))
-            return None
+        if reading == sensor.value and self._settings.detect_stuck and name in POSITION:
+            climb_rate = state.mean[h.CLIMB_RATE] if state.witnesses(but=name) else 0.0
+            if sensor.note_repeat(state.time, climb_rate, SENSORS[name].rests, sensors.NOISES[name].finest):
+                state.outlier_probability = max(state.outlier_probability, float(sensor.run is not None))
+                return None
         self._set_noise(state, name, stated)
         was_accepted, value = sensor.accepted == sensor.heard, reading * scale
         innovation = self._start(snapshot, name, value) if new else self._fuse(state, name, value, extra)
@@ -129,8 +101,8 @@ class Corrector:
         return innovation
 
     def _set_noise(self, state: State, name: str, stated: float) -> None:
-        setting = getattr(self._settings, NOISES[name].setting)
-        whole, first, least = noise_of(name, stated, setting)
+        setting = getattr(self._settings, sensors.NOISES[name].setting)
+        whole, first, least = sensors.noise_of(name, stated, setting)
         if name == GPS:
             if whole > 2 * state.gps_variance:  # the first fix, or a much worse one, has a new error
                 state.belief = model.widen(state.belief, self._model.row(h.GPS_WANDER), whole - state.gps_variance)
@@ -160,22 +132,22 @@ class Corrector:
 
     def _set_level(self, state: State, name: str, row: Array, value: float) -> None:
         """The datum's sensor sets z, leaving what the others read as it was. Any other sets its own offset."""
-        offsets = {each: h.BAROMETER_DATUM if each == PRESSURE else SENSORS[each].offset for each in state.sensors}
+        offsets = {each: SENSORS[each].offset for each in state.sensors}
+        if sensors.PRESSURE in offsets:  # its own offset stays zero, so that its drift can be reported
+            offsets[sensors.PRESSURE] = h.BAROMETER_DATUM
         direction, before = self._model.row(offsets.pop(name)), state.altitude
         if state.datum and SENSORS[name].datum == state.datum:
-            state.drifts = {}
-            direction = self._model.row(h.ALTITUDE) - self._model.row(
-                *(offsets[each] for each in offsets if each in POSITION)
-            )
+            others = [offset for each, offset in offsets.items() if each in POSITION]
+            direction, state.drifts = self._model.row(h.ALTITUDE) - self._model.row(*others), {}
         state.belief = model.adopt(state.belief, row, value, state.sensors[name].variance, direction)
         state.ground += state.altitude - before
-        if name == PRESSURE or state.base is not None:
+        if name == sensors.PRESSURE or state.base is not None:
             state.base = state.altitude - (0.0 if state.base is None else before - state.base)
 
     def _reading(self, state: State, name: str) -> tuple[Array, float]:
         """The row that a sensor reads, once this shift is added to its value."""
         row = self._rows[name].copy()
-        if name in RECEIVER:
+        if name in sensors.RECEIVER:
             return delay.delayed(state, row, of_speed=name == GPS_VELOCITY)
         if name in BAROMETERS and state.base is not None and GPS in state.sensors:
             climbed = state.altitude - state.base
@@ -197,7 +169,7 @@ class Corrector:
             run = sensor.extend_run(state.time, fused.residual)
             if run.length > 1 and run.is_level and sum(fused.weights[2:]) > 0.5:
                 state.belief = before  # impulses that agree are not independent, and would drag the state
-            if _is_step(name, sensor, run):
+            if steps.is_step(name, sensor, run):
                 state.belief, status = before, Use.REACQUIRED
                 self._reacquire(state, name, run, row, value + shift)
         if impulse <= 0.5 or status == Use.REACQUIRED:
@@ -211,12 +183,10 @@ class Corrector:
         """What stepped was the sensor's first level, or its offset or the ground, or the vehicle."""
         sensor, speed = state.sensors[name], self._model.row(h.CLIMB_RATE)
         if sensor.is_unproven and sensor.accepted - sensor.started < run.time - run.start:
-            sensor.started, state.belief = (
-                state.time,
-                model.widen(state.belief, speed, run.slope**2 * (len(state.live) < 2)),
-            )
+            sensor.started = state.time
+            state.belief = model.widen(state.belief, speed, run.slope**2 * (len(state.live) < 2))
             self._set_level(state, name, row, value)
-        elif _is_own_step(state, name, run):
+        elif steps.is_own_step(state, name, run):
             is_gust = name in BAROMETERS and not state.is_sound(h.AIRFLOW)
             offset = self._model.row(h.AIR if is_gust else SENSORS[name].offset)
             sensor.step = (state.time, 0.0 if is_gust else run.residual)
@@ -226,48 +196,8 @@ class Corrector:
         else:
             belief = model.widen(state.belief, speed, 1.0 + run.slope**2)
             state.belief = model.adopt(belief, row, value, sensor.variance, self._model.row(h.ALTITUDE))
-        sensor.impulses, sensor.recent = sensor.impulses.after([1.0, 0.0, 0.0, 0.0]), ()
-        sensor.residual = 0.0
+        sensor.impulses, sensor.recent, sensor.residual = sensor.impulses.after([1, 0, 0, 0]), (), 0.0
         sensor.reacquisitions += 1
-
-
-def _is_step(name: str, sensor: SensorState, run: Run) -> bool:
-    needed = _STEP_TIME
-    if name == RANGE:
-        needed = min(_GROUND_STEP_TIME + _GROUND_TIME_PER_METRE * abs(run.residual), _LONGEST_BURST)
-    if sensor.is_unproven:
-        needed = min(needed, PROOF_TIME)
-    return run.length > 2 and not run.interrupted and run.time - run.start >= needed
-
-
-def _is_own_step(state: State, name: str, run: Run) -> bool:
-    """Whether any other sensor did not see it. An IMU can say so only of a step that came between two samples."""
-
-    def is_alike(residual: float) -> bool:
-        return abs(residual - run.residual) < abs(run.residual) / 2
-
-    sound = [
-        each
-        for other, each in state.witnesses(but=name).items()
-        if other == RANGE or state.is_sound(SENSORS[other].cause)
-    ]
-    if sound:
-        return not all(is_alike(each.residual) for each in sound)
-    return IMU in state.live and run.start - state.sensors[name].accepted < LIVE and is_alike(run.first)
-
-
-def _is_stale(state: State, name: str) -> bool:
-    """Whether a repeated reading is an old one: the sensor is too noisy to repeat, or others see the vehicle move."""
-    sensor, speed = state.sensors[name], state.mean[h.CLIMB_RATE]
-    moving = abs(speed) > _MOVING and bool(state.witnesses(but=name))
-    sensor.missed += moving * speed * min(state.time - sensor.repeated, LIVE)
-    sensor.repeated, sensor.repeats, rests = state.time, sensor.repeats + 1, SENSORS[name].rests
-    noisy = sensor.is_too_noisy_to_repeat and not (rests and sensor.resolution > NOISES[name].finest)
-    moved = abs(sensor.missed) > _STUCK_TRAVEL + 5 * math.sqrt(sensor.variance)
-    sensor.stuck |= (
-        (moved or (noisy and not rests)) and state.time - sensor.changed > _STUCK_TIME and sensor.repeats > 3
-    )
-    return sensor.stuck or noisy or moving
 
 
 def _barometer(state: State, sensor: str) -> str:

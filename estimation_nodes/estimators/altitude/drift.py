@@ -3,17 +3,9 @@
 import math
 
 from estimation_nodes.estimators.altitude import hypotheses as h
-from estimation_nodes.estimators.altitude import model
+from estimation_nodes.estimators.altitude import model, sensors
 from estimation_nodes.estimators.altitude.model import AltitudeModel
-from estimation_nodes.estimators.altitude.sensors import (
-    BAROMETERS,
-    GPS_VELOCITY,
-    IMU,
-    POSITION,
-    PRESSURE,
-    RANGE,
-    SENSORS,
-)
+from estimation_nodes.estimators.altitude.sensors import BAROMETERS, IMU, POSITION, PRESSURE, RANGE, SENSORS
 from estimation_nodes.estimators.altitude.state import Drift, State
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 
@@ -21,7 +13,7 @@ _MEMORY = 120.0  # s of flight after which a sensor's error has become its usual
 _BAND, _PULL = 1.0, 0.3  # m by which z may lie outside all sensors, and the share of the rest that one review removes
 # A faster drift is felt as it begins: by an IMU, or without one as a manoeuvre that a vehicle seldom makes.
 _SLOW, _SLOW_WITHOUT_IMU = 0.6, 2.4  # m/s
-_AIRFLOW, _GAUSSIAN = 25.0, ImpulseNoise([1], [1])  # m²s, as 2.5 m in 4 s
+_AIRFLOW, _GAUSSIAN = 12.0, ImpulseNoise([1], [1])  # m²s, as 2 m in 3 s
 _COVER = 0.5  # times a squared distance: a variance whose 95 % interval reaches well past that distance
 _USUAL_DRIFT, _MOST_WIDENING = 0.2, 8.0  # m, and times the filter's own variance
 
@@ -40,10 +32,8 @@ def follow(state: State, span: float) -> None:
     _part(state, before)
     # A barometer that seems to drift fast may be right after all, and the others, such as the ground, may have moved.
     weather = abs(each.recent - each.faulted) if (each := state.drifts.get(PRESSURE)) else 0.0
-    doubt = min(
-        _COVER * weather**2 * (weather > _USUAL_DRIFT), _MOST_WIDENING * state.covariance.item(h.ALTITUDE, h.ALTITUDE)
-    )
-    state.undecided = _COVER * state.parted**2 + doubt
+    most = _MOST_WIDENING * state.covariance.item(h.ALTITUDE, h.ALTITUDE)
+    state.undecided = _COVER * state.parted**2 + min(_COVER * weather**2 * (weather > _USUAL_DRIFT), most)
 
 
 def _part(state: State, before: dict[str, Drift]) -> None:
@@ -52,14 +42,13 @@ def _part(state: State, before: dict[str, Drift]) -> None:
     if len(pair) != 2:
         return
     first, second = (state.drifts[name] for name in pair)
-    decided = GPS_VELOCITY in state.voters or (RANGE in state.voters and state.is_sound(h.GROUND))
+    decided = sensors.GPS_VELOCITY in state.voters or (RANGE in state.voters and state.is_sound(h.GROUND))
     if not (decided or any(state.sensors[name].step[0] >= state.reviewed for name in pair)):
         rate = sum([abs(state.mean[SENSORS[name].offset + 1]) for name in pair])
         slow = 1 / (1 + (rate / (_SLOW if IMU in state.voters else _SLOW_WITHOUT_IMU)) ** 4)
         drifting = min(2 * sum([state.chances[SENSORS[name].cause, "drifting"] for name in pair]), 1.0)
-        state.parted += (
-            slow * drifting * (first.offset - before[pair[0]].offset - second.offset + before[pair[1]].offset)
-        )
+        change = first.offset - before[pair[0]].offset - (second.offset - before[pair[1]].offset)
+        state.parted += slow * drifting * change
     apart = abs(first.total - second.total)
     state.parted = min(max(state.parted, -apart), apart)
 
@@ -85,8 +74,7 @@ def restrain_airflow(state: State, altitude_model: AltitudeModel, span: float) -
 
 
 def widen_over_ground(state: State, altitude_model: AltitudeModel, variance: float) -> None:
-    """A rangefinder with no other sensor of position must take the ground as level. z's variance says what it may hide."""
+    """As the only sensor of position, a rangefinder must take the ground as level. z's variance allows for more."""
     if state.voters.intersection(POSITION) == {RANGE}:
-        state.belief = model.widen(
-            state.belief, altitude_model.row(h.ALTITUDE) - altitude_model.row(h.RANGE_OFFSET), variance
-        )
+        both = altitude_model.row(h.ALTITUDE) - altitude_model.row(h.RANGE_OFFSET)
+        state.belief = model.widen(state.belief, both, variance)

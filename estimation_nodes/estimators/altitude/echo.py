@@ -12,7 +12,8 @@ from typing import NamedTuple
 _GAIN, _MOSTLY = 0.15, 0.4  # of one sample in a share of the recent ones, and the share that counts
 BLIND = 0.6  # m; few rangefinders say "too close" further out
 _SCATTER = 0.15  # of the distance, between two samples
-_SPIKE, _JERKY = 3.0, 3.0
+_SPIKE = 3.0  # times the distance
+_ACCELERATION = 3.0  # m/s²; it moves the vehicle between slow samples
 _BLOCK = 0.5  # s over which distance and altitude are averaged
 _MEMORY = 2.0  # s
 _SLOPE_CHANGE, _SWING = 0.12, 0.2  # m/s; of the ground's rise from one block to the next, and of a slung load
@@ -21,7 +22,7 @@ _STEP_SCALE, _STEP_CHANCE = 1.5, 0.02  # m, of a Cauchy distribution; and the ch
 _FALSE_DISTANCE = 1.5  # m; the mean of an exponential distribution
 _SURE = 500.0  # the highest odds for or against the ground
 _SAME_DISTANCE, _SAME_SHARE = 0.5, 0.3  # m, and of the distance, by which one thing's echo may vary
-_NEAR = 4.0  # m
+_NEAR = 4.0  # m; nobody flies along a slope at a steady height below this
 
 
 class Block(NamedTuple):
@@ -37,6 +38,7 @@ class Echo(NamedTuple):
     scattered: float = _MOSTLY / 2
     """Shares of the recent samples."""
     reach: float = 0.0
+    """While echoes scatter, the distance within which they do; else 0."""
     last: tuple[float, float, float] = (-math.inf, math.nan, math.nan)
     """The last sample's time and distance, and the vehicle's altitude then."""
     odds: float = 1 / _SURE
@@ -60,23 +62,19 @@ class Echo(NamedTuple):
     def rules_out(self, distance: float) -> bool:
         return distance < self.reach or (self.is_too_close and distance > BLIND)
 
-    def counted(self, time: float, distance: float | None, altitude: float, noise: float) -> "Echo":
-        """Take a sample into the shares. None is "too close"; `noise` is the standard deviation that is set."""
-        too_close = self.too_close + _GAIN * ((distance is None) - self.too_close)
-        if distance is None:
-            return self._replace(too_close=too_close)
-        then, before, earlier = self.last
+    def with_too_close(self) -> "Echo":
+        return self._replace(too_close=self.too_close + _GAIN * (1 - self.too_close))
+
+    def counted(self, time: float, distance: float, altitude: float, noise: float) -> "Echo":
+        """Take an echo into the shares. `noise` is the standard deviation that is set or stated, and never learnt."""
+        (then, before, earlier), scattered, reach = self.last, self.scattered, self.reach
         change = min(abs(distance - before), abs(distance - before - altitude + earlier))
-        echo = self._replace(too_close=too_close, last=(time, distance, altitude))
         # A change of several times the distance is a spike, which the filter passes over.
-        if not change < _SPIKE * min(distance, before) + 1 or distance > self.reach > 0:
-            return echo
-        jumped = change > max(_SCATTER * distance, 4 * noise) + _JERKY * (time - then) ** 2
-        scattered = self.scattered + _GAIN * (jumped - self.scattered)
-        flagged = scattered > _MOSTLY / (1 + (self.reach > 0))
-        return echo._replace(
-            scattered=scattered, reach=max(self.reach, 2 * distance * jumped, 2 * before * jumped) * flagged
-        )
+        if change < _SPIKE * min(distance, before) + 1 and not distance > reach > 0:
+            jumped = change > max(_SCATTER * distance, 4 * noise) + _ACCELERATION * (time - then) ** 2
+            scattered += _GAIN * (jumped - scattered)
+            reach = max(reach, 2 * jumped * max(distance, before)) * (scattered > _MOSTLY / (1 + (reach > 0)))
+        return Echo((1 - _GAIN) * self.too_close, scattered, reach, (time, distance, altitude), *self[4:])
 
     def matches(self, time: float, distance: float, variance: float) -> bool:
         """Whether a sample may be of the same thing. Something carried is remembered through any silence."""

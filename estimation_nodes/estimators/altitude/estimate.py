@@ -49,7 +49,7 @@ class AltitudeEstimate(_Fields):
     reset_total: float = 0.0
     """The last such jump, and the sum of all."""
     measured: float = -math.inf
-    """The time of the last barometer reading, fix or range that was believed."""
+    """The time of the last sample of a sensor of position that was accepted."""
     beam: Beam = Beam()
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude import judgement
-from estimation_nodes.estimators.altitude.correction import Corrector, Sample
+from estimation_nodes.estimators.altitude.correction import Corrector
 from estimation_nodes.estimators.altitude.estimate import AltitudeEstimate, beam_of, estimate_of
-from estimation_nodes.estimators.altitude.measurements import Inertial
+from estimation_nodes.estimators.altitude.measurements import Inertial, Sample
 from estimation_nodes.estimators.altitude.model import AltitudeModel, Conditions
 from estimation_nodes.estimators.altitude.prediction import LONGEST_SUM, SHORTEST_STEP, Predictor
 from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU
@@ -36,7 +36,7 @@ def _count_reset(state: State, shown: float) -> None:
 
 
 class AltitudeEstimator(Snapshots[Snapshot]):
-    """Fuses any of `Barometric`, `Range`, `Inertial`, `GpsAltitude`, `GpsClimbRate` and `VisionAltitude`, in time order."""
+    """Fuses any of the kinds in `measurements`, given in time order."""
 
     def __init__(self, settings: AltitudeSettings | None = None) -> None:
         self.retune(settings or AltitudeSettings())

@@ -4,7 +4,6 @@ Rates are switches a second. A walk is the standard deviation that a state gains
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -98,59 +97,46 @@ def _imu() -> Cause:
 
 def _airflow() -> Cause:
     """These errors seldom pass a few metres, and end where they began."""
-    fades, swings = {(AIR, AIR): -1.0}, {(AIR, AIR_RATE): 1.0, (AIR_RATE, AIR): -1.0, (AIR_RATE, AIR_RATE): -2.0}
+    fades, surges, rate = {(AIR, AIR): -1.0}, {AIR: 0.7, AIR_RATE: 5.0}, (AIR_RATE,)
+    swings = {(AIR, AIR_RATE): 1.0, (AIR_RATE, AIR): -1.0, (AIR_RATE, AIR_RATE): -2.0}
     return Cause(
         (AIR, AIR_RATE),
         (
-            Mode("sound", {"gusty": 0.02, "disturbed": 0.01}, fades, clears=(AIR_RATE,)),
-            Mode("gusty", {"sound": 0.05, "disturbed": 0.02}, fades, {AIR: 1.0}, clears=(AIR_RATE,)),
-            Mode(
-                "disturbed",
-                {"sound": 0.1, "gusty": 0.3, "held": 0.3},
-                swings,
-                {AIR: 0.7, AIR_RATE: 5.0},
-                {AIR_RATE: 1.5},
-            ),
-            Mode("held", {"disturbed": 0.2}, {(AIR, AIR): -0.03}, {AIR: 0.1}, clears=(AIR_RATE,), cost=0.2),
+            Mode("sound", {"gusty": 0.02, "disturbed": 0.01}, fades, clears=rate),
+            Mode("gusty", {"sound": 0.05, "disturbed": 0.02}, fades, {AIR: 1.0}, clears=rate),
+            Mode("disturbed", {"sound": 0.1, "gusty": 0.3, "held": 0.3}, swings, surges, {AIR_RATE: 1.5}),
+            Mode("held", {"disturbed": 0.2}, {(AIR, AIR): -0.03}, {AIR: 0.1}, clears=rate, cost=0.2),
         ),
     )
 
 
 def _drift(offset: int, rate: int, walk: float) -> Cause:
     """The error of a sensor of position. In a fault it gains a rate: a steady one, or one that changes at will."""
-    moves = {(offset, rate): 1.0}
+    moves, slow = {(offset, rate): 1.0}, {offset: walk}
     return Cause(
         (offset, rate),
         (
-            Mode("sound", {"drifting": 2e-4, "erratic": 1e-4}, walk={offset: walk}, clears=(rate,)),
-            Mode(
-                "drifting", {"sound": 0.02, "erratic": 0.01}, moves, {offset: walk, rate: 0.04}, {rate: 0.4}, cost=0.03
-            ),
+            Mode("sound", {"drifting": 2e-4, "erratic": 1e-4}, walk=slow, clears=(rate,)),
+            Mode("drifting", {"sound": 0.02, "erratic": 0.01}, moves, slow | {rate: 0.04}, {rate: 0.4}, cost=0.03),
             Mode("erratic", {"sound": 0.05, "drifting": 0.1}, moves, {offset: 0.1, rate: 1.0}, {rate: 1.5}, cost=0.2),
         ),
     )
 
 
 def _gps() -> Cause:
-    """The wander's walks are for a stated error of 1 m. With a good view of the sky it is a quarter of that."""
+    """Walks outside `erratic` are for stated errors of 1 m and 1 m/s. Under a good sky the wander is a quarter."""
     walk = math.sqrt(2 / _WANDER_TIME)
     decay = {(GPS_WANDER, GPS_WANDER): -1 / _WANDER_TIME, (SPEED_ERROR, SPEED_ERROR): -0.5}
     steady, wandering = ({GPS_WANDER: share * walk, SPEED_ERROR: 0.15} for share in (0.25, 1.0))
-    moves = decay | {(GPS_OFFSET, GPS_RATE): 1.0}
-    faults: Mapping[str, float] = {"drifting": 2e-3, "erratic": 5e-4}
+    moves, wild = decay | {(GPS_OFFSET, GPS_RATE): 1.0}, {GPS_OFFSET: 1.0, GPS_RATE: 3.0, SPEED_ERROR: 3.0}
+    faults = {"drifting": 2e-3, "erratic": 5e-4}
     return Cause(
         (GPS_OFFSET, GPS_RATE, GPS_WANDER, SPEED_ERROR),
         (
             Mode("sound", {"steady": 0.02, **faults}, decay, wandering, clears=(GPS_RATE,)),
             Mode("steady", {"sound": 0.01, **faults}, {(SPEED_ERROR, SPEED_ERROR): -0.5}, steady, clears=(GPS_RATE,)),
             Mode("drifting", {"steady": 0.02, "erratic": 0.01}, moves, steady | {GPS_RATE: 0.05}, {GPS_RATE: 0.5}),
-            Mode(
-                "erratic",
-                {"sound": 0.05, "drifting": 0.1},
-                moves,
-                {GPS_OFFSET: 1.0, GPS_RATE: 3.0, SPEED_ERROR: 3.0},
-                {GPS_RATE: 5.0},
-            ),
+            Mode("erratic", {"sound": 0.05, "drifting": 0.1}, moves, wild, {GPS_RATE: 5.0}),
         ),
     )
 

@@ -16,7 +16,7 @@ _NOISE_SAMPLES = 12
 _CLIP = 9.0  # times the learnt variance that one sample counts at most, so that an impact is no noise
 _SHARE_RATE, _LEAST_SHARE = 0.2, 0.01
 _LEAST_WALK = 0.01**2  # for what no sample shows
-_ATTITUDE_ERROR = 0.07**2  # times the squared horizontal one
+_ATTITUDE_ERROR = 0.07**2  # times the squared horizontal acceleration
 _SHAKEN = 0.3**2  # times the squared samples, if they clip or miss an impact's peak
 _GENTLE, _HARSH = 2.0**2, 40.0**2  # (m/s²)² below which no IMU does, and above which any may
 _SHOCK = 70.0**2  # (m/s²)² that no thrust gives
@@ -61,7 +61,7 @@ class Blocks(NamedTuple):
     horizontal: float = 0.0
     """The size of the last mean."""
 
-    def after(self, span: float, upward: float, sideways: complex, white: float) -> "Blocks":
+    def added(self, span: float, upward: float, sideways: complex, white: float) -> "Blocks":
         span, upward, sideways = self.span + span, self.upward + upward * span, self.sideways + sideways * span
         if span < _BLOCK:
             return Blocks._make((span, upward, sideways) + self[3:])
@@ -109,15 +109,8 @@ class InertialSum(NamedTuple):
             shaken += _SHAKEN * (force - _GENTLE) * max(blocks.share, force / (force + _HARSH)) * step
             lasting += _SHAKEN * max(force - _SHOCK, 0.0)
         position += (velocity + value * step / 2) * step
-        # The other half of the noise comes with the next sample.
-        return (
-            span + step,
-            velocity + value * step,
-            position,
-            variance + self.walk * step / 2,
-            shaken,
-            unseen + lasting * step,
-        )
+        variance += self.walk * step / 2  # the other half comes with the next sample
+        return span + step, velocity + value * step, position, variance, shaken, unseen + lasting * step
 
     def emptied(self, time: float) -> "InertialSum":
         return InertialSum(*self[:-2], time)
@@ -137,7 +130,7 @@ class InertialSum(NamedTuple):
                 bend, gain = min(bend, _CLIP * self.variance), min(usual / _NOISE_TIME, 1 / _NOISE_SAMPLES)
             variance = max(self.variance + gain * (bend - self.variance), least)
         walk = variance * usual
-        blocks = self.blocks.after(interval, value, sideways, walk)
+        blocks = self.blocks.added(interval, value, sideways, walk)
         if least is not None and 2 * usual < _BLOCK:
             walk = max(walk * blocks.share, least * usual)
         increment = _NOTHING

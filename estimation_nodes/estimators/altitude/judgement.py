@@ -90,7 +90,7 @@ _AIRFLOW, _LARGEST_AIRFLOW = 1.0, 8.0  # m
 _BIAS = 0.8  # m/s²
 _SLOWEST_IMU = 0.15  # s between samples; with more, vibration cannot be told from motion
 _SPEED_ERROR = 0.7  # m/s
-_UNLIKELY = 0.1
+_UNLIKELY = 0.1  # probability
 _PARTED, _CONFLICT = 7.5, 20.0  # m; more than a sound receiver wanders, and more than a pilot could allow for
 
 Symptom = tuple[str, str, float]
@@ -175,5 +175,5 @@ def _of_imu(state: State, snapshot: Snapshot, time: float, trusted: set[str]) ->
             yield "disagrees", IMU, 0.0
         if imu.is_vague and imu.interval < _SLOWEST_IMU:
             yield "vibration", IMU, math.sqrt(imu.variance)
-    elif imu.samples and time - gravity.time > LIVE:
+    elif imu.samples and time - gravity.time > max(LIVE, _MISSED * imu.interval):
         yield "silent", IMU, time - gravity.time

@@ -128,3 +128,7 @@ class Inertial:
             require_within("acceleration", self.acceleration, -2000, 2000)
             require_within("horizontal acceleration", abs(self.horizontal), 0, 4000)
             require_variance("acceleration", self.variance)
+
+
+Sample = Barometric | GpsAltitude | GpsClimbRate | Range | VisionAltitude
+"""All but the IMU's, which drive the prediction."""

@@ -68,9 +68,13 @@ class AltitudeModel:
         return self.system.start(self.row(h.GPS_DELAY) * self._settings.gps_delay, np.diag(variances))
 
     def coast(self, belief: Belief, step: float, switching: float, conditions: Conditions) -> Belief:
-        belief, speed = self.system.predict(belief, switching, *self._blocks(step, conditions)), self.row(CLIMB_RATE)
-        # The model's climb rate walks without bound, and a vehicle's does not.
-        return adopt(belief, speed, 0.0, FIRST_STDDEVS[CLIMB_RATE] ** 2, speed) if step > _PAUSE else belief
+        blocks, speed = self._blocks(step, conditions), self.row(CLIMB_RATE)
+        if step < _PAUSE:
+            return self.system.predict(belief, switching, *blocks)
+        # No climb lasts through a pause. The model's climb rate walks without bound, and a vehicle's does not.
+        resting = belief.means * (np.arange(self.size) < CLIMB_RATE)
+        belief = self.system.predict(belief._replace(means=resting), switching, *blocks)
+        return adopt(belief, speed, 0.0, FIRST_STDDEVS[CLIMB_RATE] ** 2, speed)
 
     def drive(
         self, belief: Belief, increment: Increment, switching: float, conditions: Conditions, imu: InertialSum
@@ -116,8 +120,8 @@ class AltitudeModel:
         F, Q = self.system.discretise(min(step, _LONGEST_STEP))
         roughness, height = self._settings.terrain_roughness, conditions.height
         Q[self.system.blocks[h.CONSTANTS, "constant"]] *= conditions.has_barometer
-        Q[self._gps, 2, 2] *= conditions.gps_variance  # the wander, and then the error of the speed
-        Q[self._gps[:-1], 3, 3] *= conditions.speed_variance
+        Q[self._gps, 2, 2] *= conditions.gps_variance  # the wander
+        Q[self._gps[:-1], 3, 3] *= conditions.speed_variance  # the error of the speed, unless it is erratic
         Q[self._ground] *= 0.0 if height is None else (roughness * (1 + min(height, _HIGH) / _ROUGHNESS_HEIGHT)) ** 2
         return F, Q
 

@@ -47,9 +47,8 @@ class Predictor:
                 (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
                 state.first = min(state.first, time)
             _, first, least = noise_of(IMU, sample.variance, settings.imu_stddev)
-            imu = imu.added(
-                time, sample.acceleration, sample.horizontal, first, least if settings.learn_noise else None
-            )
+            floor = least if settings.learn_noise else None
+            imu = imu.added(time, sample.acceleration, sample.horizontal, first, floor)
         snapshot = Snapshot(state, time, imu, (time, sample.tilt_cosine), gravity)
         if time - state.time >= (LONGEST_SUM if settings.imu_period else SHORTEST_STEP):
             return self.stepped(snapshot, time)
@@ -86,13 +85,11 @@ class Predictor:
         since, system, imu = time - max(state.reviewed, state.first), self._model.system, snapshot.imu
         if since < _SWITCH_PERIOD:
             return 0.0
-        heard = {name: sensor for name, sensor in state.sensors.items() if time - sensor.heard < LIVE}
+        heard = {name: each for name, each in state.sensors.items() if time - each.heard < LIVE and not each.stuck}
         state.live = frozenset([*heard, *[IMU] * imu.is_live(time)])
         state.voters = state.live.difference(name for name, sensor in heard.items() if sensor.is_unproven)
-        has_ground = snapshot.conditions().height is not None
-        modes = weighable(
-            self._model.unusual, state.voters, IMU in state.live and not imu.is_vague, has_ground, state.height < _LOW
-        )
+        has_good_imu, has_ground = IMU in state.live and not imu.is_vague, snapshot.conditions().height is not None
+        modes = weighable(self._model.unusual, state.voters, has_good_imu, has_ground, state.height < _LOW)
         state.belief, state.chances = system.reselect(state.belief, *modes), system.chances(state.belief)
         if snapshot.gravity.is_wrong:  # forget the bias that was learnt under it
             bias = self._model.row(h.IMU_BIAS)
@@ -107,9 +104,7 @@ class Predictor:
     def _drive(self, state: State, snapshot: Snapshot, increment: Increment, switching: float) -> Innovation:
         driven = self._model.drive(state.belief, increment, switching, snapshot.conditions(), snapshot.imu)
         state.belief, residual, variance = driven
-        if state.live.intersection(RECEIVER):
+        if not state.sensors.keys().isdisjoint(RECEIVER):
             state.path = delay.extended(state.path, state.time, increment.span, state.expected(h.ACCELERATION))
-        else:
-            state.path = ()
         time, mean = state.time + increment.span, increment.velocity / increment.span
         return Innovation(time, IMU, (mean,), (residual,), (variance,), residual**2 / variance, 0.0)

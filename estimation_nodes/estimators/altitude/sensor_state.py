@@ -20,6 +20,7 @@ _CHANCE = 0.3  # by which the recent share beyond one sigma may differ from that
 _LARGEST_FACTOR = 1e4  # times the set variance
 _USUAL_ACCELERATION = 1.0  # m/s²; it bends a slow sensor's series as noise does
 _RATE_TOLERANCE = 3.0  # m/s by which the residuals of a run may drift
+_STUCK_REPEATS, _STUCK_TIME, _STUCK_TRAVEL, _MOVING = 3, 1.0, 1.0, 0.3  # samples, s, m and m/s
 
 
 class Run(NamedTuple):
@@ -145,6 +146,15 @@ class SensorState(Copied):
         self.value, self.changed, self.repeated = value, time, time
         self.repeats, self.missed, self.stuck = 0, 0.0, False
 
-    @property
-    def is_too_noisy_to_repeat(self) -> bool:
-        return self.jitter > max(5 * self.resolution, 0.3 * math.sqrt(self.variance))
+    def note_repeat(self, time: float, climb_rate: float, rests: bool, finest: float) -> bool:
+        """Whether a repeated reading is an old one: the sensor is too noisy to repeat, or the vehicle is moving.
+
+        A sensor that `rests` may repeat if it reads in steps over `finest`, and is stuck only once the vehicle moves.
+        """
+        moving, stddev = abs(climb_rate) > _MOVING, math.sqrt(self.variance)
+        self.missed += moving * climb_rate * min(time - self.repeated, _STUCK_TIME)
+        self.repeated, self.repeats = time, self.repeats + 1
+        noisy = self.jitter > max(5 * self.resolution, 0.3 * stddev) and not (rests and self.resolution > finest)
+        if self.repeats > _STUCK_REPEATS and time - self.changed > _STUCK_TIME:
+            self.stuck |= abs(self.missed) > _STUCK_TRAVEL + 5 * stddev or (noisy and not rests)
+        return self.stuck or noisy or moving

@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude import hypotheses as h
+from estimation_nodes.estimators.altitude.measurements import GpsAltitude, VisionAltitude
 from estimation_nodes.filters.likely_modes import Closed
 
 PRESSURE, SECOND_PRESSURE, RANGE, IMU = "pressure", "pressure_2", "range", "imu"
@@ -32,7 +33,7 @@ class Sensor(NamedTuple):
     """The states whose sum it reads."""
     datum: str = ""
     notable: float = 0.0
-    """Metres by which a fault must move it to be worth a finding. Half as many do in a step, and twice in no fault."""
+    """Metres of error worth a finding, if a fault made them. A step needs half as many, and mere wander twice."""
     rests: bool = False
     """On the ground it may give one value for ever."""
     relocalises: bool = False
@@ -62,6 +63,8 @@ SENSORS = {
     RANGE: Sensor(h.GROUND, (h.ALTITUDE, h.RANGE_OFFSET), "ground", rests=True),
     GPS_VELOCITY: Sensor(h.SPEED, (h.CLIMB_RATE, h.SPEED_ERROR, h.SPEED_BIAS), rests=True),
 }
+NAMES: dict[type, str] = {GpsAltitude: GPS, VisionAltitude: VISION}
+"""Of the measurements that need no handling of their own."""
 POSITION = tuple(name for name, sensor in SENSORS.items() if h.ALTITUDE in sensor.states)
 SOUND = ("sound", "steady")
 """The modes in which a sensor has no fault, and the ground is level."""

@@ -147,7 +147,7 @@ class ArduPilotSource:
 
 def _stamp(row: Row) -> int:
     """0 for the oldest records, which have no time. In old GPS records TimeMS is of the week, and T the autopilot's."""
-    return 1000 * row["TimeUS"] if "TimeUS" in row else 1_000_000 * row.get("T", row.get("TimeMS", 0))
+    return 1000 * row["TimeUS"] if "TimeUS" in row else 1_000_000 * row.get("T" if "T" in row else "TimeMS", 0)
 
 
 def _message(channel: Channel, stamp: int, row: Row) -> Any:
@@ -162,7 +162,7 @@ def _message(channel: Channel, stamp: int, row: Row) -> Any:
         return sensors.velocity_message(stamp, velocity, row.get("SAcc", 0.0))
     if channel.type == POSE:
         # CTimeMS is when the pose was taken, on the autopilot's clock.
-        error = row.get("PErrZ", row.get("PErr", 0.0))
+        error = row.get("PErrZ") or row.get("PErr", 0.0)
         return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, row["PZ"], error * error)
     if channel.type == RANGE:
         return sensors.range_message(stamp, {_GOOD: row["Dist"], _TOO_LOW: -math.inf}.get(row["Stat"], math.nan))

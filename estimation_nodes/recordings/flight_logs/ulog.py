@@ -127,7 +127,7 @@ def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
         return sensors.velocity_message(stamp, velocity, row.get("s_variance_m_s", 0.0))  # an accuracy, in m/s
     if channel.type == POSE:
         variance = row.get("position_variance[2]", row.get("pose_covariance[11]", 0.0))
-        return sensors.vision_message(stamp, row.get("position[2]", row.get("z")), variance)
+        return sensors.vision_message(stamp, row["z"] if "z" in row else row["position[2]"], variance)
     if "lat" in row:
         place = (row["lat"] / 1e7, row["lon"] / 1e7, row["alt"] / 1e3)
     else:
