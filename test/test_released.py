@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens. ESTIMATION_NODES_RELEASED names the folder with its files."""
+"""What the releases stored still opens. ESTIMATION_NODES_RELEASED names the folder with their files."""
 
 import json
 import os
@@ -14,9 +14,9 @@ ROOT = Path(__file__).parents[1]
 NAMES = ["altitude", "radar", "bearings", "disturbance", "moments"]
 
 
-@pytest.fixture
-def released(monkeypatch):
-    folder = Path(os.environ.get("ESTIMATION_NODES_RELEASED", ""), "0.1.0").resolve()
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def released(request, monkeypatch):
+    folder = Path(os.environ.get("ESTIMATION_NODES_RELEASED", ""), request.param).resolve()
     if not folder.is_dir():
         pytest.skip("the stored files are not part of the project; set ESTIMATION_NODES_RELEASED to their folder")
     monkeypatch.chdir(folder)

@@ -21,7 +21,9 @@ def is_step(name: str, sensor: SensorState, run: Run) -> bool:
 def is_own_step(state: State, name: str, run: Run) -> bool:
     """Whether any sound sensor did not see it. An IMU can say so only of a step that came between two samples."""
     size, others = run.residual, state.witnesses(but=name)
-    if sound := [others[each] for each in others if each == RANGE or state.is_sound(SENSORS[each].cause)]:
-        return any(abs(each.residual - size) > abs(size) / 2 for each in sound)
     is_sudden = run.start - state.sensors[name].accepted < LIVE and abs(run.first - size) < abs(size) / 2
-    return IMU in state.live and is_sudden
+    sound = [others[each] for each in others if each == RANGE or state.is_sound(SENSORS[each].cause)]
+    if IMU in state.live and is_sudden and (name == RANGE or not sound):
+        return True
+    # A residual within a sensor's noise looks like a small step by chance.
+    return any(abs(each.residual - size) > abs(size) / 2 or size**2 < 4 * each.variance for each in sound)
