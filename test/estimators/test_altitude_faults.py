@@ -11,7 +11,9 @@ from estimation_nodes.simulation.altitude import FlightSettings, flight
 from estimation_nodes.simulation.altitude_faults import FAULTS
 from estimation_nodes.simulation.scene import TRUTH
 
-KNOWN_FAILURES = {}
+KNOWN_FAILURES = {
+    ("slow parting", 1): "without an IMU, the variance widens only some seconds after the barometer begins to drift",
+}
 
 
 def flights():

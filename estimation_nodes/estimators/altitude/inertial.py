@@ -9,7 +9,7 @@ from typing import NamedTuple
 from estimation_nodes.estimators.altitude.hypotheses import MANOEUVRE_TIME
 from estimation_nodes.estimators.altitude.sensor_state import BEYOND_ONE_SIGMA
 
-_LONGEST_HOLD = 0.35  # s for which a sample stands for the acceleration
+_LONGEST_HOLD = 0.22  # s for which a sample stands for the acceleration; slower telemetry gives only the tilt
 _BLOCK = 0.1  # s; a rotor's vibration cancels in a mean this long, and the vehicle's motion does not
 _NOISE_TIME = 0.5  # s over which the noise is learnt, but from this many samples at least:
 _NOISE_SAMPLES = 12

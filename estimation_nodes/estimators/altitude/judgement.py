@@ -68,7 +68,7 @@ _KINDS = {
     ),
     "mismatch": _Kind(WARN, 2.0, "the IMU and GPS disagree on the motion, and no third sensor says which is right"),
     "conflict": _Kind(
-        ERROR, 3.0, "the sensors of position are {size:.0f} m apart and none can be preferred; check all"
+        ERROR, 3.0, "the sensors disagree on z by {size:.0f} m and none can be preferred; check them all"
     ),
     "blind": _Kind(ERROR, 5.0, "no sensor of position is usable, so z drifts without bound; check those inputs"),
 }
