@@ -102,6 +102,6 @@ def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float] | 
         _UNKNOWN.copy(),
         vector(0.0, 0.0, 0.0),
         _UNKNOWN.copy(),
-        vector(force[0], -force[1], -force[2]) if force else vector(0.0, 0.0, 0.0),
-        (_UNKNOWN if force else _NOT_MEASURED).copy(),
+        vector(0.0, 0.0, 0.0) if force is None else vector(force[0], -force[1], -force[2]),
+        (_NOT_MEASURED if force is None else _UNKNOWN).copy(),
     )
