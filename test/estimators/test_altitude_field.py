@@ -5,7 +5,16 @@ import math
 import numpy as np
 import pytest
 
-from estimation_nodes.api import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range, Stream, VisionAltitude
+from estimation_nodes.api import (
+    AltitudeEstimator,
+    Barometric,
+    GpsAltitude,
+    GpsClimbRate,
+    Inertial,
+    Range,
+    Stream,
+    VisionAltitude,
+)
 from estimation_nodes.findings import verdict
 from support import read_csv
 
@@ -223,3 +232,14 @@ def test_vision_is_a_csv_column_with_a_unit(cli, tmp_path):
     (tmp_path / "in.csv").write_text("t,vision_altitude (cm)\n" + "".join(f"{step / 10},150\n" for step in range(5)))
     assert cli("replay", "altitude", tmp_path / "in.csv", "--out", tmp_path / "out")[0] == 0
     assert read_csv(tmp_path / "out/estimates.csv")["z"].tolist() == [1.5] * 5
+
+
+def test_numpys_scalars_give_the_same_estimates_as_floats():
+    def last(number):
+        random, estimator = np.random.default_rng(0), AltitudeEstimator()
+        for time in np.arange(0, 3, 0.05):
+            for kind in (Inertial, Barometric, GpsAltitude, GpsClimbRate, Range, VisionAltitude):
+                estimator.update(kind(number(time), number(round(random.normal(0.5, 0.05), 2))))
+        return estimator.estimate()
+
+    assert last(np.float64) == last(float)

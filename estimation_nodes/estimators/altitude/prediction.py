@@ -86,7 +86,7 @@ class Predictor:
         if since < _SWITCH_PERIOD:
             return 0.0
         heard = {name: each for name, each in state.sensors.items() if time - each.heard < LIVE and not each.stuck}
-        state.live = frozenset([*heard, *[IMU] * imu.is_live(time)])
+        state.live = frozenset([*heard, IMU] if imu.is_live(time) else heard)
         state.voters = state.live.difference(name for name, sensor in heard.items() if sensor.is_unproven)
         has_good_imu, has_ground = IMU in state.live and not imu.is_vague, snapshot.conditions().height is not None
         modes = weighable(self._model.unusual, state.voters, has_good_imu, has_ground, state.height < _LOW)
