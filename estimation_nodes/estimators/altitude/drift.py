@@ -30,10 +30,10 @@ def follow(state: State, span: float) -> None:
         recent = last.recent * (1 - gain) + moved, last.faulted * (1 - gain) + faulted
         state.drifts[name] = Drift(error, offset, last.total + moved, *recent)
     _part(state, before)
-    # A barometer that seems to drift fast may be right after all, and the others, such as the ground, may have moved.
-    weather = abs(each.recent - each.faulted) if (each := state.drifts.get(PRESSURE)) else 0.0
+    # A barometer that has left z may be right after all: the others, or the ground, may have moved instead.
+    off = abs(each.recent + x[h.AIR]) if (each := state.drifts.get(PRESSURE)) else 0.0
     most = _MOST_WIDENING * state.covariance.item(h.ALTITUDE, h.ALTITUDE)
-    state.undecided = _COVER * state.parted**2 + min(_COVER * weather**2 * (weather > _USUAL_DRIFT), most)
+    state.undecided = _COVER * state.parted**2 + min(_COVER * off**2 * (off > _USUAL_DRIFT), most)
 
 
 def _part(state: State, before: dict[str, Drift]) -> None:

@@ -75,7 +75,7 @@ def _motion(settings: AltitudeSettings) -> Cause:
     return Cause(
         states,
         (
-            Mode("calm", {"manoeuvring": 0.02, "violent": 3e-4}, dynamics, calm),
+            Mode("calm", {"manoeuvring": 0.04, "violent": 3e-4}, dynamics, calm),
             Mode("manoeuvring", {"calm": 0.045, "violent": 3e-3}, dynamics, manoeuvring),
             Mode("violent", {"manoeuvring": 0.5, "calm": 0.5}, dynamics, violent, {CLIMB_RATE: 3.0}),
         ),
