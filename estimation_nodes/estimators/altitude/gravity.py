@@ -12,7 +12,7 @@ from estimation_nodes.estimators.altitude.measurements import GRAVITY
 _SMOOTHING = 0.1  # s; vibration cancels in a mean this long
 _ONE_G = 0.2 * GRAVITY  # m/s² by which a mean force may differ from 1 g, for noise and a poor calibration
 _ASKEW = math.radians(35)  # a smaller error costs under 2 m/s², which the filter learns as a bias
-_BRIEF_FALL = 5.0  # m/s that a flick of the stick may cost; past that, the IMU is left out until it is upright
+_BRIEF_FALL = 3.5  # m/s that a flick of the stick may cost; past that, the IMU is left out until it is upright
 _TELLING_FALL, _TELLING_TIME = 10.0, 3.0  # m/s and s; any sensor of position shows such a fall
 _UNWITNESSED_FALL = 50.0  # m/s; no manoeuvre gains this much sink at a steady 1 g
 _RECOVERY = 2.0  # s upright, which an orientation that only swings past the right one does not last

@@ -136,7 +136,7 @@ def _gps() -> Cause:
             Mode("sound", {"steady": 0.02, **faults}, decay, wandering, clears=(GPS_RATE,)),
             Mode("steady", {"sound": 0.01, **faults}, {(SPEED_ERROR, SPEED_ERROR): -0.5}, steady, clears=(GPS_RATE,)),
             Mode("drifting", {"steady": 0.02, "erratic": 0.01}, moves, steady | {GPS_RATE: 0.05}, {GPS_RATE: 0.5}),
-            Mode("erratic", {"sound": 0.05, "drifting": 0.1}, moves, wild, {GPS_RATE: 5.0}),
+            Mode("erratic", {"sound": 0.05, "drifting": 0.1}, moves, wild, {GPS_RATE: 20.0}),
         ),
     )
 

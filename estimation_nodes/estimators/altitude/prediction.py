@@ -7,14 +7,7 @@ from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.inertial import Increment
 from estimation_nodes.estimators.altitude.measurements import Inertial
 from estimation_nodes.estimators.altitude.model import AltitudeModel
-from estimation_nodes.estimators.altitude.sensors import (
-    IMU,
-    LIVE,
-    POSITION,
-    RECEIVER,
-    noise_of,
-    weighable,
-)
+from estimation_nodes.estimators.altitude.sensors import IMU, LIVE, POSITION, RANGE, RECEIVER, noise_of, weighable
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Snapshot, State
 from estimation_nodes.estimators.base import Innovation
@@ -87,7 +80,9 @@ class Predictor:
             return 0.0
         heard = {name: each for name, each in state.sensors.items() if time - each.heard < LIVE and not each.stuck}
         state.live = frozenset([*heard, IMU] if imu.is_live(time) else heard)
-        state.voters = state.live.difference(name for name, sensor in heard.items() if sensor.is_unproven)
+        # One that runs off faster than any mode allows steps again and again, and must not pass for sound meanwhile.
+        stepped = {name for name, each in heard.items() if each.step[1] and time - each.step[0] < LIVE} - {RANGE}
+        state.voters = state.live.difference(stepped, (name for name, each in heard.items() if each.is_unproven))
         has_good_imu, has_ground = IMU in state.live and not imu.is_vague, snapshot.conditions().height is not None
         modes = weighable(self._model.unusual, state.voters, has_good_imu, has_ground, state.height < _LOW)
         state.belief, state.chances = system.reselect(state.belief, *modes), system.chances(state.belief)

@@ -80,7 +80,7 @@ class State(Copied):
     """When the modes last switched. What follows is worked out then."""
     live: frozenset[str] = frozenset()
     voters: frozenset[str] = frozenset()
-    """The live sensors, but for those whose first level may yet prove a burst."""
+    """The live sensors, but for those that have just stepped, or whose first level may yet prove a burst."""
     chances: Mapping[tuple[int, str], float] = field(default_factory=dict)
     """Of each cause's modes."""
     drifts: dict[str, Drift] = field(default_factory=dict)
