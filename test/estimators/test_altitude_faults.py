@@ -11,19 +11,10 @@ from estimation_nodes.simulation.altitude import FlightSettings, flight
 from estimation_nodes.simulation.altitude_faults import FAULTS
 from estimation_nodes.simulation.scene import TRUTH
 
-KNOWN_FAILURES = {
-    ("slow parting", 1): "without an IMU, the variance widens only some seconds after the barometer begins to drift",
-}
+FLIGHTS = [(story, sets[seed % len(sets)], seed) for story, (_, sets) in STORIES.items() for seed in range(3)]
 
 
-def flights():
-    for (story, (_, sets)), seed in itertools.product(STORIES.items(), range(3)):
-        reason = KNOWN_FAILURES.get((story, seed))
-        marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
-        yield pytest.param(story, sets[seed % len(sets)], seed, marks=marks)
-
-
-@pytest.mark.parametrize(("story", "sensors", "seed"), list(flights()))
+@pytest.mark.parametrize(("story", "sensors", "seed"), FLIGHTS)
 def test_each_flight_of_each_story_holds(story, sensors, seed):
     assert outcome(story, sensors, seed).faults == []
 

@@ -22,7 +22,8 @@ def is_own_step(state: State, name: str, run: Run) -> bool:
     """Whether any sound sensor did not see it. An IMU can say so only of a step that came between two samples."""
     size, others = run.residual, state.witnesses(but=name)
     is_sudden = run.start - state.sensors[name].accepted < LIVE and abs(run.first - size) < abs(size) / 2
-    sound = [others[each] for each in others if each == RANGE or state.is_sound(SENSORS[each].cause)]
+    outvoted = {each for each, drift in state.drifts.items() if 0 < SENSORS[each].notable < abs(drift.recent)}
+    sound = [sensor for each, sensor in others.items() if each not in outvoted]
     if IMU in state.live and is_sudden and (name == RANGE or not sound):
         return True
     # A residual within a sensor's noise looks like a small step by chance.
