@@ -168,9 +168,14 @@ def test_gps_that_is_far_off_is_named_and_its_usual_wander_is_not(size, blamed, 
     assert np.abs(log.z).max() < 1
 
 
-@pytest.mark.parametrize("speed", [-40, 150, 500])
-def test_gps_that_runs_off_faster_than_any_mode_does_not_outvote_a_gusty_barometer(speed):
-    log = Log(30, imu=0.0, pressure=lambda t: 1.5 * math.sin(1.2 * since(9, t)), gps=lambda t: speed * since(13, t))
+BLAMES_IMU = pytest.mark.xfail(reason="with GPS gone, large smooth gusts look like an IMU's bias", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("speed", "gust"), [(-40, 1.5), (150, 1.5), (500, 1.5), pytest.param(150, 2, marks=BLAMES_IMU)]
+)
+def test_gps_that_runs_off_faster_than_any_mode_does_not_outvote_a_gusty_barometer(speed, gust):
+    log = Log(30, imu=0.0, pressure=lambda t: gust * math.sin(1.2 * since(9, t)), gps=lambda t: speed * since(13, t))
     assert np.abs(log.z).max() < 4
     assert log.blamed == {"gps"}
 
