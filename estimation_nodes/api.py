@@ -20,6 +20,7 @@ from estimation_nodes.estimators.altitude import (
     Range,
     VisionAltitude,
 )
+from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.base import Innovation, Measurement
 from estimation_nodes.estimators.bearings import Bearings, BearingSettings, BearingTracker
 from estimation_nodes.estimators.disturbance import (
@@ -40,12 +41,15 @@ from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Pipeline
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.stamps import LAST_STAMP, SECOND
+from estimation_nodes.tracking.motion_models import MotionModel
+from estimation_nodes.tracking.sensor_model import SensorModel
 
 __all__ = [
     "AirVelocity",
     "AltitudeEstimate",
     "AltitudeEstimator",
     "AltitudeSettings",
+    "AnchorRange",
     "Barometric",
     "BearingSettings",
     "BearingTracker",
@@ -64,6 +68,7 @@ __all__ = [
     "InputError",
     "MomentEstimator",
     "MomentSettings",
+    "MotionModel",
     "PositionFix",
     "RadarSettings",
     "RadarTracker",
@@ -71,6 +76,7 @@ __all__ = [
     "Rejected",
     "Sample",
     "Scan",
+    "SensorModel",
     "StateEstimate",
     "Stream",
     "TrackList",

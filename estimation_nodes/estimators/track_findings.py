@@ -2,45 +2,38 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from estimation_nodes.estimators.bearings import offsets
-from estimation_nodes.estimators.bearings.receivers import Receivers
-from estimation_nodes.estimators.radar.coverage import Coverage
-from estimation_nodes.estimators.radar.noise import Spreads
-from estimation_nodes.estimators.track_review import LIVES, Review
+from estimation_nodes.estimators.radar.model import COMPONENTS
+from estimation_nodes.estimators.track_outputs import label
+from estimation_nodes.estimators.track_review import LIVES, PROVEN, Review
 from estimation_nodes.findings import ERROR, OK, WARN, Finding
+from estimation_nodes.tracking import clustering
+from estimation_nodes.tracking.core import TrackStore
+from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensors import Sensors
 
 NO_TRACKS, MISALIGNED, NOISY = "no_tracks", "misaligned", "noisy"
 _WAIT, _WAIT_LOOKS = 4.0, 15  # s, and looks, in which a track is sure to start
-_MOVING = 0.01  # rad over a receiver's recent rays, beyond its noise
 _OFF, _STANDS_OUT = 5.0, 2.0  # times the noise that is set; times the next largest offset
 _NOISY = 6.0  # times the setting
-_WANDERING = 3.5  # times the setting: a slow error; real cameras show up to 1.5
-_BIASED = 2.0  # times the setting: a radar's mean residual
-_UNTRACKED, _CHANCE = 0.4, 0.3  # of the plots that recur; of the others, which may do so by chance
-_FEW = 0.3  # plots a scan
-_BRIEF = 0.8  # of the tracks that ended last, the share that was never proven
+_BIASED = 3.5  # times the setting: a slow error; real cameras show up to 1.5
+_MOST = 0.8  # a share of the tracks
 _CALIBRATE = "run `estimation-nodes calibrate`"
 
 
-def findings(review: Review, settings: Any, radars: Mapping[str, Coverage], receivers: Receivers) -> Iterator[Finding]:
-    for name, coverage in radars.items():
-        radar = settings.member("sensors", name) if name in settings.sensors else settings
-        yield from _of_radar(review, name or "radar", coverage, radar, len(radars) + len(receivers.names))
-    if receivers.names:
-        if not (review.has_tracked or radars):
-            yield from _of_no_tracks(review, receivers)
-        yield from _of_receivers(review, receivers, len(radars))
-    if gap := max(review.ghosts.values(), default=0.0):
-        text = (
-            f"tracks come in pairs {gap:.3g} m apart, each seen by sensors of its own, so the sensors' poses or "
-            f"clocks disagree; only one of each is published. To mend it, {_CALIBRATE}"
-        )
-        yield Finding(WARN, "pairs", "", text, gap)
-    if len(review.brief) == LIVES and sum(review.brief) >= _BRIEF * LIVES:
+def findings(review: Review, store: TrackStore, options: Options) -> Iterator[Finding]:
+    sensors = store.sensors
+    for number in np.flatnonzero(sensors.ranging):
+        yield from _of_radar(review, store, number)
+    if not (review.has_tracked or sensors.ranging.any()) and sensors.count:
+        yield from _of_no_tracks(review, store)
+    yield from _of_receivers(review, sensors)
+    yield from _of_stages(store)
+    if len(review.brief) == LIVES and sum(review.brief) >= _MOST * LIVES:
         text = (
             "most tracks end within a few detections; if these are objects, raise acceleration_stddev or the noise, "
             "and if they are clutter, confirm_probability"
@@ -48,68 +41,112 @@ def findings(review: Review, settings: Any, radars: Mapping[str, Coverage], rece
         yield Finding(WARN, "short_lived", "", text)
 
 
-def _of_radar(review: Review, name: str, coverage: Coverage, radar: Any, sensors: int) -> Iterator[Finding]:
-    (recurring, unexplained, others), given = coverage.tally, Spreads.of(radar)
-    has_waited = coverage.scans > _WAIT_LOOKS
-    if has_waited and unexplained > _UNTRACKED * recurring + _CHANCE * others + _FEW:
+def _of_stages(store: TrackStore) -> Iterator[Finding]:
+    """What the tracker has merged, kept or hidden, and the parameter that stops it."""
+    tracks, sensors = store.tracks, store.sensors
+    for number in np.flatnonzero(clustering.is_extended(sensors)) if sensors.count else ():
+        name = label(sensors, number)
+        text = f"{name} gives several detections of one object, which are merged; merge_detections turns that off"
+        yield Finding(OK, "merged_detections", name, text)
+    if store.occluded:
+        yield Finding(OK, "occluded", "", "a track behind another is kept through misses; allow_occlusion turns that off")
+    if ((tracks.ghost > LIKELY) & (tracks.ids != 0)).any():
+        text = "a track at twice another's range and speed is an echo, and is not published; hide_multipath turns that off"
+        yield Finding(OK, "multipath", "", text)
+    if gap := store.misalignment.gap:
         text = (
-            f"{unexplained / recurring:.0%} of the plots of {name} that recur from scan to scan have no track; check "
-            "the plot noise, max_speed, and that each message is one whole scan"
+            f"tracks come in pairs {gap:.3g} m apart, each seen by sensors of its own, so the sensors' poses or clocks "
+            f"disagree; one of each is hidden, unless hide_misaligned is off. To mend it, {_CALIBRATE}"
         )
-        yield Finding(WARN if review.has_tracked else ERROR, "untracked", name, text, unexplained)
-    if is_doubted := coverage.doppler.is_doubted(coverage.last_scan):
-        if coverage.doppler.flipped > 0.5:
-            text = f"the range rates of {name} have the wrong sign, and are not used; change flip_range_rate"
-            yield Finding(WARN, "flipped_doppler", name, text)
-        else:
-            text = f"some range rates of {name} are folded, as an object is too fast for it, and are not used"
-            yield Finding(OK, "folded_doppler", name, text)
-    for part, learnt, setting in zip(Spreads._fields[:4], coverage.noise.spreads(radar), given, strict=False):
-        if learnt > _NOISY * setting and not is_doubted:  # a wrong range rate shows as noise too
+        yield Finding(WARN, "pairs", "", text, gap)
+
+
+def _of_radar(review: Review, store: TrackStore, number: int) -> Iterator[Finding]:
+    sensors, record = store.sensors, review.of(number)
+    name, given, has_waited = label(sensors, number), np.sqrt(sensors.given[number]), record.reviews > _WAIT_LOOKS
+    if has_waited and record.keeps_seeing and record.recurring > record.explained:
+        text = (
+            f"{record.recurring / (record.recurring + record.explained):.0%} of the plots of {name} that recur from scan "
+            "to scan have no track; check the plot noise, max_speed, and that each message is one whole scan"
+        )
+        yield Finding(WARN if review.has_tracked else ERROR, "untracked", name, text, record.recurring)
+    doppler = list(_of_doppler(store, number))
+    yield from doppler
+    for part, learnt, setting in zip(COMPONENTS, np.sqrt(sensors.white[number]), given, strict=True):
+        if learnt > _NOISY * setting and not doppler:  # a wrong range rate shows as noise too
             text = f"{name} is {learnt / setting:.0f} times as noisy as {part}_stddev says; set that to {learnt:.2g}"
             yield Finding(WARN, f"noisy_{part}", name, text, learnt)
-    along, across = coverage.bias
-    if sensors > 1 and has_waited and max(abs(along) / given.range, abs(across) / given.azimuth) > _BIASED:
+    if sensors.count > 1 and has_waited and (np.sqrt(sensors.slow[number]) > _BIASED * given)[:2].any():
+        along, across = np.sqrt(sensors.slow[number, :2])
         text = (
-            f"the plots of {name} lie {along:+.2g} m in range and {math.degrees(across):+.2g} degrees in azimuth "
+            f"the plots of {name} lie about {along:.2g} m in range and {math.degrees(across):.2g} degrees in azimuth "
             f"from the tracks; a sensor has moved or its clock has slipped, so {_CALIBRATE}"
         )
-        yield Finding(WARN, MISALIGNED, name * (sensors > 2), text, abs(across))
+        yield Finding(WARN, MISALIGNED, name * (sensors.count > 2), text, across)
 
 
-def _of_no_tracks(review: Review, receivers: Receivers) -> Iterator[Finding]:
-    seeing, wait = receivers.seeing, max(_WAIT, _WAIT_LOOKS * float(np.median(receivers.revisits)))
-    if len(seeing) > 1 and review.time - review.first > wait:
+def _of_doppler(store: TrackStore, number: int) -> Iterator[Finding]:
+    """A fold is the same whatever the speed. The wrong sign is a bias of twice the rate, on every moving track."""
+    biases, tracks, name = store.biases, store.tracks, label(store.sensors, number)
+    folds = np.flatnonzero(biases.folds & (biases.sensors == number))
+    if not folds.size:
+        return
+    state = biases.states[number, biases.components[folds[0]]]
+    tracks = tracks.take((tracks.ids != 0) & (tracks.hits > PROVEN) & (tracks.support[:, number] > LIKELY))
+    (x, P), noise = tracks.merged(), store.sensors.white[number, biases.components[folds[0]]]
+    beams = x[:, :3] - store.sensors.positions[number]
+    rates = (beams * (x[:, 3:6] - store.sensors.velocities[number])).sum(axis=1) / (np.linalg.norm(beams, axis=1) + 1e-9)
+    spreads = _OFF * np.sqrt(P[:, state, state] + noise)
+    wrong, moving = np.abs(x[:, state]) > spreads, np.abs(rates) > spreads
+    flipped = wrong & moving & (np.abs(x[:, state] + 2 * rates) < (1 - _MOST) * np.abs(rates))
+    if flipped.any() and flipped.sum() > _MOST * moving.sum():
+        text = f"the range rates of {name} have the wrong sign; change flip_range_rate"
+        yield Finding(WARN, "flipped_doppler", name, text)
+    elif wrong.any():
+        text = f"some range rates of {name} are folded, so only their changes are used; check_doppler turns that off"
+        yield Finding(OK, "folded_doppler", name, text)
+
+
+def _of_no_tracks(review: Review, store: TrackStore) -> Iterator[Finding]:
+    sensors = store.sensors
+    seeing = [record for number, record in review.records.items() if record.keeps_seeing]
+    if store.time - review.first < max(_WAIT, _WAIT_LOOKS * float(np.median(sensors.revisits))):
+        return
+    if sensors.bearing.any():
         text = (
             f"{len(seeing)} receivers keep seeing something, but their rays never meet, so there is no track; check "
             f"the poses, the cameras' intrinsics and the clocks, or {_CALIBRATE}"
         )
-        moving = sum(_is_moving(receivers, number) for number in seeing) > 1
-        yield Finding(ERROR if moving else WARN, NO_TRACKS, "", text)
+        # Fixed false detections are no cause for alarm.
+        yield Finding(ERROR if sum(record.moving for record in seeing) > 1 else WARN, NO_TRACKS, "", text)
+    else:
+        text = "no point fits the ranges of three or more anchors, so there is no track; check their positions and units"
+        yield Finding(ERROR, NO_TRACKS, "", text)
 
 
-def _of_receivers(review: Review, receivers: Receivers, radars: int) -> Iterator[Finding]:
+def _of_receivers(review: Review, sensors: Sensors) -> Iterator[Finding]:
     """The sharpest account that holds: an offset, else an error that lasts, else noise."""
+    given = np.sqrt(sensors.given[:, 0])
     found = {
-        receivers.names[number]: offset
-        for number, samples in review.samples.items()
-        if (offset := offsets.offset_of(samples, _OFF * receivers.settings[number]))
+        label(sensors, number): offset
+        for number, record in review.records.items()
+        if (offset := offsets.offset_of(record.samples, _OFF * given[number]))
     }
-    sensors, slow, white = len(receivers.names) + radars, np.sqrt(receivers.slow), np.sqrt(receivers.white)
+    slow, white = (np.sqrt(each[:, :2].max(axis=1)) * sensors.bearing for each in (sensors.slow * sensors.measured, sensors.white * sensors.measured))
     if found:
-        yield _misaligned(found, sensors)
-    elif (wandering := np.flatnonzero(slow > np.maximum(_WANDERING * receivers.settings, white))).size:
-        names, angle = [receivers.names[number] for number in wandering], float(slow[wandering].max())
+        yield _misaligned(found, sensors.count)
+    elif (biased := np.flatnonzero(slow > np.maximum(_BIASED * given, white))).size:
+        names, angle = [label(sensors, number) for number in biased], float(slow[biased].max())
         text = (
             f"the rays of {_some(names)} miss the tracks by about {math.degrees(angle):.2g} degrees, for seconds at a "
             f"time; clocks or poses disagree, so synchronise the clocks or {_CALIBRATE}"
         )
-        yield Finding(WARN, MISALIGNED, names[0] if len(names) == 1 and sensors > 2 else "", text, angle)
+        yield Finding(WARN, MISALIGNED, names[0] if len(names) == 1 and sensors.count > 2 else "", text, angle)
     else:
-        for name, ratio in zip(receivers.names, (white / receivers.settings).tolist(), strict=True):
-            if ratio > _NOISY:
-                text = f"{name} is {ratio:.0f} times as noisy as bearing_stddev says; check its detector, or raise that"
-                yield Finding(WARN, NOISY, name, text, ratio)
+        for number in np.flatnonzero(white > _NOISY * given):
+            name, ratio = label(sensors, number), float(white[number] / given[number])
+            text = f"{name} is {ratio:.0f} times as noisy as bearing_stddev says; check its detector, or raise that"
+            yield Finding(WARN, NOISY, name, text, ratio)
 
 
 def _misaligned(found: Mapping[str, offsets.Offset], sensors: int) -> Finding:
@@ -131,10 +168,3 @@ def _misaligned(found: Mapping[str, offsets.Offset], sensors: int) -> Finding:
 
 def _some(names: list[str]) -> str:
     return ", ".join(names[:6]) + " and others" * (len(names) > 6)
-
-
-def _is_moving(receivers: Receivers, number: int) -> bool:
-    """Whether the newest rays are all somewhere else than the oldest: fixed false detections are no cause for alarm."""
-    rays, count = receivers.recent[number], max(round(receivers.counts[number]), 1)
-    gaps = np.linalg.norm(rays.directions[-count:, None] - rays.directions[: 2 * count], axis=2).min(axis=1)
-    return bool(np.median(gaps) > _MOVING + 3 * receivers.settings[number])

@@ -1,21 +1,17 @@
 """What the trackers share: settings, and the track list that they give."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.errors import InputError
-from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, EstimatorSettings, Gaussians, Innovation
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, EstimatorSettings, Gaussians
 from estimation_nodes.estimators.placement import require_location
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.settings import setting
-from estimation_nodes.tracking.tracks import Tracks
-
-if TYPE_CHECKING:  # it brings SciPy, and every replay needs `TrackList`
-    from estimation_nodes.tracking.life import Association
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +30,12 @@ class TrackerSettings(EstimatorSettings):
     )
     origin: tuple[float, ...] = setting((), "The latitude, longitude and altitude of the origin of `world_frame`.")
     use_tf: bool = setting(True, "Take a sensor's pose from tf, where no parameter gives it.")
+    motion_model: str = setting(
+        "singer", "`singer`, `constant_velocity`, `coordinated_turn`, or yours as `module:Class` or `file.py:Class`."
+    )
+    merge_detections: bool = setting(True, "Merge each object's detections, where a sensor gives several.", live=True)
+    allow_occlusion: bool = setting(True, "Keep a track that is missed behind another.", live=True)
+    hide_misaligned: bool = setting(True, "Publish one of the two tracks that misaligned sensors give.", live=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,16 +54,20 @@ class Sketch(NamedTuple):
     rays: Array = np.zeros((0, 2, 3))
 
 
-class Backdrop(NamedTuple):
+class TrackDetails(ABC):
     """What a track list can tell besides, each made only on demand. Called, it gives the sketch."""
 
-    sketch: Callable[[], Sketch]
-    holders: Callable[[], list[list[str]]]
-    looks: Callable[[], tuple[Array, Array, dict[str, Array]]]
-    """The last plots' places, the last rays' two ends, and each sensor's place."""
-
+    @abstractmethod
     def __call__(self) -> Sketch:
-        return self.sketch()
+        """The gates and the rays."""
+
+    @abstractmethod
+    def holders(self) -> list[list[str]]:
+        """For each track, the sensors that have lately seen it."""
+
+    @abstractmethod
+    def looks(self) -> tuple[Array, Array, dict[str, Array]]:
+        """The last plots' places, the last rays' two ends, and each sensor's place."""
 
 
 class TrackList(NamedTuple):
@@ -79,59 +85,15 @@ class TrackList(NamedTuple):
     coasting: Array
     sketch: Callable[[], Sketch]
 
-    @classmethod
-    def of(cls, time: float, tracks: Tracks, coasting: Array, sketch: Callable[[], Sketch] = Sketch) -> "TrackList":
-        states, covariances = tracks.merged()
-        life = (tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit)
-        return cls(time, tracks.ids, *_in_space(states, covariances), *life, coasting, sketch)
-
     @property
     def holders(self) -> list[list[str]]:
         """For each track, the sensors that have lately seen it."""
-        return self.sketch.holders() if isinstance(self.sketch, Backdrop) else [[] for _ in self.ids]
+        return self.sketch.holders() if isinstance(self.sketch, TrackDetails) else [[] for _ in self.ids]
 
     def revised(self, belief: Gaussians) -> "TrackList":
         rows = [belief.keys.tolist().index(name) for name in self.ids.tolist()]
-        states, covariances = _in_space(belief.means[rows, :9], belief.covariances[rows, :9, :9])
+        # What was not measured stays as it was published.
+        known = self.covariances.diagonal(axis1=1, axis2=2) != UNMEASURED_VARIANCE
+        states = np.where(known, belief.means[rows, :9], self.states)
+        covariances = np.where(known[:, None] & known[..., None], belief.covariances[rows, :9, :9], self.covariances)
         return self._replace(states=states, covariances=covariances)
-
-
-def _in_space(states: Array, covariances: Array) -> tuple[Array, Array]:
-    if states.shape[1] != 6:
-        return states, covariances
-    planar, full = np.array([0, 1, 3, 4, 6, 7]), np.zeros((len(states), 9))
-    full_covariances = np.tile(UNMEASURED_VARIANCE * np.eye(9), (len(states), 1, 1))
-    full[:, planar], full_covariances[:, planar[:, None], planar] = states, covariances
-    return full, full_covariances
-
-
-def confirmed_belief(time: float, tracks: Tracks, detail: object) -> Gaussians:
-    """Its detail is the tracks' mode weights, and `detail`."""
-    tracks = tracks.take(tracks.ids > 0)
-    return Gaussians(time, tracks.ids, *tracks.merged(), (tracks.weights, detail))
-
-
-def linked(earlier: Gaussians, own: Array, later: Gaussians, theirs: Array, F: Array, Q: Array) -> Link:
-    """With each track's mix of the modes' F and Q."""
-    weights = later.detail[0][theirs]
-    return Link.through(
-        earlier.means[own], earlier.covariances[own], np.tensordot(weights, F, 1), np.tensordot(weights, Q, 1)
-    )
-
-
-def innovations(
-    predicted: Tracks, association: "Association", source: str, times: Array, measurements: Array
-) -> list[Innovation]:
-    """Of each confirmed track's likeliest detection. `times` and `measurements` have one row a detection."""
-    hits = association.hits[predicted.ids[association.pairs.track[association.hits]] > 0]
-    if not hits.size:
-        return []
-    pairs = association.pairs.take(hits)
-    columns = (times[pairs.detection], measurements[pairs.detection], *pairs.innovations(predicted))
-    return [
-        Innovation(time, source, measured, residual, variance, squared, max(1 - chance, 0.0), track_id=track_id)
-        for time, measured, residual, variance, squared, chance, track_id in zip(
-            *[column.tolist() for column in (*columns, association.chances[hits], predicted.ids[pairs.track])],
-            strict=True,
-        )
-    ]

@@ -50,9 +50,14 @@ class ImpulseNoise:
             return 1 - self.priors[0]
         return float(1 - self._weights @ np.linalg.matrix_power(self._current, 4096)[:, 0])
 
+    @property
+    def adapts(self) -> bool:
+        """Whether a sample changes the next one's probabilities."""
+        return self._retention is not None or self._markov
+
     def after(self, weights: Sequence[float]) -> "ImpulseNoise":
         """The noise model once a sample has given the hypotheses these posterior weights."""
-        if self._retention is None and not self._markov:
+        if not self.adapts:
             return self
         successor = copy.copy(self)
         successor._weights = seen = np.array(weights)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation_nodes.estimators.base import Use
-from estimation_nodes.estimators.tracker import Backdrop, TrackList
+from estimation_nodes.estimators.tracker import TrackDetails, TrackList
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.report.quantities import quantities
 
@@ -50,7 +50,7 @@ class Frame(NamedTuple):
     def of(cls, tracks: TrackList) -> "Frame":
         some = slice(_MOST_DRAWN)
         rows = np.c_[tracks.states[some, :3], tracks.covariances[some, [0, 0, 1], [0, 1, 1]]]
-        points, rays, sensors = tracks.sketch.looks() if isinstance(tracks.sketch, Backdrop) else _NOTHING
+        points, rays, sensors = tracks.sketch.looks() if isinstance(tracks.sketch, TrackDetails) else _NOTHING
         shown = (
             points[some, :2].copy(),
             rays[-_MOST_RAYS:, :, :2].reshape(-1, 4),

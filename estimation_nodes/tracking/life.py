@@ -1,169 +1,137 @@
-"""Track life by existence probability: integrated probabilistic data association."""
+"""A track's life: its existence, which sensors can see it, and when it is confirmed, published and ended.
 
-import math
+Existence is the posterior of a Markov chain, as in Musicki's IPDA. Each sensor has a second chain, for whether it can
+see the object at present. So a sensor that keeps missing a track soon stops counting against it, and one that has never
+seen it does not count at all: its field of view is not known. A sensor that is silent gives no evidence.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking.association import METHODS
+from estimation_nodes.tracking.detections import Looks
+from estimation_nodes.tracking.learning import detection_probabilities
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
-from estimation_nodes.tracking.update import Pairs, fuse
 
 MOST_TRACKS = 50_000
-HIDE, END = 0.5, 0.004
-"""The existence below which a track that is being missed is no longer reported, and below which it ends."""
-SURE = 0.999
-"""The most that rays make of it."""
-PROVEN = 8
-"""Hits after which a track is no chance line of clutter."""
+LIKELY = 0.5
+"""The existence from which a confirmed track is published."""
+END = 0.004
+"""The existence below which a tentative track ends. A confirmed one waits there, to be picked up with its id."""
 _SUREST = 0.9999
-_ODDS = (1e-3, 1e12)  # a pair below changes nothing; sums above would lose their smaller terms
-_NEGLIGIBLE = 1e-4  # chance
+_LIFETIME = 10.0  # of an object, in longest coasts
+_VANISHES, _RETURNS = 0.03, 0.3  # that an object passes out of a sensor's sight in a look, and back into it
+_SHARED_VIEW = 0.5  # that a sensor can see what another sees, where a detection suggests so
+_OVERDUE = 0.9  # revisits
 _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the first test
-_FLICKER = 3  # misses in a row that are too common to hide a track for
-_HITS_A_MISS = 3  # that earn a young track one of those
-_EXCUSE = 0.3  # times the existence that is asked of it, for each
+_PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
-_SURE_SPEED = 3.0  # standard deviations by which a speed must pass half the least one
 
 
-class Life(NamedTuple):
-    confirm: float
-    """The existence at which a track is confirmed."""
-    max_coast: float
-    """Seconds without a hit after which it ends in any case, not counting those in which it was hidden."""
-    min_speed: float = 0.0
+class Chances(NamedTuple):
+    """Each is (track, look)."""
 
-    def is_current(self, tracks: Tracks, time: float) -> Array:
-        return time - tracks.last_hit - tracks.hidden <= self.max_coast
+    visibility: Array
+    hit: Array
+    miss: Array
+    """The probabilities that the look detects the object and that it does not, if it exists."""
+    due: Array
+    """A sweeping sensor's look covers only part of its field, so it misses an object only once that is overdue."""
 
-    def pruned(self, tracks: Tracks, time: float) -> Tracks:
-        # One that has long been followed lies dormant, so that it can be picked up with its id.
-        dormant = (tracks.ids > 0) & (tracks.hits >= PROVEN) & (tracks.existence > 0)
-        tracks = tracks.keep(((tracks.existence > END) | dormant) & self.is_current(tracks, time))
-        if tracks.size > MOST_TRACKS:
-            return tracks.take(np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
+
+def survived(tracks: Tracks, step: float, options: Options) -> Tracks:
+    survival = np.exp(-step / (_LIFETIME * options.max_coast))
+    return tracks._replace(existence=np.minimum(tracks.existence * survival, _SUREST))
+
+
+def chances(tracks: Tracks, looks: Looks, whole: Array, visible: Array, sensors: Sensors) -> Chances:
+    """`whole` marks the looks that cover their sensor's field, and `visible` is (track, look), from 0 to 1."""
+    own, anywhere = looks.sensors, tracks.visibility.max(axis=1, keepdims=True)
+    v, detection = tracks.visibility[:, own], detection_probabilities(sensors)[own]
+    v = v * (1 - _VANISHES) + (1 - v) * _RETURNS * (1 - anywhere) * np.isfinite(tracks.seen[:, own])
+    due = whole | (looks.times - tracks.looked[:, own] > _OVERDUE * sensors.revisits[own])
+    return Chances(v, detection * np.maximum(v, _SHARED_VIEW * anywhere), 1 - detection * v * visible * due, due)
+
+
+def observed(tracks: Tracks, looks: Looks, prior: Chances, support: Array, times: Array) -> Tracks:
+    """With what each sensor saw. `support` is the probability that each look detected each track, at `times`."""
+    hit, missed = support > LIKELY, 1 - (1 - prior.visibility) / prior.miss
+    visibility, last, seen, looked = (each.copy() for each in tracks[-4:])
+    track, look = np.nonzero(prior.due | hit)
+    cells = track, looks.sensors[look]
+    visibility[cells], last[cells] = (support + (1 - support) * missed)[track, look], support[track, look]
+    looked[cells] = np.where(hit, times, looks.times)[track, look]
+    track, look = np.nonzero(hit)
+    seen[track, looks.sensors[look]] = times[track, look]
+    return tracks._replace(visibility=visibility, support=last, seen=seen, looked=looked)
+
+
+def holders(tracks: Tracks, sensors: Sensors, time: float) -> Array:
+    """(track, sensor): it has lately detected the track."""
+    return time - tracks.seen < sensors.patience
+
+
+def is_fixed(tracks: Tracks, holding: Array, sensors: Sensors, options: Options) -> Array:
+    """Whether the sensors `holding` each track give its place: by range, from two sides, or with a known height."""
+    offsets = tracks.means[:, None, 0, :3] - sensors.positions
+    beams = offsets / (np.sqrt((offsets * offsets).sum(axis=2, keepdims=True)) + 1e-12)
+    counts, sums = holding.sum(axis=1), (holding[:, None] @ beams)[:, 0]
+    fixed = (holding & sensors.ranging).any(axis=1) | ((sums * sums).sum(axis=1) < (1 - _PARALLAX**2) * counts**2)
+    if bounds := options.height_range:
+        fixed |= (holding & sensors.bearing & (np.abs(offsets[..., 2]) > 2 * (bounds[1] - bounds[0]))).any(axis=1)
+    return fixed
+
+
+def weighed(tracks: Tracks, log_evidence: Array) -> Array:
+    """Bayes' rule on the odds of existence."""
+    existence = expit(logit(tracks.existence) + log_evidence)
+    return np.maximum(existence, END * (tracks.ids != 0))
+
+
+def pruned(tracks: Tracks, options: Options) -> Tracks:
+    """A track also ends when it may be anywhere within its distance, as it can then not be linearised."""
+    placed = tracks.covariances[:, 0, 0, 0] + tracks.covariances[:, 0, 1, 1] < tracks.distance**2
+    alive = (tracks.existence > END * (tracks.ids == 0)) & (tracks.coasted <= options.max_coast)
+    tracks = tracks.keep(alive & (placed | (tracks.coasted == 0)))
+    if tracks.size > MOST_TRACKS:
+        return tracks.take(np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
+    return tracks
+
+
+def is_proven(tracks: Tracks, options: Options) -> Array:
+    """Which tentative tracks are confirmed now."""
+    return (tracks.ids == 0) & (tracks.existence >= options.confirm_probability) & (tracks.hits >= _LEAST_HITS)
+
+
+def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
+    """A confirmed track gets its id once it is fit to be published."""
+    waiting = np.flatnonzero(tracks.ids == WITHHELD)
+    if not waiting.size:
         return tracks
-
-    def due(self, tracks: Tracks) -> Array:
-        """Which tentative tracks are confirmed now."""
-        return (tracks.ids == 0) & (tracks.existence >= self.confirm) & (tracks.hits >= _LEAST_HITS)
-
-    def named(self, tracks: Tracks, identities: Identities) -> Tracks:
-        """A confirmed track gets its id once it is fit to be published."""
-        waiting = np.flatnonzero(tracks.ids == WITHHELD)
-        if not waiting.size:
-            return tracks
-        ids, moved = tracks.ids.copy(), tracks.moved.copy()
-        if self.min_speed:
-            fast = _is_moving(tracks.take(waiting), self.min_speed) | (moved[waiting] >= _MOVING_LOOKS)
-            moved[waiting] = (moved[waiting] + (tracks.misses[waiting] == 0)) * fast
-            waiting = waiting[moved[waiting] >= _MOVING_LOOKS]
-        waiting = waiting[(tracks.echo[waiting] < 0.5)]
-        ids[waiting] = [identities.id_of(key) for key in tracks.keys[waiting].tolist()]
-        return tracks._replace(ids=ids, moved=moved)
-
-    def reported(self, tracks: Tracks, time: float) -> Tracks:
-        """In the order of their ids."""
-        excused = tracks.misses * (tracks.misses <= np.minimum(tracks.hits // _HITS_A_MISS, _FLICKER))
-        likely = tracks.existence >= HIDE * _EXCUSE**excused
-        which = np.flatnonzero((tracks.ids > 0) & likely & (tracks.echo < 0.5) & self.is_current(tracks, time))
-        return tracks.take(which[np.argsort(tracks.ids[which])])
-
-    def weighed(self, existence: Array, evidence: Array, unheld: Array) -> Array:
-        """For sensors whose misses cannot be counted, as they may send nothing when they see nothing.
-
-        The log odds gain `evidence`, and fall from sure to ended in `max_coast` of the `unheld` seconds.
-        """
-        logs = np.log(existence / (1 - np.minimum(existence, _SUREST))) + evidence
-        logs -= math.log(SURE / (1 - SURE) / END) / self.max_coast * unheld
-        return np.minimum(1 / (1 + np.exp(-logs.clip(-50, 50))), np.maximum(existence, SURE))
+    ids, moved = tracks.ids.copy(), tracks.moved.copy()
+    if options.min_speed:
+        fast = is_moving(tracks.take(waiting), options.min_speed) | (moved[waiting] >= _MOVING_LOOKS)
+        moved[waiting] = (moved[waiting] + (tracks.misses[waiting] == 0)) * fast
+        waiting = waiting[moved[waiting] >= _MOVING_LOOKS]
+    waiting = waiting[tracks.ghost[waiting] < LIKELY]
+    ids[waiting] = [identities.id_of(key) for key in tracks.keys[waiting].tolist()]
+    return tracks._replace(ids=ids, moved=moved)
 
 
-def _is_moving(tracks: Tracks, least: float) -> Array:
-    means, covariances = tracks.merged()
-    part = slice(tracks.axes, 2 * tracks.axes)
-    velocities, speeds = means[:, part], np.linalg.norm(means[:, part], axis=1) + 1e-12
-    spreads = np.sqrt(np.abs(np.einsum("ti,tij,tj->t", velocities, covariances[:, part, part], velocities))) / speeds
-    return (speeds - spreads > least) & (speeds - _SURE_SPEED * spreads > least / 2)
+def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
+    """In the order of their ids, `silence` seconds after the last look."""
+    current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
+    which = np.flatnonzero((tracks.ids > 0) & current & (tracks.ghost < LIKELY))
+    return tracks.take(which[np.argsort(tracks.ids[which])])
 
 
-class Association(NamedTuple):
-    tracks: Tracks
-    pairs: Pairs
-    chances: Array
-    """Of each pair."""
-    hits: Array
-    """The likeliest pair of each track that was probably detected."""
-
-
-def chances_of(rows: Array, detections: Array, odds: Array, method: str = "jpda") -> Array:
-    """Each pair's probability, where a row takes one detection at most, and a detection goes to one row."""
-    chances, kept = np.zeros(len(odds)), np.flatnonzero(odds > _ODDS[0])
-    rows, detections, odds = rows[kept], detections[kept], np.minimum(odds[kept], _ODDS[1])
-    if kept.size:
-        contested = max(np.bincount(rows).max(), np.bincount(detections).max()) > 1
-        chances[kept] = METHODS[method](rows, detections, odds) if contested else odds / (1 + odds)
-    return chances
-
-
-def associate(
-    tracks: Tracks,
-    pairs: Pairs,
-    detectable: Array,
-    clutter: Array,
-    times: Array,
-    sensor: int,
-    method: str,
-    wide: tuple[Array, Pairs] | None = None,
-) -> Association:
-    """Update the predicted `tracks` with one look of a sensor.
-
-    `detectable` is each track's detection probability Pd; `clutter` and `times` are each detection's density of
-    false ones, and time. `wide` gives some of the pairs again, by index, as outliers.
-    With r the existence, L a pair's likelihood and b its probability:
-
-        odds = r Pd L / (clutter (1 - r Pd))        r = sum b + (1 - sum b) r (1 - Pd) / (1 - r Pd)
-    """
-    existence = np.minimum(tracks.existence, _SUREST)
-    expected = existence * detectable
-    likelihoods = pairs.likelihood.sum(axis=1)
-    if wide:
-        likelihoods[wide[0]] += wide[1].likelihood.sum(axis=1)
-    odds = (expected / (1 - expected))[pairs.track] * likelihoods / clutter[pairs.detection]
-    chances = chances_of(pairs.track, pairs.detection, odds, method)
-    parts, owners = pairs, np.arange(len(chances))
-    if wide:
-        parts, owners = (
-            Pairs._make(map(np.concatenate, zip(pairs, wide[1], strict=True))),
-            np.concatenate([owners, wide[0]]),
-        )
-    shares = chances[owners] * parts.likelihood.sum(axis=1) / (likelihoods[owners] + 1e-300)
-    used = np.flatnonzero(shares > _NEGLIGIBLE)
-    used = used[np.argsort(owners[used], kind="stable")]
-
-    seen = np.minimum(np.bincount(pairs.track, chances, tracks.size), 1.0)
-    unseen = (1 - seen) * (existence - expected) / (1 - expected)
-    hit = seen > unseen
-    best = likeliest(pairs.track, chances)
-    best = best[hit[pairs.track[best]]]
-    last_hit = tracks.last_hit.copy()
-    last_hit[hit] = np.maximum(last_hit[hit], times[pairs.detection[best]])
-    updated = fuse(tracks, parts.take(used), shares[used], unseen)._replace(
-        existence=seen + unseen,
-        hits=tracks.hits + hit,
-        misses=np.where(hit, 0, tracks.misses + (detectable > 0)),
-        last_hit=last_hit,
-        last_sensor=np.where(hit, sensor, tracks.last_sensor),
-        hidden=tracks.hidden * ~hit,
-    )
-    return Association(updated, pairs, chances, best)
-
-
-def likeliest(groups: Array, scores: Array) -> Array:
-    """The index of the highest score in each group, by rising group."""
-    ranked = np.lexsort((-scores, groups))
-    ordered, first = groups[ranked], np.ones(len(ranked), bool)
-    first[1:] = ordered[1:] != ordered[:-1]
-    return ranked[first]
+def is_moving(tracks: Tracks, least: float) -> Array:
+    """Faster than `least` by a standard deviation, and than half of it by three."""
+    means, covariances = tracks.merged(6)
+    velocities, speeds = means[:, 3:], np.linalg.norm(means[:, 3:], axis=1) + 1e-12
+    spreads = np.sqrt(np.abs(np.einsum("ti,tij,tj->t", velocities, covariances[:, 3:, 3:], velocities))) / speeds
+    return (speeds - spreads > least) & (speeds - 3 * spreads > least / 2)

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Collection, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ WITHHELD = -1
 class Tracks(NamedTuple):
     """The first axis of each array is the track. Arrays are never changed in place.
 
-    A state is position, velocity and acceleration, each with two or three axes. With three, sensors' slow errors
-    may follow.
+    A state is position, velocity and acceleration, and then the sensors' biases as `bias.Biases` lays them out.
     """
 
     weights: Array
@@ -24,6 +23,10 @@ class Tracks(NamedTuple):
     means: Array
     """(track, mode, state)"""
     covariances: Array
+    shares: Array
+    """(track, mode): how much of its time it has spent in each."""
+    agility: Array
+    """Its own factor on the process noise."""
     existence: Array
     keys: Array
     """Unique from birth."""
@@ -34,43 +37,46 @@ class Tracks(NamedTuple):
     """Since the last hit."""
     born: Array
     last_hit: Array
-    last_sensor: Array
-    seen: Array
-    """(track, receiver): when each last gave it a ray."""
-    plotted: Array
-    """(track, radar): when each last gave it a plot."""
-    pivots: Array
-    """(track, 3): where the sensor was that placed it last."""
-    abruptness: Array
-    """The variance that its velocity gains in a second by jumps, as at a bounce."""
-    hidden: Array
-    """Seconds since the last hit in which another object hid it."""
+    """When detections last fixed its position."""
+    coasted: Array
+    """The seconds since then in which sensors looked for it."""
+    distance: Array
+    """From the sensor that saw it last."""
     moved: Array
     """The looks in a row in which it was faster than the least speed."""
-    echo: Array
-    """The share of its recent looks in which it mirrored another track."""
+    exposure: Array
+    """The share of the looks that find it while it is behind another object."""
+    ghost: Array
+    """From 0 to 1: how steadily it has lately been an image of another track."""
+    visibility: Array
+    """(track, sensor): the probability that the sensor can see it, if it exists."""
+    support: Array
+    """(track, sensor): the probability that the sensor's last look detected it."""
+    seen: Array
+    looked: Array
+    """(track, sensor): when the sensor last detected it, and when it last either did so or missed it."""
 
     @classmethod
-    def started(
-        cls, weights: Array, means: Array, covariances: Array, existence: Array, keys: Array, times: Array, sensor: int
-    ) -> "Tracks":
-        count = len(keys)
-        ids, hits, zeros, nobody = (
-            np.zeros(count, np.int64),
-            np.ones(count, np.int64),
-            np.zeros(count),
-            np.zeros((count, 0)),
-        )
-        life = ids, hits, ids, times, times, sensor * hits, nobody, nobody
-        return cls(weights, means, covariances, existence, keys, *life, np.zeros((count, 3)), zeros, zeros, ids, zeros)
+    def started(cls, shares: Array, means: Array, covariances: Array, existence: Array, seen: Array) -> "Tracks":
+        """`seen` has the times of the detections that start each, and minus infinity for the other sensors."""
+        count, holds = len(means), np.isfinite(seen)
+        weights, none, zeros = np.tile(shares, (count, 1)), np.zeros(count, np.int64), np.zeros(count)
+        last = seen.max(axis=1, initial=-np.inf)
+        life = none, none, holds.sum(axis=1), none, np.where(holds, seen, np.inf).min(axis=1, initial=np.inf), last
+        rest = zeros, zeros, none, zeros, zeros, 1.0 * holds, 1.0 * holds, seen, seen
+        return cls(weights, means, covariances, weights, zeros + 1, existence, *life, *rest)
+
+    def with_sensors(self, count: int) -> "Tracks":
+        """With columns for the sensors that are new."""
+        if self.seen.shape[1] == count:
+            return self
+        fills = {"visibility": 0.0, "support": 0.0, "seen": -np.inf, "looked": -np.inf}
+        more = (self.size, count - self.seen.shape[1])
+        return self._replace(**{name: np.c_[getattr(self, name), np.full(more, fill)] for name, fill in fills.items()})
 
     @property
     def size(self) -> int:
         return len(self.keys)
-
-    @property
-    def axes(self) -> int:
-        return min(self.means.shape[2] // 3, 3)
 
     def take(self, which: Array) -> "Tracks":
         which = np.flatnonzero(which) if which.dtype == bool else which
@@ -82,12 +88,23 @@ class Tracks(NamedTuple):
     def joined(self, other: "Tracks") -> "Tracks":
         return Tracks(*[np.concatenate(pair) for pair in zip(self, other, strict=True)])
 
-    def merged(self) -> tuple[Array, Array]:
-        """Each track's mean and covariance over its modes."""
-        return merge(self.weights, self.means, self.covariances)
+    def put(self, which: Array, other: "Tracks") -> "Tracks":
+        """With `other` in place of the tracks at those indices."""
+        return Tracks._make([replaced(old, which, new) for old, new in zip(self, other, strict=True)])
+
+    def merged(self, states: int | None = None) -> tuple[Array, Array]:
+        """Each track's mean and covariance over its modes; of the first so many states, or of all."""
+        return merge(self.weights, self.means[..., :states], self.covariances[..., :states, :states])
 
     def mean(self) -> Array:
         return (self.weights[:, None] @ self.means)[:, 0]
+
+
+def replaced(array: Array, which: Any, values: Any) -> Array:
+    """A copy, with `values` at the index `which`."""
+    array = array.copy()
+    array[which] = values
+    return array
 
 
 class Identities:

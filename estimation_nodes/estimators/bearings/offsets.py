@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.bearings.receivers import Rays
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.timed_rays import perpendiculars
-from estimation_nodes.tracking.life import likeliest
+from estimation_nodes.tracking.detections import Batch
+from estimation_nodes.tracking.search import likeliest
 
 _KEPT, _LEAST = 24, 10  # samples
 _FARTHEST = 0.6  # rad; a ray further from every track is of something else
@@ -21,21 +21,21 @@ class Offset(NamedTuple):
     """Seconds by which the receiver's stamps are late, if that explains it better than a turn."""
 
 
-def sampled(rays: Rays, states: Array, time: float) -> tuple[Array, Array]:
+def sampled(batch: Batch, states: Array, time: float) -> tuple[Array, Array]:
     """The receivers that have a ray near one of these tracks, and for each a row about its nearest pair: the offset
     in azimuth and elevation, the rates of those, and the track's direction."""
-    places = states[:, None, :3] + states[:, None, 3:6] * (rays.times - time)[:, None] - rays.origins
-    places[:, rays.flat, 2] = 0
+    rays, origins = batch.detections, batch.looks.positions[batch.detections.looks]
+    directions, axes = batch.world_points() - origins, [1, 1, bool(rays.points[:, 2].any())]
+    places = (states[:, None, :3] + states[:, None, 3:6] * (rays.times - time)[:, None] - origins) * axes
     ranges = np.linalg.norm(places, axis=2) + 1e-12
-    cosines = (places * rays.directions).sum(axis=2) / ranges
-    ray = likeliest(rays.receivers, cosines.max(axis=0))
+    cosines = (places * directions).sum(axis=2) / ranges
+    ray = likeliest(rays.sensors, cosines.max(axis=0))
     ray = ray[cosines[:, ray].max(axis=0) > np.cos(_FARTHEST)]
     track = cosines[:, ray].argmax(axis=0)
     towards = places[track, ray] / ranges[track, ray, None]
-    across = perpendiculars(towards)
-    across[rays.flat[ray], 1] = 0
-    offsets, rates = ((across @ each[..., None])[..., 0] for each in (rays.directions[ray], states[track, 3:6]))
-    return rays.receivers[ray], np.column_stack([offsets, rates / ranges[track, ray, None], towards])
+    across = perpendiculars(towards) * axes
+    offsets, rates = ((across @ each[..., None])[..., 0] for each in (directions[ray], states[track, 3:6]))
+    return rays.sensors[ray], np.column_stack([offsets, rates / ranges[track, ray, None], towards])
 
 
 def extended(samples: tuple[Array, ...], row: Array) -> tuple[Array, ...]:

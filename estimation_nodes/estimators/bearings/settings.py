@@ -10,6 +10,7 @@ from estimation_nodes.settings import group, setting
 
 @dataclass(frozen=True, kw_only=True)
 class Receiver(Placement):
+    model: str = setting("", "`ray`, `azimuth`, or yours as `module:Class` or `file.py:Class`.")
     clock_offset: float = setting(0.0, "Added to its stamps.", "s", limits=(-2e9, 2e9))
     clock_rate: float = setting(0.0, "Added for each second of its clock since `clock_epoch`.", limits=(-0.01, 0.01))
     clock_epoch: float = setting(0.0, "The stamp at which `clock_offset` holds.", "s", limits=(-3e9, 3e9))

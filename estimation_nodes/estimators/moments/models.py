@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.errors import InputError, nearest
+from estimation_nodes.estimators.user_models import user_model
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
 from estimation_nodes.estimators.moments.settings import ModelChoice
 from estimation_nodes.filters.arrays import Array
@@ -95,31 +95,4 @@ def load_model(choice: ModelChoice) -> DiffusionModel:
         return Descent(choice)
     if choice.model in _SCALARS:
         return _SCALARS[choice.model]()
-    place, _, name = choice.model.rpartition(":")
-    if not place:
-        closest = nearest(choice.model, [*_SCALARS, "descent"])
-        raise InputError(
-            f"parameter model is {choice.model!r}; the nearest built-in one is {closest}, and yours is module:Class"
-        )
-    try:
-        kind = getattr(_imported(place), name)
-        if not (isinstance(kind, type) and issubclass(kind, DiffusionModel)):
-            raise TypeError(f"{name} is no subclass of DiffusionModel")
-        model = kind()
-        checked_model(model)
-    except Exception as error:  # the user's code may raise anything
-        raise InputError(
-            f"parameter model: {choice.model} cannot be used ({type(error).__name__}: {error}); correct it"
-        ) from None
-    return model
-
-
-def _imported(place: str) -> Any:
-    if not place.endswith(".py"):
-        return importlib.import_module(place)
-    spec = importlib.util.spec_from_file_location("user_model", place)
-    assert spec
-    assert spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return user_model("model", choice.model, DiffusionModel, [*_SCALARS, "descent"], checked_model)

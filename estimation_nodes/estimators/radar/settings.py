@@ -38,10 +38,12 @@ class Radar(Placement):
         limits=(0, 1e4),
     )
     range_offset: float = setting(0.0, "Added to its ranges.", "m", limits=(-1e5, 1e5))
+    check_doppler: bool = setting(True, "Trust a track's range rate only once its positions bear it out.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class NamedRadar(Radar):
+    model: str = setting("", "`radar`, `anchor`, or yours as `module:Class` or `file.py:Class`.")
     clock_offset: float = setting(0.0, "Added to its stamps.", "s", limits=(-2e9, 2e9))
 
 
@@ -72,6 +74,7 @@ class RadarSettings(Radar, TrackerSettings):
     max_coast_scans: int = setting(
         10, "A track ends this long after its last plot at the latest.", "scans", limits=(1, 1000), live=True
     )
+    hide_multipath: bool = setting(True, "Do not publish a double bounce.", live=True)
     max_plots: int = setting(10_000, "A scan with more plots is refused.", limits=(1, 100_000))
     sensors: Mapping[str, Mapping[str, object]] = group(
         NamedRadar,

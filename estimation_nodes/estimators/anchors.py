@@ -1,0 +1,46 @@
+"""Ranges from anchors to one tag, as ultra-wideband radios measure them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.base import require_within
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.impulse_noise import ImpulseNoise
+from estimation_nodes.tracking.sensor_model import SensorModel
+
+
+@dataclass(frozen=True, eq=False)
+class AnchorRange:
+    """The distance from the anchor `sensor` to the tag."""
+
+    time: float
+    sensor: str
+    range: float
+    position: Any = None
+    """Of the anchor in the world; None takes it from the settings."""
+
+    def __post_init__(self) -> None:
+        require_within("time", self.time)
+        require_within("range", self.range, 0, 1e7)
+        if self.position is not None:
+            object.__setattr__(self, "position", np.asarray(self.position, dtype=float))
+            if self.position.shape != (3,) or not np.abs(self.position).max() < 1e8:
+                raise Rejected("bad_pose", "an anchor's position takes three finite numbers", self.sensor)
+
+
+class AnchorModel(SensorModel):
+    """A blocked path makes a range too long, often many times running. That is the altitude paper's impulse noise."""
+
+    impulses = ImpulseNoise((1.0, 8.0, 60.0), (0.94, 0.04, 0.02), memory=50)
+
+    def measure(self, states: Array) -> Array:
+        return np.sqrt((states[:, :3] ** 2).sum(axis=1, keepdims=True))
+
+    def stddevs(self, settings: Any) -> Any:
+        return [settings.range_stddev]
+
+    def jacobian(self, states: Array) -> Array:
+        return (states * [1, 1, 1, 0, 0, 0] / (self.measure(states) + 1e-12))[:, None]

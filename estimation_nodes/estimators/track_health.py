@@ -1,0 +1,51 @@
+"""A tracker's figures for `/diagnostics` and `summary.json`."""
+
+import math
+
+import numpy as np
+
+from estimation_nodes.estimators.base import Health
+from estimation_nodes.estimators.bearings.look import Bearings
+from estimation_nodes.estimators.radar.model import COMPONENTS
+from estimation_nodes.estimators.radar.scan import Scan
+from estimation_nodes.estimators.track_findings import findings
+from estimation_nodes.estimators.track_outputs import label
+from estimation_nodes.estimators.track_review import Review
+from estimation_nodes.estimators.track_setup import Setup
+from estimation_nodes.tracking.core import TrackStore
+from estimation_nodes.tracking.learning import detection_probabilities
+from estimation_nodes.tracking.options import Options
+
+
+def health(store: TrackStore, review: Review, setup: Setup, options: Options, time: float) -> Health:
+    tracks, sensors = store.tracks, store.sensors
+    result, confirmed = Health({"confirmed tracks": int(np.count_nonzero(tracks.ids))}), tracks.ids != 0
+    tentative = tracks.size - int(confirmed.sum()) + (store.parked[1].size if store.parked else 0)
+    names = {Scan: "tentative tracks", Bearings: "candidates"}
+    result.values |= {name: tentative for kind, name in names.items() if kind in setup.kinds}
+    agility = float(np.median(tracks.agility[confirmed])) if confirmed.any() else 1.0
+    result.values["acceleration stddev"] = options.manoeuvre.acceleration * math.sqrt(agility)
+    result.values["manoeuvre time"] = options.manoeuvre.time
+    variances, probabilities = sensors.white + sensors.slow, detection_probabilities(sensors)
+    for number in np.flatnonzero(sensors.looks):
+        name, revisit, silence = label(sensors, number), float(sensors.revisits[number]), time - sensors.heard[number]
+        record = review.of(number)
+        if sensors.ranging[number]:
+            values = {"scan period": revisit, "false plots a scan": record.unexplained}
+            values["detection probability"] = probabilities[number]
+            spreads = np.sqrt([*variances[number], sensors.size[number]])
+            values |= {f"{part} stddev": each for part, each in zip((*COMPONENTS, "size"), spreads, strict=True)}
+            if 0 < record.reach < 10 * sensors.specs[number].stddevs[0]:
+                result.problems.append(f"{name} reaches {record.reach:.0f} m, so range_stddev is too large; see config/")
+            if silence > max(3 * revisit, setup.settings.input_timeout):
+                result.problems.append(f"{name} is silent")
+        else:
+            values = {"noise stddev": math.sqrt(variances[number, : len(sensors.specs[number].stddevs)].mean())}
+            values |= {"revisit": revisit, "last heard, s ago": store.time - sensors.heard[number]}
+            values |= {"unexplained rays a second": record.unexplained / revisit} if sensors.bearing[number] else {}
+        result.values |= {f"{name} {key}": float(value) for key, value in values.items()}
+    if sensors.count == 1 and not (sensors.ranging[0] or (sensors.bearing[0] and options.height_range)):
+        kind, needed = ("receiver", "two") if sensors.bearing[0] else ("anchor", "three")
+        result.problems.append(f"only {kind} {label(sensors, 0)} has been heard, and a track takes {needed}")
+    result.findings += findings(review, store, options)
+    return result

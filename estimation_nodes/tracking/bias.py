@@ -1,0 +1,91 @@
+"""The sensors' biases, as further states of every track.
+
+Errors of calibration and timing change as an object moves through the view, and many looks do not average them out.
+Taken as white noise, they would give the fastest sensor the most weight, and a covariance far too small. So each
+component of each sensor has a Gauss-Markov bias. A lone sensor has none, as nothing could reveal it.
+
+A range rate may be folded, so it has a constant bias that starts unknown. Positions soon measure that. Where it is
+plainly zero it is fixed there, and it is opened again when the range rate jumps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking.kalman import narrowed
+from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensor_model import MOST_COMPONENTS
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
+
+MOST_BIASES = 64
+"""With more, no sensor has a slow bias, as the cost grows with the cube of their number."""
+_CORRELATION_TIME = 3.0  # s
+_KNOWN = 0.05  # of its first standard deviation: a fold that is known this well, and is near zero, is none
+
+
+class Biases(NamedTuple):
+    """Which bias each state after the motion's is."""
+
+    sensors: Array = np.zeros(0, int)
+    components: Array = np.zeros(0, int)
+    folds: Array = np.zeros(0, bool)
+    states: Array = np.zeros((0, MOST_COMPONENTS), int)
+    """(sensor, component): the state's index, or 0 for none."""
+
+    @classmethod
+    def of(cls, sensors: Sensors) -> "Biases":
+        folds = np.zeros_like(sensors.measured)
+        for number, spec in enumerate(sensors.specs):
+            if spec.model.folded is not None and spec.check_doppler:
+                folds[number, spec.model.folded] = True
+        has_slow = sensors.count > 1 and sensors.measured.sum() <= MOST_BIASES
+        wanted = sensors.measured & (folds | has_slow)
+        rows, columns = np.nonzero(wanted & (wanted.sum() <= MOST_BIASES))
+        states = np.zeros(wanted.shape, int)
+        states[rows, columns] = STATES + np.arange(len(rows))
+        return cls(rows, columns, folds[rows, columns], states)
+
+    def variances(self, sensors: Sensors, distances: Array, options: Options) -> Array:
+        """(track, bias), before any detection."""
+        slow = sensors.slow[self.sensors, self.components]
+        return np.where(self.folds, options.speed_stddevs(distances)[:, None] ** 2, slow)
+
+    def white(self, sensors: Sensors) -> Array:
+        """(sensor, component): the variance of the error that has no state."""
+        slow = sensors.slow.copy()
+        slow[self.sensors[~self.folds], self.components[~self.folds]] = 0
+        return sensors.white + slow
+
+    def transition(self, sensors: Sensors, steps: Array) -> tuple[Array, Array]:
+        """The diagonals of F and Q, as (step, bias)."""
+        kept = np.exp(-steps[:, None] / _CORRELATION_TIME * ~self.folds)
+        return kept, (1 - kept * kept) * sensors.slow[self.sensors, self.components]
+
+
+def rearranged(tracks: Tracks, old: Biases, new: Biases, variances: Array) -> Tracks:
+    """With the `new` biases; those that the tracks did not have get `variances`."""
+    known = np.zeros_like(new.states)
+    known[: len(old.states)] = old.states
+    source = np.r_[np.arange(STATES), known[new.sensors, new.components]]
+    fresh = STATES + np.flatnonzero(source[STATES:] == 0)
+    x, P = tracks.means[..., source], tracks.covariances[..., source[:, None], source]
+    x[..., fresh], P[..., fresh, :], P[..., fresh] = 0, 0, 0
+    P[..., fresh, fresh] = variances[:, None, fresh - STATES]
+    return tracks._replace(means=x, covariances=P)
+
+
+def unfolded(tracks: Tracks, state: int, jumped: Array, options: Options) -> Tracks:
+    """After an update by the sensor whose fold is that state. `jumped` marks the tracks whose range rate did so."""
+    mean, first = tracks.mean()[:, state], options.speed_stddevs(tracks.distance) ** 2
+    variance = (tracks.weights * tracks.covariances[..., state, state]).sum(axis=1)
+    zero = _KNOWN**4 * first
+    settled = np.flatnonzero((variance < _KNOWN**2 * first) & (variance > 2 * zero) & (mean**2 < 4 * variance))
+    if not (settled.size or jumped.any()):
+        return tracks
+    x, P = tracks.means.copy(), tracks.covariances.copy()
+    x[settled], P[settled] = narrowed(x[settled], P[settled], state, np.zeros(1), zero[settled, None])
+    P[jumped, :, state, state] += first[jumped, None]
+    return tracks._replace(means=x, covariances=P)

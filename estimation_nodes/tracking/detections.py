@@ -1,0 +1,85 @@
+"""Looks and their detections, as arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.poses import Pose
+from estimation_nodes.tracking.sensor_model import SensorModel
+
+SAME_LOOK = 0.002
+"""Seconds within which one sensor's messages are parts of one look."""
+
+
+class Look(NamedTuple):
+    """What one sensor reported at once."""
+
+    sensor: int
+    time: float
+    pose: Pose
+    values: Array
+    offsets: Array | None = None
+    """Each detection's time minus `time`, where the sensor sweeps."""
+
+
+class Looks(NamedTuple):
+    """One row a look."""
+
+    sensors: Array
+    times: Array
+    positions: Array
+    rotations: Array
+    velocities: Array
+
+    def take(self, which: Array) -> "Looks":
+        return Looks._make([array[which] for array in self])
+
+
+class Detections(NamedTuple):
+    """One row a detection."""
+
+    values: Array
+    points: Array
+    """Where the model locates it, in the sensor's frame."""
+    times: Array
+    sensors: Array
+    looks: Array
+    """Its row in the batch's `Looks`."""
+
+    def take(self, which: Array) -> "Detections":
+        return Detections._make([array[which] for array in self])
+
+
+class Batch(NamedTuple):
+    """Looks that share a model, to be used together."""
+
+    model: SensorModel
+    looks: Looks
+    detections: Detections
+
+    @classmethod
+    def of(cls, model: SensorModel, parts: Sequence[Look]) -> "Batch":
+        """`parts` are in time order."""
+        heads, last, numbers = list[Look](), dict[int, int](), []
+        for part in parts:
+            if part.sensor not in last or part.time - heads[last[part.sensor]].time >= SAME_LOOK:
+                last[part.sensor] = len(heads)
+                heads.append(part)
+            numbers.append(last[part.sensor])
+        looks = Looks._make(map(np.array, zip(*[(head.sensor, head.time, *head.pose) for head in heads], strict=True)))
+        own, values = np.repeat(numbers, [len(part.values) for part in parts]), np.vstack([p.values for p in parts])
+        times = looks.times[own]
+        if any(part.offsets is not None for part in parts):
+            times = times + np.concatenate([np.zeros(len(p.values)) if p.offsets is None else p.offsets for p in parts])
+        return cls(model, looks, Detections(values, model.locate(values), times, looks.sensors[own], own))
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether detections have times of their own."""
+        return bool((self.detections.times != self.looks.times[self.detections.looks]).any())
+
+    def world_points(self) -> Array:
+        looks, own = self.looks, self.detections.looks
+        return looks.positions[own] + (looks.rotations[own] @ self.detections.points[..., None])[..., 0]

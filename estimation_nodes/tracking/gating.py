@@ -1,0 +1,128 @@
+"""What each look should show of each track, and which detections are near enough to be tried."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.detections import Batch, Looks
+from estimation_nodes.tracking.kalman import outer, times
+from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.sensor_model import SensorModel
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
+
+_CANDIDATES = 8  # nearest detections of a look that each track tries
+
+
+class Expected(NamedTuple):
+    """The first two axes are the track and the look."""
+
+    relative: Array
+    """Position and velocity in the sensor's frame."""
+    distances: Array
+    values: Array
+    H: Array
+    """Over the motion's states."""
+    visible: Array
+
+
+class Pairs(NamedTuple):
+    """One row for each track and detection that may belong together, sorted by track and then look."""
+
+    track: Array
+    look: Array
+    detection: Array
+    residual: Array
+    """Against the track's mean over its modes; NaN for what was not measured."""
+    white: Array
+    """The variances of the sensor's noise."""
+    spread: Array
+    """The variances that the object's size and the linearisation add."""
+
+    def take(self, which: Array) -> "Pairs":
+        return Pairs._make([array[which] for array in self])
+
+
+def relative_states(states: Array, steps: Array, looks: Looks, planar: bool) -> Array:
+    """Position and velocity `steps` later, in the frames of the looks. The leading axes broadcast."""
+    dt = steps[..., None]
+    velocity = states[..., 3:6] + dt * states[..., 6:STATES]
+    position = states[..., :3] + dt / 2 * (states[..., 3:6] + velocity)
+    both = np.stack([position - looks.positions, velocity - looks.velocities], axis=-2)
+    if planar:
+        both[..., 2] = 0
+    return (both @ looks.rotations).reshape(*both.shape[:-2], 6)
+
+
+def linearised(model: SensorModel, states: Array, steps: Array, looks: Looks, planar: bool) -> Expected:
+    """A track for which the model gives no finite numbers is out of that look's sight."""
+    relative = relative_states(states, steps, looks, planar)
+    shape, flat = relative.shape[:-1], relative.reshape(-1, 6)
+    values, J = model.measure(flat).reshape(*shape, -1), model.jacobian(flat)
+    visible = np.reshape(model.visible(flat), shape)
+    if not np.isfinite(values.sum() + J.sum()):
+        visible = visible & np.isfinite(values.sum(axis=-1) + J.sum(axis=(1, 2)).reshape(shape))
+        values, J = (np.where(np.isfinite(each), each, 0.0) for each in (values, J))
+    J = (J.reshape(*shape, -1, 3) @ looks.rotations.swapaxes(-1, -2)).reshape(*shape, -1, 2, 3)
+    if planar:
+        J[..., 2] = 0
+    position, velocity, dt = J[..., 0, :], J[..., 1, :], steps[..., None, None]
+    H = np.concatenate([position, velocity + dt * position, dt * (velocity + dt / 2 * position)], axis=-1)
+    return Expected(relative, np.sqrt((relative[..., :3] ** 2).sum(axis=-1)) + 1e-9, values, H, visible)
+
+
+def candidates(batch: Batch, values: Array, count: int = _CANDIDATES) -> tuple[Array, Array, Array]:
+    """Tracks, looks and detections: the nearest to `values`, which are expected of each track in each look."""
+    detections, width = batch.detections, values.shape[1]
+    values = values.reshape(-1, values.shape[2])
+    if (absent := np.isnan(detections.values).all(axis=0)).any():
+        values = np.where(absent, np.nan, values)
+    row, detection = nearest(
+        batch.model.locate(values), detections.points, count, np.arange(len(values)) % width, detections.looks
+    )
+    return row // width, row % width, detection
+
+
+def gated(
+    tracks: Tracks, batch: Batch, expected: Expected, when: Array, biases: Biases, sensors: Sensors, options: Options
+) -> Pairs:
+    """The pairs in which each component is within the gate of the widest mode and the widest noise.
+
+    `when` is the time for which each row of `expected` holds.
+    """
+    detections, H, own, size = batch.detections, expected.H, batch.looks.sensors, expected.H.shape[2]
+    mean, states = tracks.mean(), biases.states[own, :size]
+    modes = tracks.covariances[..., :STATES, :STATES] + outer(tracks.means[..., :STATES] - mean[:, None, :STATES])
+    widest = np.einsum("tmii->tm", modes[..., :3, :3]).argmax(axis=1)
+    variances = ((H @ modes[np.arange(tracks.size), widest, None]) * H).sum(axis=3)
+    slopes = (H[..., :3] ** 2).sum(axis=3)
+    # The second-order term of the filter: a spread of d across the line of sight bends by d^2 / 2r.
+    used = sensors.measured[own, :size] & (np.arange(size) != batch.model.folded)
+    typical = tracks.merged(3)[1]
+    seen = (((H[..., :3] @ typical[:, None]) * H[..., :3]).sum(axis=3) / (slopes + 1e-300) * used).sum(axis=2)
+    spread = (sensors.size[own] + (seen / expected.distances) ** 2 / 2)[..., None] * slopes
+    white, tail = biases.white(sensors)[own, :size], batch.model.impulses.squared_scales[-1]
+    # Most tracks of one detection are false, and their gates are wide already.
+    reach = variances + spread + np.where(tracks.hits > 1, tail, 1.0)[:, None, None] * white
+    reach += tracks.covariances[:, -1, states, states] * (states > 0)
+    if batch.model.folded is not None:
+        reach[..., batch.model.folded] += np.where(states[:, batch.model.folded] > 0, np.inf, 0.0)
+
+    track, look, detection = candidates(batch, expected.values)
+    residual = batch.model.residual(detections.values[detection], expected.values[track, look])
+    if len(biases.sensors):
+        residual = residual - (mean[:, states] * (states > 0))[track, look]
+    near = expected.visible[track, look]
+    if batch.sweeps:
+        lag = detections.times[detection] - when[track, look]
+        near &= np.abs(lag) < sensors.revisits[own[look]] / 2
+        residual = residual - times(H[..., :6], mean[:, None, 3:STATES])[track, look] * lag[:, None]
+    limit = chdtri(max(sensors.measured[own].sum(axis=1).max(), 1), 1 - options.gate_probability)
+    near &= ~(residual**2 > limit * reach[track, look]).any(axis=1)
+    track, look = track[near], look[near]
+    return Pairs(track, look, detection[near], residual[near], white[look], spread[track, look])

@@ -1,0 +1,143 @@
+"""New tracks from detections that are points, and from the surfaces on which several sensors place one object."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array, symmetric
+from estimation_nodes.tracking import heights
+from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.clutter import Unexplained
+from estimation_nodes.tracking.detections import Batch, Looks
+from estimation_nodes.tracking.gating import linearised
+from estimation_nodes.tracking.kalman import MOST_SHRINKAGE, outer, times
+from estimation_nodes.tracking.motion_models import CLIMB, STATES
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.search import likeliest
+from estimation_nodes.tracking.sensor_model import SensorModel
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
+
+BIRTH = 0.03
+"""The intensity of new objects, as a share of that of the detections which no track explains."""
+_LEAST_SURFACES = 3
+_STARTS, _ITERATIONS = 26, 30  # of the search for the point on all surfaces
+_MISFIT = 9.0  # squared standard deviations, for each surface
+_LONGEST_ROUND = 2.0  # s in which each sensor of a surface must have been heard
+
+
+class Starts(NamedTuple):
+    """One row a new track."""
+
+    means: Array
+    covariances: Array
+    """Of position and velocity, at the time of its last detection."""
+    existence: Array
+    distances: Array
+    seen: Array
+    """(track, sensor): the times of its detections; minus infinity for the other sensors."""
+
+    def tracks(self, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
+        shares, size = np.array(options.motion.shares), STATES + len(biases.sensors)
+        x, P = np.zeros((len(self.means), len(shares), size)), np.zeros((len(self.means), len(shares), size, size))
+        x[..., :6], P[..., :6, :6] = self.means[:, None], self.covariances[:, None]
+        rates, rest = np.arange(6, STATES), np.arange(STATES, size)
+        P[..., rates, rates] = np.outer(options.motion.acceleration_stddevs(options.manoeuvre), CLIMB) ** 2
+        P[..., rest, rest] = biases.variances(sensors, self.distances, options)[:, None]
+        return Tracks.started(shares, x, P, self.existence, self.seen)._replace(distance=self.distances)
+
+
+def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
+    """A track from each detection, as likely as that is `free` of other tracks."""
+    model, own, looks = batch.model, batch.detections, batch.looks.take(batch.detections.looks)
+    count, distances = len(free), np.linalg.norm(own.points, axis=1) + 1e-9
+    x = np.zeros((count, STATES))
+    x[:, :3] = batch.world_points()
+    if options.planar:
+        x[:, 2] = looks.positions[:, 2]
+    middle, loose = heights.prior(options.height_range, x[:, 2], distances)
+    for _ in range(1 + 3 * bool(options.height_range)):  # a known height moves a plot along its arc
+        r, H, variances = _rows(model, own.values, x, looks, sensors, options)
+        rates = H[..., 3:6].any(axis=(0, 2))
+        J, weights = H[:, ~rates, :3], 1 / variances[:, ~rates]
+        shift, C = _step(J, r[:, ~rates], weights, middle - x[:, 2], loose, distances)
+        x[:, :3] += shift
+    # The arc of the error across the line of sight bends by d^2 / 2r.
+    beams = (x[:, :3] - looks.positions) / distances[:, None]
+    across = (1 / (weights * (J * J).sum(axis=2) + 1e-300) * J.any(axis=2)).sum(axis=1)
+    covariances = np.zeros((count, 6, 6))
+    covariances[:, :3, :3] = C + ((across / distances) ** 2 / 2)[:, None, None] * outer(beams)
+    covariances[:, 3:, 3:] = np.multiply.outer(options.speed_stddevs(distances) ** 2, np.diag(CLIMB**2))
+    seen = np.where(own.sensors[:, None] == np.arange(sensors.count), own.times[:, None], -np.inf)
+    tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen).tracks(biases, sensors, options)
+    for component in np.flatnonzero(rates):
+        row = np.zeros(tracks.means.shape[::2])
+        row[np.arange(count), biases.states[own.sensors, component]] = 1
+        row[:, :3], row[:, 3:6] = 0, H[:, component, 3:6]
+        tracks = _with_rate(tracks, row, r[:, component], variances[:, component])
+    return tracks
+
+
+def from_surfaces(model: SensorModel, pool: Unexplained, sensors: Sensors, options: Options) -> Starts | None:
+    """The point that best fits each sensor's newest detection, if it does fit. Of two mirror images, the upper wins."""
+    newest = likeliest(pool.looks.sensors, pool.looks.times)
+    own = np.flatnonzero([spec.model is model for spec in sensors.specs])
+    active = own[sensors.heard[own] > sensors.heard.max() - _LONGEST_ROUND]
+    pool = pool.take(newest[pool.free[newest] & (pool.looks.times[newest] == sensors.heard[pool.looks.sensors[newest]])])
+    if len(pool.free) < max(_LEAST_SURFACES, len(active) * 2 / 3) or sensors.looks[active].max() < 2:
+        return None
+    looks, values, time = pool.looks, pool.detections.values, pool.looks.times.max()
+    centre = looks.positions.mean(axis=0)
+    reach = np.linalg.norm(pool.detections.points, axis=1).mean() + 1e-3
+    turns, ups = np.arange(_STARTS) * np.pi * (3 - np.sqrt(5)), np.linspace(0.9, -0.9, _STARTS)
+    x = np.zeros((_STARTS, 1, STATES))
+    x[:, 0, :3] = centre + reach * np.c_[np.cos(turns) * np.sqrt(1 - ups**2), np.sin(turns) * np.sqrt(1 - ups**2), ups]
+    distances = np.full(_STARTS, reach)
+    speed = options.speed_stddevs(distances)
+    for _ in range(_ITERATIONS):
+        r, H, variances = _rows(model, values, x, looks, sensors, options)
+        variances = variances + (H[..., :3] ** 2).sum(axis=3) * (speed[0] * (time - looks.times)[:, None]) ** 2
+        r, J, variances = r.reshape(_STARTS, -1), H[..., :3].reshape(_STARTS, -1, 3), variances.reshape(_STARTS, -1)
+        middle, loose = heights.prior(options.height_range, x[:, 0, 2], distances)
+        shift, C = _step(J, r, 1 / variances, middle - x[:, 0, 2], loose, distances)
+        x[:, 0, :3] += shift / np.maximum(2 * np.linalg.norm(shift, axis=1, keepdims=True) / reach, 1)
+    misfits = (r * r / variances).sum(axis=1) + (middle - x[:, 0, 2]) ** 2 / loose
+    best = np.where(misfits < misfits.min() + 1e-3, x[:, 0, 2], -np.inf).argmax()
+    if not misfits[best] < _MISFIT * len(values):
+        return None
+    covariance, seen = np.zeros((1, 6, 6)), np.full((1, sensors.count), -np.inf)
+    covariance[0, :3, :3], covariance[0, 3:, 3:], seen[0, looks.sensors] = C[best], np.diag(speed[0] * CLIMB) ** 2, looks.times
+    return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen)
+
+
+def _rows(
+    model: SensorModel, values: Array, x: Array, looks: Looks, sensors: Sensors, options: Options
+) -> tuple[Array, Array, Array]:
+    """The residuals, Jacobians and variances of detections at the states x; zero for what was not measured."""
+    expected = linearised(model, x, np.zeros(1), looks, options.planar)
+    flat = expected.values.reshape(-1, values.shape[1])
+    r = model.residual(np.tile(values, (len(flat) // len(values), 1)), flat).reshape(expected.H.shape[:-1])
+    H, own = expected.H * ~np.isnan(r)[..., None], looks.sensors
+    variances = (sensors.white + sensors.slow)[own, : r.shape[-1]]
+    return np.nan_to_num(r), H, variances + sensors.size[own, None] * (H[..., :3] ** 2).sum(axis=-1)
+
+
+def _step(J: Array, r: Array, weights: Array, rise: Array, loose: Array, distances: Array) -> tuple[Array, Array]:
+    """A step of Gauss and Newton on a position, with a prior on its height; and the covariance."""
+    weighted = J.swapaxes(1, 2) * weights[:, None]
+    information, pull = weighted @ J, times(weighted, r)
+    floor = 1 / distances**2 + MOST_SHRINKAGE * np.einsum("tii->t", information) / 1e3
+    information += floor[:, None, None] * np.eye(3)
+    information[:, 2, 2] += 1 / loose
+    pull[:, 2] += rise / loose
+    C = symmetric(np.linalg.inv(information))
+    return times(C, pull), C
+
+
+def _with_rate(tracks: Tracks, row: Array, residual: Array, variance: Array) -> Tracks:
+    """The velocity along `row` is the measured one, however fast, and as certain as a Kalman update leaves it."""
+    x, P, along = tracks.means.copy(), tracks.covariances, row[:, 3:6]
+    x[..., 3:6] += (along * (residual / ((along * along).sum(axis=1) + 1e-12))[:, None])[:, None]
+    c = times(P, row[:, None] * along.any(axis=1)[:, None, None])
+    S = (c * row[:, None]).sum(axis=2) * (1 + MOST_SHRINKAGE) + variance[:, None]
+    return tracks._replace(means=x, covariances=P - outer(c) / S[..., None, None])

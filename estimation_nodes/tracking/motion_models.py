@@ -1,0 +1,111 @@
+"""How objects move. A state is position, velocity and acceleration, each in x, y and z."""
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.motion import LinearMotion, singer
+
+STATES = 9
+CLIMB = np.array([1.0, 1.0, 0.5])
+"""Vertical speeds and manoeuvres are smaller than level ones."""
+_SIZES = np.array([0.025, 0.3, 1.0])  # of the hard mode's acceleration
+_TIME_CONSTANTS = (0.25, 1.0, 0.5)  # of the manoeuvre time; the steady mode must soon forget a manoeuvre
+
+
+class Manoeuvre(NamedTuple):
+    """The settings `acceleration_stddev` and `manoeuvre_time`."""
+
+    acceleration: float
+    time: float
+
+
+@runtime_checkable
+class MotionModel(Protocol):
+    """Inherit from it, and write `predict`. Several modes make an interacting multiple model filter."""
+
+    shares: tuple[float, ...] = (1.0,)
+    """The share of the time that an object spends in each mode, from the calmest to the most agile."""
+
+    @abstractmethod
+    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
+        """The states after `steps` seconds, that function's Jacobian F, and the process noise Q.
+
+        `states` is (track, mode, 9). `steps` has one entry for each track, or one for all, and none is negative.
+        F and Q may have any shape that broadcasts to (track, mode, 9, 9).
+        """
+
+    def acceleration_stddevs(self, manoeuvre: Manoeuvre) -> Any:
+        """Of a new track, in each mode."""
+        return np.full(len(self.shares), manoeuvre.acceleration)
+
+
+class Singer(MotionModel):
+    """Steady, gently and hard manoeuvring motion, each with an acceleration that forgets itself (Singer, 1970)."""
+
+    shares = (0.7, 0.2, 0.1)
+
+    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
+        F, Q = _singer_modes(manoeuvre).discretise_many(steps)
+        return _linear(states, on_axes(F, np.ones(3)), on_axes(Q, CLIMB**2))
+
+    def acceleration_stddevs(self, manoeuvre: Manoeuvre) -> Array:
+        return _SIZES * manoeuvre.acceleration
+
+
+class ConstantVelocity(MotionModel):
+    """White acceleration, which changes the velocity by `acceleration` times one second in a second."""
+
+    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
+        motion = LinearMotion(np.diag([1.0, 0.0], 1), np.diag([0, manoeuvre.acceleration**2, 0]))
+        F, Q = (each[:, None] for each in motion.discretise_many(steps))
+        return _linear(states, on_axes(F, np.ones(3)), on_axes(Q, CLIMB**2))
+
+
+class CoordinatedTurn(Singer):
+    """As `Singer`, but the middle mode holds a level turn: its velocity and acceleration rotate at the rate
+
+    w = (v x a) / |v|^2,  so that  da/dt = -w^2 v
+    """
+
+    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
+        _, F, Q = super().predict(states, steps, manoeuvre)
+        F = np.broadcast_to(F, (*states.shape, STATES)).copy()
+        vx, vy, _, ax, ay = states[:, 1, 3:8].T
+        rate = (vx * ay - vy * ax) / (vx * vx + vy * vy + ax * ax + ay * ay + 1e-12)
+        t, angle = steps + 0 * rate, rate * steps
+        sine, versine = t * np.sinc(angle / np.pi), t * t / 2 * np.sinc(angle / (2 * np.pi)) ** 2
+        turn = [[1 + 0 * t, sine, versine], [0 * t, np.cos(angle), sine], [0 * t, -rate**2 * sine, np.cos(angle)]]
+        for axis in (0, 1):
+            F[:, 1, axis::3, axis::3] = np.moveaxis(turn, 2, 0)
+        return _linear(states, F, Q)
+
+
+BUILT_IN = {"singer": Singer, "constant_velocity": ConstantVelocity, "coordinated_turn": CoordinatedTurn}
+
+
+def usual_speed(distance: Any) -> Any:
+    """The top speed of what is usually watched from this far: people and drones near by, aircraft far off."""
+    return np.minimum(6 * distance**0.38, 400.0)
+
+
+def on_axes(matrices: Array, factors: Array) -> Array:
+    """3 by 3 matrices of one axis, as 9 by 9 ones with a factor for each axis."""
+    full = np.zeros((*matrices.shape[:-2], STATES, STATES))
+    for axis, factor in enumerate(factors.tolist()):
+        full[..., axis::3, axis::3] = factor * matrices
+    return full
+
+
+@lru_cache(maxsize=32)
+def _singer_modes(manoeuvre: Manoeuvre) -> LinearMotion:
+    sizes, times = _SIZES * manoeuvre.acceleration, np.multiply(_TIME_CONSTANTS, manoeuvre.time)
+    modes = list(map(singer, sizes, times))
+    return LinearMotion(np.array([each.dynamics for each in modes]), np.array([each.intensity for each in modes]))
+
+
+def _linear(states: Array, F: Array, Q: Array) -> tuple[Array, Array, Array]:
+    return (F @ states[..., None])[..., 0], F, Q

@@ -1,0 +1,54 @@
+"""An object behind another, or too near it to be resolved, is seldom detected. Such a miss says little."""
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking.detections import Looks
+from estimation_nodes.tracking.gating import Expected
+from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
+
+_WIDTH = 3.0  # standard deviations of a detection that an object covers, to each side
+_NEIGHBOURS = 4
+_LEAST_EXPOSURE, _RATE = 0.1, 0.1  # of the detection probability; of a track's `exposure` in one look
+
+
+def behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -> Array:
+    """(track, look). Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
+    result, rows = np.zeros(expected.visible.shape, bool), np.flatnonzero((tracks.ids != 0) & (tracks.existence > LIKELY))
+    # A track that several sensors hold loses nothing by one's misses.
+    lone = rows[(tracks.visibility[rows] > LIKELY).sum(axis=1) < 2]
+    if len(rows) < 2 or not lone.size:
+        return result
+    width = len(looks.times)
+    beams = expected.relative[..., :3] / expected.distances[..., None]
+    groups = [np.arange(len(each) * width) % width for each in (lone, rows)]
+    far, near = nearest(beams[lone].reshape(-1, 3), beams[rows].reshape(-1, 3), _NEIGHBOURS, *groups)
+    far, near, look = lone[far // width], rows[near // width], far % width
+    own, H = looks.sensors[look], expected.H[near, look, :, :3]
+    size = H.shape[1]
+    variances = np.maximum(sensors.given, sensors.white + sensors.slow)[own, :size]
+    # In the sensor's components, for the far object and for the point at which its line of sight passes the near one.
+    gap = (expected.relative[far, look, :3] - expected.relative[near, look, :3])[:, None]
+    nearer = expected.distances[near, look] < expected.distances[far, look]
+    passing = ((beams[far, look] - beams[near, look]) * expected.distances[near, look, None])[:, None]
+    offsets = np.where(nearer[:, None, None], passing, gap) @ looks.rotations[look].swapaxes(1, 2)
+    variances = variances + np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(axis=2)
+    squared = ((H * offsets).sum(axis=2) ** 2 / variances * sensors.measured[own, :size]).sum(axis=1)
+    facing = (beams[far, look] * beams[near, look]).sum(axis=1) > 0
+    covered = (squared < _WIDTH**2) & facing & (far != near) & (tracks.support[near, own] > LIKELY / 2)
+    result[far[covered], look[covered]] = True
+    return result
+
+
+def exposure(tracks: Tracks, covered: Array) -> Array:
+    """(track, look): the factor on the detection probability."""
+    return np.where(covered, np.maximum(tracks.exposure, _LEAST_EXPOSURE)[:, None], 1.0)
+
+
+def learnt(tracks: Tracks, covered: Array, hit: Array) -> Tracks:
+    """An object that keeps being detected behind another is not hidden by it."""
+    change = (covered * (hit - tracks.exposure[:, None])).sum(axis=1)
+    return tracks._replace(exposure=(tracks.exposure + _RATE * change).clip(0, 1))

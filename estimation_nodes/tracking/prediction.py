@@ -1,0 +1,76 @@
+"""The prediction of an interacting multiple model filter, and what each track learns of how it moves."""
+
+import math
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.modes import mix
+from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.kalman import transposed
+from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
+
+LONGEST_STEP = 1e4
+"""Seconds."""
+_SWITCH_TIME = 2.0  # manoeuvre times
+_LEAST_SHARE = 0.2  # of the model's own share of each mode
+_HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more, it is not agile enough
+_AGILITY_RATE, _MOST_AGILITY = 10.0, 4096.0  # nats in a switch time; a factor on the variance
+
+
+def mixed(tracks: Tracks, step: float, options: Options) -> Tracks:
+    """The modes after the switches of `step` seconds, in which each is drawn anew at a steady rate."""
+    if tracks.weights.shape[1] == 1:
+        return tracks
+    chance = -math.expm1(-step / (_SWITCH_TIME * options.manoeuvre.time))
+    switching = (1 - chance) * np.eye(tracks.weights.shape[1]) + chance * tracks.shares[..., None]
+    weights, means, covariances = mix(tracks.weights, tracks.means, tracks.covariances, switching)
+    return tracks._replace(weights=weights, means=means, covariances=covariances)
+
+
+def transition(
+    tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors
+) -> tuple[Array, Array, Array]:
+    """The moved means, F and Q; of the biases too, if the tracks have them."""
+    x, F, Q = options.motion.predict(tracks.means[..., :STATES], steps, options.manoeuvre)
+    if (tracks.agility != 1).any():
+        Q = tracks.agility[:, None, None, None] * Q
+    if (size := tracks.means.shape[2]) == STATES:
+        return x, F, Q
+    kept, added = (each[:, None] for each in biases.transition(sensors, steps))
+    own, full = np.arange(STATES, size), []
+    for motion, bias in ((F, kept), (Q, added)):
+        matrix = np.zeros((*np.broadcast_shapes(np.shape(motion)[:-2], bias.shape[:2]), size, size))
+        matrix[..., :STATES, :STATES], matrix[..., own, own] = motion, bias
+        full.append(matrix)
+    return np.concatenate([x, kept * tracks.means[..., STATES:]], axis=2), full[0], full[1]
+
+
+def moved(tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors) -> Tracks:
+    """x = f(x),  P = F P F' + Q"""
+    if not (tracks.size and steps.any()):
+        return tracks
+    x, F, Q = transition(tracks, np.minimum(steps, LONGEST_STEP), options, biases, sensors)
+    P = F @ tracks.covariances @ transposed(F)
+    P += Q
+    return tracks._replace(means=x, covariances=P)
+
+
+def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sensors: Sensors) -> Tracks:
+    if not (step > 0 and tracks.size):
+        return tracks
+    return moved(mixed(tracks, step, options), np.array([step]), options, biases, sensors)
+
+
+def adapted(tracks: Tracks, steps: Array, options: Options) -> Tracks:
+    """Each track's shares of the modes follow its weights. `steps` are the seconds for which those have held."""
+    usual = np.array(options.motion.shares)
+    if len(usual) == 1:
+        return tracks
+    rate = np.minimum(steps / (_SWITCH_TIME * options.manoeuvre.time), 0.5)
+    shares = np.maximum(tracks.shares + rate[:, None] / 2 * (tracks.weights - tracks.shares), _LEAST_SHARE * usual)
+    agility = tracks.agility * np.exp(_AGILITY_RATE * rate * (tracks.weights[:, -1] - _HARD_SHARE))
+    return tracks._replace(shares=shares / shares.sum(axis=1, keepdims=True), agility=agility.clip(1, _MOST_AGILITY))
