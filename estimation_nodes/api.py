@@ -108,6 +108,8 @@ class Stream:
 
     def push(self, measurement: Measurement) -> list[Any]:
         """The estimates that it brings. A late measurement brings none, and shows in the next."""
+        if not hasattr(measurement, "time"):
+            raise Rejected("wrong_type", f"a {type(measurement).__name__} is no measurement")
         kind, stamp = type(measurement).__name__, round(max(-LAST_STAMP, min(measurement.time * SECOND, LAST_STAMP)))
         steps = self._pipeline.push(Reading(kind, getattr(measurement, "sensor", "") or kind, stamp, None, measurement))
         return [step.estimate for step in steps if step.estimate is not None]

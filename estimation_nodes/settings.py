@@ -117,7 +117,7 @@ class Settings:
         for field, kind in _marked(type(self), "group").items():
             members = {
                 member: {name: _checked(kind, f"{field}.{member}.", name, value) for name, value in values.items()}
-                for member, values in getattr(self, field).items()
+                for member, values in _members(field, getattr(self, field)).items()
             }
             object.__setattr__(self, field, members)
 
@@ -130,6 +130,9 @@ class Settings:
             member, _, name = rest.rpartition(".")
             if field in groups and member:
                 changes[field].setdefault(member, {})[name] = value
+            elif key in groups:
+                for member, values in _members(key, value).items():
+                    changes[key].setdefault(member, {}).update(values)
             else:
                 changes[key] = _checked(type(self), "", key, value)
         return dataclasses.replace(self, **changes)
@@ -147,6 +150,12 @@ class Settings:
             for member, values in getattr(self, field).items():
                 found |= {f"{field}.{member}.{key}": (declarations(kind)[key], value) for key, value in values.items()}
         return found
+
+
+def _members(field: str, value: Any) -> Mapping[str, Mapping[str, Any]]:
+    if not (isinstance(value, Mapping) and all(isinstance(each, Mapping) for each in value.values())):
+        raise InputError(f"parameter {field} is {value!r:.80}; give {field}.NAME.SETTING, or a mapping for each name")
+    return value
 
 
 def _checked(kind: type, prefix: str, name: str, value: Any) -> Any:

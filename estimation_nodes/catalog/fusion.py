@@ -5,33 +5,41 @@ from typing import Any
 
 from estimation_nodes.catalog import tracker_csv, trackers
 from estimation_nodes.catalog.bearings import BEARINGS, ray_inputs
-from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Simulator
+from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Match, Simulated, Simulator
 from estimation_nodes.catalog.radar import PLOT_INPUTS, RADAR, plot_rows
 from estimation_nodes.demos.fusion import SCENE, FusionDemo
+from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.fusion import FusionSettings, FusionTracker
+from estimation_nodes.messages import anchors
 from estimation_nodes.messages.bearings import BearingContext
 from estimation_nodes.simulation.fusion import SiteSettings, looks, site_files
 from estimation_nodes.simulation.radar import NumberedScan
 
 _RAY_COLUMNS = ("x", "y", "z", "u", "v")
 _PLOT_COLUMNS = ("scan", *tracker_csv.PLOT)
+# By its name alone, as a drone's bag has a rangefinder of the same type.
+_RANGES = Input("ranges", anchors.RANGE, anchors.read_range, match=Match.NAME)
 
 
 def _inputs(context: BearingContext) -> list[Input]:
     has_poses = context.settings.has_poses or bool(context.rig.poses)
-    return [*PLOT_INPUTS, *ray_inputs(context), *trackers.tf_inputs(context, has_poses)]
+    return [*PLOT_INPUTS, *ray_inputs(context), _RANGES, *trackers.tf_inputs(context, has_poses)]
 
 
 def _input_rows(item: Any) -> list[list[Any]]:
+    if isinstance(item, AnchorRange):
+        return [[0.0, item.sensor, *(item.range if name == "range" else None for name in _RAY_COLUMNS + _PLOT_COLUMNS)]]
     if isinstance(item, NumberedScan):
         return [[offset, item.sensor, *[None] * len(_RAY_COLUMNS), *cells] for offset, *cells in plot_rows(item)]
     return [[*row, *[None] * len(_PLOT_COLUMNS)] for row in BEARINGS.simulator.input_csv.rows(item)]
 
 
-def _has_both(inputs: Collection[str]) -> bool:
+def _suits(inputs: Collection[str]) -> bool:
     """`inputs` are a bag's, or a CSV file's columns."""
     rays = {"bearings", "pixels", "detections", "sensor", "receiver"}
-    return not ({"plots", "points", "radar_scan", "range"}.isdisjoint(inputs) or rays.isdisjoint(inputs))
+    return "ranges" in inputs or not (
+        {"plots", "points", "radar_scan", "range"}.isdisjoint(inputs) or rays.isdisjoint(inputs)
+    )
 
 
 FUSION = Definition(
@@ -42,7 +50,7 @@ FUSION = Definition(
     inputs=_inputs,
     outputs=[each._replace(recorded=each.recorded or each.topic == "track_details") for each in trackers.OUTPUTS],
     csv_input=CsvInput(
-        [("range", "azimuth"), *BEARINGS.csv_input.layouts],
+        [("range", "azimuth"), *BEARINGS.csv_input.layouts, *((name, "range") for name in tracker_csv.NAMES)],
         tracker_csv.read_rows,
         optional=(*_PLOT_COLUMNS, *tracker_csv.PLACE, *tracker_csv.TURN),
         text=tracker_csv.NAMES,
@@ -53,7 +61,11 @@ FUSION = Definition(
         executable="fusion_simulator",
         settings=SiteSettings,
         events=looks,
-        topics={**RADAR.simulator.topics, **BEARINGS.simulator.topics},
+        topics={
+            **RADAR.simulator.topics,
+            **BEARINGS.simulator.topics,
+            "ranges": Simulated(anchors.RANGE, anchors.write_range),
+        },
         input_csv=CsvOutput("input.csv", ("sensor", *_RAY_COLUMNS, *_PLOT_COLUMNS), _input_rows, own_times=True),
         truth_csv=trackers.TRUTH_CSV,
         files=site_files,
@@ -64,5 +76,5 @@ FUSION = Definition(
     context=BearingContext,
     matching=(10.0, 1.0),
     needs=BEARINGS.needs,
-    suits=_has_both,
+    suits=_suits,
 )

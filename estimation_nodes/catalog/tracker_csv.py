@@ -1,4 +1,4 @@
-"""The trackers' CSV input: one row a plot or ray, from any number of sensors, each row with its pose if it moves."""
+"""The trackers' CSV input: one row a plot, ray or range, from any number of sensors, which may move."""
 
 import heapq
 import itertools
@@ -11,6 +11,7 @@ import numpy as np
 from estimation_nodes.catalog.definition import Row
 from estimation_nodes.catalog.scan_rows import Gathered, ScanRows, require_common_times
 from estimation_nodes.errors import Rejected
+from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.bearings import Bearings
 from estimation_nodes.estimators.placement import PLACES, TURNS
 from estimation_nodes.estimators.radar import Scan
@@ -47,6 +48,7 @@ class _Reader:
         self._placed = {name for name, own in members.items() if PLACES & own.keys() and TURNS & own.keys()}
         """Their own parameters win over the rows, as they do over tf, so that a calibration applies."""
         self._flat: dict[str, bool] = {}
+        self._has_ranges = False
         self._offsets = {name: round(offset * SECOND) for name, offset in context.clock_offsets().items()}
         self._earliest, self._last = min([0, *self._offsets.values()]), -LAST_STAMP
         self._waiting: list[tuple[int, str, int, Reading]] = []
@@ -65,7 +67,9 @@ class _Reader:
         self._last, looks = stamp, dict[str, list[Row]]()
         for row in rows:
             name = _name(row)
-            if not self._is_plot(row, name):
+            if self._is_range(row, name):
+                self._put_range(name, row)
+            elif not self._is_plot(row, name):
                 looks.setdefault(name, []).append(row)
             elif name in self._radars or self._admit(name, row):
                 self._put_scans(name, self._radars[name].add(row, self._is_alone))
@@ -85,7 +89,7 @@ class _Reader:
     @property
     def _is_alone(self) -> bool:
         """One radar is all that there has been."""
-        return len(self._radars) == 1 and not self._flat
+        return len(self._radars) == 1 and not (self._flat or self._has_ranges)
 
     def _until(self, horizon: float) -> Iterator[list[Reading]]:
         waiting = self._waiting
@@ -100,6 +104,23 @@ class _Reader:
             return self._takes_plots
         return "range" in row.cells or (name in self._radars and "azimuth" not in row.cells)
 
+    def _is_range(self, row: Row, name: str) -> bool:
+        """A radar's row without an azimuth is a plot that is unusable."""
+        is_range = "range" in row.cells and "azimuth" not in row.cells and "scan" not in row.cells
+        return is_range and self._takes_plots and self._takes_rays and name not in self._radars
+
+    def _put_range(self, name: str, row: Row) -> None:
+        self._context.ledger.receive("ranges")
+        self._has_ranges = True
+        try:
+            pose = (
+                None if self._settings.positions(name) else self._pose(name, row) or self._context.rig.poses.get(name)
+            )
+            time = (row.stamp + self._offsets.get(name, 0)) / SECOND
+            self._put("ranges", row.stamp, AnchorRange(time, name, row.cells["range"], pose and pose.position))
+        except Rejected as error:
+            self._context.ledger.drop("ranges", error.reason, f"row {row.line}: {error}", sensor=error.sensor)
+
     def _admit(self, name: str, row: Row) -> bool:
         if len(self._radars) >= _MOST_RADARS:
             self._context.ledger.refuse("plots", "too_many_sensors", f"there are more than {_MOST_RADARS} sensor names")
@@ -110,7 +131,7 @@ class _Reader:
         self._radars[name] = ScanRows(period, numbered, self._settings.max_coast_scans + 1)
         return True
 
-    def _put(self, topic: str, stamp: int, look: Scan | Bearings) -> None:
+    def _put(self, topic: str, stamp: int, look: Scan | Bearings | AnchorRange) -> None:
         shift, source = round((look.time - stamp / SECOND) * 1e6) * 1000, look.sensor or topic
         stamp, self._earliest = stamp + shift, min(self._earliest, shift)
         heapq.heappush(self._waiting, (stamp, source, next(self._numbers), Reading(topic, source, stamp, None, look)))

@@ -11,6 +11,8 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.sensor_model import SensorModel
 
+_ACCURACY = 0.1  # m; such radios scatter by less, but their errors last
+
 
 @dataclass(frozen=True, eq=False)
 class AnchorRange:
@@ -35,12 +37,16 @@ class AnchorModel(SensorModel):
     """A blocked path makes a range too long, often many times running. That is the altitude paper's impulse noise."""
 
     impulses = ImpulseNoise((1.0, 8.0, 60.0), (0.94, 0.04, 0.02), memory=50)
+    slow_share = 0.0
 
     def measure(self, states: Array) -> Array:
         return np.sqrt((states[:, :3] ** 2).sum(axis=1, keepdims=True))
 
     def stddevs(self, settings: Any) -> Any:
         return [settings.range_stddev]
+
+    def least_stddevs(self, stddevs: Array) -> Array:
+        return np.minimum(stddevs, _ACCURACY)
 
     def jacobian(self, states: Array) -> Array:
         return (states * [1, 1, 1, 0, 0, 0] / (self.measure(states) + 1e-12))[:, None]

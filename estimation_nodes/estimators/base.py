@@ -183,6 +183,12 @@ def require_variance(name: str, variance: float) -> None:
         raise Rejected("bad_variance", f"{name} has variance {variance:g}")
 
 
+def require_type(measurement: object, *kinds: type) -> None:
+    if not isinstance(measurement, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise Rejected("wrong_type", f"this estimator takes {wanted}, and not {type(measurement).__name__}")
+
+
 def require_order(time: float, last: float) -> None:
     if time < last:
         raise Rejected("late", f"time {time:.6f} is before the last measurement's, {last:.6f}")

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators import track_outputs
 from estimation_nodes.estimators.anchors import AnchorRange
-from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order, require_type
 from estimation_nodes.estimators.batching import Waiting
 from estimation_nodes.estimators.bearings.look import Bearings
 from estimation_nodes.estimators.radar.scan import Scan
@@ -46,7 +45,7 @@ class State(NamedTuple):
 
 
 class MultiSensorTracker(Snapshots[State]):
-    """Takes `Scan`s if its settings have a radar's, `Bearings` if they have a receiver's, and with both `AnchorRange`s."""
+    """Its settings say what it takes: a radar's `Scan`s, a receiver's `Bearings`, and with both `AnchorRange`s."""
 
     def __init__(self, settings: Any) -> None:
         self.retune(settings)
@@ -75,9 +74,7 @@ class MultiSensorTracker(Snapshots[State]):
         return self._state.waiting.is_scan and len(self._state.waiting.looks) > 1
 
     def update(self, look: Measured) -> list[Innovation]:
-        if not isinstance(look, self._setup.kinds):
-            wanted = " or ".join(kind.__name__ for kind in self._setup.kinds)
-            raise Rejected("wrong_type", f"this tracker takes {wanted}, and not {type(look).__name__}")
+        require_type(look, *self._setup.kinds)
         state, found = self._state, list[Innovation]()
         require_order(look.time, state.time)
         if isinstance(look, AnchorRange):
@@ -104,19 +101,24 @@ class MultiSensorTracker(Snapshots[State]):
 
     def belief(self, snapshot: State) -> Gaussians:
         state = self._work(snapshot)[0] if snapshot.waiting.looks and not snapshot.waiting.is_scan else snapshot
-        store, options = state.store, self._options(state)
+        store, sensors, options = state.store, state.store.sensors, self._options(state)
         tracks = store.tracks.take(store.tracks.ids > 0)
         tracks = prediction.predicted(tracks, state.time - store.time, options, store.biases, store.sensors)
         # The store's other parts are large, and a whole recording's beliefs are kept.
-        detail = tracks._replace(covariances=tracks.weights), options, store.biases, store.sensors.slow
+        detail = (
+            tracks._replace(covariances=tracks.weights),
+            options,
+            store.biases,
+            Sensors.none()._replace(slow=sensors.slow, shared=sensors.shared),
+        )
         return Gaussians(state.time, tracks.ids, *tracks.merged(), detail)
 
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
         """With each track's mix of the modes' F and Q."""
-        tracks, options, biases, slow = later.detail
+        tracks, options, biases, sensors = later.detail
         tracks, steps = tracks.take(theirs), np.array([min(later.time - earlier.time, prediction.LONGEST_STEP)])
         tracks = tracks._replace(means=earlier.means[own, None] + 0 * tracks.means)
-        x, F, Q = prediction.transition(tracks, steps, options, biases, Sensors.none()._replace(slow=slow))
+        x, F, Q = prediction.transition(tracks, steps, options, biases, sensors)
         F, Q = ((tracks.weights[..., None, None] * each).sum(axis=1) for each in (F, Q))
         link = Link.through(earlier.means[own], earlier.covariances[own], F, Q)
         return link._replace(predicted=tracks._replace(means=x).mean())
@@ -145,7 +147,7 @@ class MultiSensorTracker(Snapshots[State]):
                 numbers[key] = numbers.pop(other)
                 sensors = sensors.respecified(numbers[key], self._setup.spec(*key))
             else:
-                numbers[key], sensors = sensors.count, sensors.including(self._setup.spec(*key))
+                numbers[key], sensors = sensors.total, sensors.including(self._setup.spec(*key))
         return state._replace(store=state.store._replace(sensors=sensors), numbers=numbers, setup=self._setup)
 
     @staticmethod
@@ -169,11 +171,15 @@ class MultiSensorTracker(Snapshots[State]):
         options, looks = self._options(state), dict[SensorModel, list[Look]]()
         for each in measured:
             number = state.numbers[self._key(state, each)]
-            looks.setdefault(store.sensors.specs[number].model, []).append(self._setup.look(each, number, options.planar))
+            looks.setdefault(store.sensors.specs[number].model, []).append(
+                self._setup.look(each, number, options.planar)
+            )
         latest, review = dict(state.latest), state.review
         for model in sorted(looks, key=lambda model: type(model).__name__):
             cycle = Cycle(store, Batch.of(model, looks[model]), state.time, options, self._identities)
             store, latest[model] = cycle.run(), cycle.batch
-            found += [each for hits in cycle.hits for each in track_outputs.innovations(hits, cycle.batch, store.sensors)]
-            review = review.after(store, cycle.batch, cycle.hits, options)
+            found += [
+                each for hits in cycle.hits for each in track_outputs.innovations(hits, cycle.batch, store.sensors)
+            ]
+            review = review.after(store, cycle.batch, cycle.hits)
         return state._replace(store=store, waiting=waiting._replace(looks=()), latest=latest, review=review), found

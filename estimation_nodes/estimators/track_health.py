@@ -27,25 +27,31 @@ def health(store: TrackStore, review: Review, setup: Setup, options: Options, ti
     result.values["acceleration stddev"] = options.manoeuvre.acceleration * math.sqrt(agility)
     result.values["manoeuvre time"] = options.manoeuvre.time
     variances, probabilities = sensors.white + sensors.slow, detection_probabilities(sensors)
-    for number in np.flatnonzero(sensors.looks):
+    for number in np.flatnonzero(sensors.looks).tolist():
         name, revisit, silence = label(sensors, number), float(sensors.revisits[number]), time - sensors.heard[number]
         record = review.of(number)
         if sensors.ranging[number]:
-            values = {"scan period": revisit, "false plots a scan": record.unexplained}
+            values = {"scan period": revisit, "false plots a scan": sensors.unexplained[number, 0]}
             values["detection probability"] = probabilities[number]
             spreads = np.sqrt([*variances[number], sensors.size[number]])
             values |= {f"{part} stddev": each for part, each in zip((*COMPONENTS, "size"), spreads, strict=True)}
             if 0 < record.reach < 10 * sensors.specs[number].stddevs[0]:
-                result.problems.append(f"{name} reaches {record.reach:.0f} m, so range_stddev is too large; see config/")
+                result.problems.append(
+                    f"{name} reaches {record.reach:.0f} m, so range_stddev is too large; see config/"
+                )
             if silence > max(3 * revisit, setup.settings.input_timeout):
                 result.problems.append(f"{name} is silent")
         else:
             values = {"noise stddev": math.sqrt(variances[number, : len(sensors.specs[number].stddevs)].mean())}
             values |= {"revisit": revisit, "last heard, s ago": store.time - sensors.heard[number]}
-            values |= {"unexplained rays a second": record.unexplained / revisit} if sensors.bearing[number] else {}
+            values |= (
+                {"unexplained rays a second": sensors.unexplained[number, 0] / revisit}
+                if sensors.bearing[number]
+                else {}
+            )
         result.values |= {f"{name} {key}": float(value) for key, value in values.items()}
-    if sensors.count == 1 and not (sensors.ranging[0] or (sensors.bearing[0] and options.height_range)):
+    if sensors.total == 1 and not (sensors.ranging[0] or (sensors.bearing[0] and options.height_range)):
         kind, needed = ("receiver", "two") if sensors.bearing[0] else ("anchor", "three")
         result.problems.append(f"only {kind} {label(sensors, 0)} has been heard, and a track takes {needed}")
-    result.findings += findings(review, store, options)
+    result.findings += findings(review, store)
     return result

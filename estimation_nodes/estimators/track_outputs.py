@@ -37,6 +37,8 @@ def track_list(store: TrackStore, latest: Sequence[Batch], time: float, options:
         means=store.tracks.means[..., :STATES], covariances=store.tracks.covariances[..., :STATES, :STATES]
     )
     tracks = life.published(tracks, silence, options)
+    if options.hide_misaligned and (twins := store.misalignment.twins):
+        tracks = tracks.keep(~np.isin(tracks.keys, list(twins)))
     if silence:
         tracks = prediction.predicted(life.survived(tracks, silence, options), silence, options, store.biases, sensors)
     states, covariances = tracks.merged()
@@ -44,14 +46,14 @@ def track_list(store: TrackStore, latest: Sequence[Batch], time: float, options:
         states[:, _HEIGHTS] *= [not sensors.ranging.all(), 0, 0]
         covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0
         covariances[:, _HEIGHTS, _HEIGHTS] = UNMEASURED_VARIANCE
-    is_lone_radar = sensors.count == 1 and sensors.ranging[0]
+    is_lone_radar = sensors.total == 1 and sensors.ranging[0]
     overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > sensors.patience.max()
     counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, (tracks.misses > 0) | overdue
     return TrackList(time, tracks.ids, states, covariances, *counts, _Details(store, latest, tracks, time, options))
 
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
-    """A radar's components are metres along the beam and across it. A ray's measurement is its azimuth and elevation."""
+    """A radar's components are metres along the beam and across it. A ray's are azimuth and elevation."""
     own, residuals, variances = batch.detections.take(hits.detection), hits.residuals, hits.variances
     values, size = own.values, residuals.shape[1]
     if isinstance(batch.model, RayModel):
@@ -92,8 +94,7 @@ class _Details(TrackDetails):
         plotted, own = own.max(axis=1) > -1e300, own.argmax(axis=1)
         periods = sensors.revisits[own]
         steps = periods - (self.time - tracks.last_hit + 1e-3 * periods) % periods
-        ahead = prediction.mixed(tracks, float(periods.max()), self.options)
-        ahead = prediction.moved(ahead, steps, self.options, self.store.biases, sensors)
+        ahead = prediction.moved(tracks, steps, self.options, self.store.biases, sensors, float(periods.max()))
         looks = batch.looks.take(0 * own)._replace(positions=sensors.positions[own])
         J = linearised(batch.model, ahead.mean(), np.zeros(1), looks, self.options.planar).H[:, :3, :3]
         J, variances = J * sensors.measured[own, : J.shape[1], None], (sensors.white + sensors.slow)[own, : J.shape[1]]
@@ -101,13 +102,15 @@ class _Details(TrackDetails):
         slopes = (J * J).sum(axis=2) + 1e-150
         noise = J.swapaxes(1, 2) * ((variances / slopes + sensors.size[own, None]) / slopes)[:, None] @ J
         axes, centres, shapes = 3 - self.options.planar, np.zeros((tracks.size, 3)), np.zeros((tracks.size, 3, 3))
-        centres[:, :axes], shapes[:, :axes, :axes] = _gates(ahead, noise[:, :axes, :axes], self.options.gate_probability)
+        centres[:, :axes], shapes[:, :axes, :axes] = _gates(
+            ahead, noise[:, :axes, :axes], self.options.gate_probability
+        )
         return Sketch(centres, shapes * plotted[:, None, None], rays)
 
     def holders(self) -> list[list[str]]:
         sensors = self.store.sensors
         holding = life.holders(self.tracks, sensors, self.time)
-        return [[label(sensors, number) for number in np.flatnonzero(row)] for row in holding]
+        return [[label(sensors, number) for number in np.flatnonzero(row).tolist()] for row in holding]
 
     def looks(self) -> tuple[Array, Array, dict[str, Array]]:
         """The rays are drawn a little past the furthest track."""
@@ -119,7 +122,9 @@ class _Details(TrackDetails):
                 origins = batch.looks.positions[batch.detections.looks]
                 ranges = np.linalg.norm(self.tracks.means[:, None, 0, :3] - origins, axis=2)
                 lengths = 1.2 * ranges.max(axis=0)[:, None] if self.tracks.size else 100.0
-                rays = np.concatenate([rays, np.stack([origins, origins + (batch.world_points() - origins) * lengths], 1)])
+                rays = np.concatenate(
+                    [rays, np.stack([origins, origins + (batch.world_points() - origins) * lengths], 1)]
+                )
         return points, rays, {label(sensors, number): place for number, place in enumerate(sensors.positions)}
 
 

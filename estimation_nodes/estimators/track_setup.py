@@ -1,6 +1,6 @@
 """From a tracker's settings and measurements to what its core takes: sensors, looks and options."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,9 @@ BUILT_IN = {"radar": RadarModel(), "ray": RayModel(), "azimuth": AzimuthModel(),
 _WIDTHS = {Scan: 4, Bearings: 3, AnchorRange: 1}  # of the values
 _RADAR_ACCELERATION, _RAY_ACCELERATION = 8.0, 5.0  # m/s², where the setting leaves it open
 _LEAST_MANOEUVRE, _MANOEUVRE_SCANS = 2.0, 5  # s, and scans, the same
+_CALMEST = 0.2  # on the process noise; cameras often watch people, and the default is for drones
 _COAST_REVISITS = 4
+_TRIAL_STATES = np.random.default_rng(0).uniform(1, 9, (5, STATES))
 _SHARED = ("learn_noise", "merge_detections")
 _OF_RADARS = ("detection_probability", "scan_period", "clutter_density", "cluster_distance", "check_doppler")
 
@@ -36,7 +38,7 @@ class Setup:
         """Users' models are loaded and tried at once."""
         self.settings, self.kinds = settings, kinds
         name = settings.motion_model
-        self.motion = motion_models.BUILT_IN[name]() if name in motion_models.BUILT_IN else _motion_model(name)
+        self.motion = motion_models.BUILT_IN.get(name) or _motion_model(name)
         self._members = {
             (group, name): settings.member(group, name)
             for group in ("sensors", "receivers")
@@ -65,8 +67,10 @@ class Setup:
     def pose(self, measured: Measured) -> Pose:
         if isinstance(measured, Bearings):
             return Pose(measured.origin)
-        given = measured.pose if isinstance(measured, Scan) else measured.position is not None and Pose(measured.position)
-        if not (given or isinstance(measured, Scan) or self.settings.places(measured.sensor)):
+        given = (
+            measured.pose if isinstance(measured, Scan) else measured.position is not None and Pose(measured.position)
+        )
+        if not (given or isinstance(measured, Scan) or self.settings.positions(measured.sensor)):
             detail = f"anchor {measured.sensor[:80]!r} has no position; give sensors.NAME.position or receivers_file"
             raise Rejected("unknown_receiver", detail, measured.sensor)
         return given or self.own(Scan, measured.sensor).pose(self.settings.origin)
@@ -85,7 +89,9 @@ class Setup:
         others = sorted(sensors.revisits[~sensors.ranging].tolist())
         by_radar = bool(periods) and not (others and has_height)
         acceleration = settings.acceleration_stddev or (_RADAR_ACCELERATION if by_radar else _RAY_ACCELERATION)
-        lasting = settings.manoeuvre_time or max(round(_MANOEUVRE_SCANS * max(periods)) if by_radar else 0, _LEAST_MANOEUVRE)
+        lasting = settings.manoeuvre_time or max(
+            round(_MANOEUVRE_SCANS * max(periods)) if by_radar else 0, _LEAST_MANOEUVRE
+        )
         coast = 0.0
         if Scan in self.kinds and (periods or Bearings not in self.kinds):
             coast = (settings.max_coast_scans + 1 / 2) * max(periods, default=settings.scan_period or 1.0)
@@ -94,19 +100,16 @@ class Setup:
             coast = max(coast, longest, _COAST_REVISITS * others[len(others) // 2] if others else 0)
         dimensions = 0 if others else getattr(settings, "dimensions", 0)
         planar = dimensions == 2 or not (dimensions or has_height or settings.height_range)
-        named = {key: getattr(settings, key) for key in Options._fields[4:] if hasattr(settings, key)}
-        return Options(self.motion, Manoeuvre(acceleration, lasting), coast, planar, **named)
+        named = {key: getattr(settings, key) for key in Options._fields[5:] if hasattr(settings, key)}
+        return Options(
+            self.motion, Manoeuvre(acceleration, lasting), coast, planar, 1.0 if by_radar else _CALMEST, **named
+        )
 
 
 def tells_height(measured: Measured) -> bool:
     if isinstance(measured, Scan):
         return bool(np.isfinite(measured.elevation).any())
     return isinstance(measured, AnchorRange) or (not measured.flat and len(measured.directions) > 0)
-
-
-@lru_cache(maxsize=1)
-def _trial_states() -> Any:
-    return np.random.default_rng(0).uniform(1, 9, (5, STATES))
 
 
 def _motion_model(name: str) -> MotionModel:
@@ -118,7 +121,7 @@ def _try_motion_model(model: MotionModel) -> None:
     if not (shares.size and shares.min() > 0 and np.isclose(shares.sum(), 1)):
         raise ValueError("shares must be positive, and sum to 1")
     checked("acceleration_stddevs", model.acceleration_stddevs(manoeuvre), len(shares))
-    states = np.repeat(_trial_states()[:, None], len(shares), axis=1)
+    states = np.repeat(_TRIAL_STATES[:, None], len(shares), axis=1)
     for steps in (np.ones(1), np.ones(len(states))):
         x, F, Q = model.predict(states, steps, manoeuvre)
         checked("the predicted states", x, *states.shape)
@@ -127,11 +130,13 @@ def _try_motion_model(model: MotionModel) -> None:
 
 
 def _try_sensor_model(model: SensorModel, settings: Any) -> None:
-    states, stddevs = _trial_states()[:, :6], checked("stddevs", model.stddevs(settings), None)
+    states, stddevs = _TRIAL_STATES[:, :6], checked("stddevs", model.stddevs(settings), None)
     if not (0 < len(stddevs) <= MOST_COMPONENTS and stddevs.min() > 0):
         raise ValueError(f"stddevs must be 1 to {MOST_COMPONENTS} positive numbers")
     if model.locus not in (POINT, LINE, SURFACE):
         raise ValueError(f"locus must be {POINT}, {LINE} or {SURFACE}")
+    if model.folded is not None and (model.locus != POINT or model.folded not in range(len(stddevs))):
+        raise ValueError(f"folded must be a component of a {POINT}, or None")
     count, size = len(states), len(stddevs)
     values = checked("measure's result", model.measure(states), count, None)
     checked("residual's result", model.residual(values, values), count, size)

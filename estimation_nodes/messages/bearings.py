@@ -56,6 +56,9 @@ class BearingContext(Context):
     def radar_pose(self, name: str) -> Pose | None:
         return None if self.settings.places(name) else self.rig.poses.get(name)
 
+    def anchor_pose(self, name: str, time: float) -> Pose | None:
+        return self.rig.poses.get(name) or self.tf_pose(name, time, bool(self.frames))
+
     def explain(self, finding: Finding) -> Finding:
         if finding.code not in (NO_TRACKS, MISALIGNED, NOISY, "pairs"):
             return finding

@@ -141,10 +141,11 @@ def with_simulator(
     own: Callable[[Given], Mapping[str, Any]] = lambda given: {},
     scene: Callable[[Given], Mapping[str, Any]] = lambda given: {},
     like: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda parameters: {},
+    file: str = "",
 ) -> LaunchDescription:
     """An estimator with the parameters `own`, fed by its simulator with those of `scene` unless `simulator:=false`.
 
-    `like` makes the simulator's defaults from the estimator's parameters.
+    `like` makes the simulator's defaults from the estimator's parameters. `file` is the default in `config`.
     """
 
     def nodes(given: Given) -> list[Node]:
@@ -156,4 +157,4 @@ def with_simulator(
         return found
 
     wanted = argument("simulator", "true", "Start the simulated sensors")
-    return described(nodes, *estimator_arguments(f"{name}.yaml"), wanted, *arguments)
+    return described(nodes, *estimator_arguments(file or f"{name}.yaml"), wanted, *arguments)

@@ -3,6 +3,7 @@
 Errors of calibration and timing change as an object moves through the view, and many looks do not average them out.
 Taken as white noise, they would give the fastest sensor the most weight, and a covariance far too small. So each
 component of each sensor has a Gauss-Markov bias. A lone sensor has none, as nothing could reveal it.
+Cameras also share one error, in metres: the point that they all take for the centre of an object is not quite that.
 
 A range rate may be folded, so it has a constant bias that starts unknown. Positions soon measure that. Where it is
 plainly zero it is fixed there, and it is opened again when the range rate jumps.
@@ -18,11 +19,12 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import MOST_COMPONENTS
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks
+from estimation_nodes.tracking.tracks import Tracks, replaced
 
 MOST_BIASES = 64
 """With more, no sensor has a slow bias, as the cost grows with the cube of their number."""
-_CORRELATION_TIME = 3.0  # s
+_CORRELATION_TIME, _SHARED_TIME = 3.0, 2.0  # s
+_LIMIT = 4.0  # standard deviations
 _KNOWN = 0.05  # of its first standard deviation: a fold that is known this well, and is near zero, is none
 
 
@@ -34,6 +36,8 @@ class Biases(NamedTuple):
     folds: Array = np.zeros(0, bool)
     states: Array = np.zeros((0, MOST_COMPONENTS), int)
     """(sensor, component): the state's index, or 0 for none."""
+    shared: int = 0
+    """The number of the last states, which are the shared error in x, y and z: 3 or 0."""
 
     @classmethod
     def of(cls, sensors: Sensors) -> "Biases":
@@ -41,17 +45,20 @@ class Biases(NamedTuple):
         for number, spec in enumerate(sensors.specs):
             if spec.model.folded is not None and spec.check_doppler:
                 folds[number, spec.model.folded] = True
-        has_slow = sensors.count > 1 and sensors.measured.sum() <= MOST_BIASES
-        wanted = sensors.measured & (folds | has_slow)
+        has_slow = sensors.total > 1 and sensors.measured.sum() <= MOST_BIASES
+        wanted = sensors.measured & (
+            folds | has_slow & np.array([spec.model.slow_share > 0 for spec in sensors.specs])[:, None]
+        )
         rows, columns = np.nonzero(wanted & (wanted.sum() <= MOST_BIASES))
         states = np.zeros(wanted.shape, int)
         states[rows, columns] = STATES + np.arange(len(rows))
-        return cls(rows, columns, folds[rows, columns], states)
+        return cls(rows, columns, folds[rows, columns], states, 3 * bool(sensors.bearing.any()))
 
     def variances(self, sensors: Sensors, distances: Array, options: Options) -> Array:
         """(track, bias), before any detection."""
         slow = sensors.slow[self.sensors, self.components]
-        return np.where(self.folds, options.speed_stddevs(distances)[:, None] ** 2, slow)
+        own = np.where(self.folds, options.speed_stddevs(distances)[:, None] ** 2, slow)
+        return np.concatenate([own, np.full((len(own), self.shared), sensors.shared)], axis=1)
 
     def white(self, sensors: Sensors) -> Array:
         """(sensor, component): the variance of the error that has no state."""
@@ -61,20 +68,39 @@ class Biases(NamedTuple):
 
     def transition(self, sensors: Sensors, steps: Array) -> tuple[Array, Array]:
         """The diagonals of F and Q, as (step, bias)."""
-        kept = np.exp(-steps[:, None] / _CORRELATION_TIME * ~self.folds)
-        return kept, (1 - kept * kept) * sensors.slow[self.sensors, self.components]
+        rates = np.concatenate([~self.folds / _CORRELATION_TIME, np.full(self.shared, 1 / _SHARED_TIME)])
+        kept = np.exp(-steps[:, None] * rates)
+        return kept, (1 - kept * kept) * np.concatenate(
+            [sensors.slow[self.sensors, self.components], [sensors.shared] * self.shared]
+        )
 
 
 def rearranged(tracks: Tracks, old: Biases, new: Biases, variances: Array) -> Tracks:
     """With the `new` biases; those that the tracks did not have get `variances`."""
     known = np.zeros_like(new.states)
     known[: len(old.states)] = old.states
-    source = np.r_[np.arange(STATES), known[new.sensors, new.components]]
+    source = np.r_[
+        np.arange(STATES),
+        known[new.sensors, new.components],
+        (STATES + len(old.sensors) + np.arange(new.shared)) * bool(old.shared),
+    ]
     fresh = STATES + np.flatnonzero(source[STATES:] == 0)
     x, P = tracks.means[..., source], tracks.covariances[..., source[:, None], source]
     x[..., fresh], P[..., fresh, :], P[..., fresh] = 0, 0, 0
     P[..., fresh, fresh] = variances[:, None, fresh - STATES]
     return tracks._replace(means=x, covariances=P)
+
+
+def limited(tracks: Tracks, biases: Biases, sensors: Sensors) -> Tracks:
+    """At a high rate, a bias could follow any slow drift, as of another object's ray. Past its limit it leaves that."""
+    states, limits = (
+        slice(STATES, STATES + len(biases.sensors)),
+        _LIMIT * np.sqrt(sensors.slow[biases.sensors, biases.components]),
+    )
+    limits[biases.folds] = np.inf
+    if not (np.abs(tracks.means[..., states]) > limits).any():
+        return tracks
+    return tracks._replace(means=replaced(tracks.means, (..., states), tracks.means[..., states].clip(-limits, limits)))
 
 
 def unfolded(tracks: Tracks, state: int, jumped: Array, options: Options) -> Tracks:

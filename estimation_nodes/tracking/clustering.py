@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import connected_components
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Detections
-from estimation_nodes.tracking.gating import Expected
 from estimation_nodes.tracking.search import likeliest, nearest
 from estimation_nodes.tracking.sensor_model import label_means
 from estimation_nodes.tracking.sensors import Sensors
@@ -26,39 +25,45 @@ _WIDEST = 9.0  # times the variance that was set: the most scatter that is learn
 def is_extended(sensors: Sensors) -> Array:
     looks, near, further = sensors.neighbours.T
     given, allowed = np.array([(spec.cluster_distance, spec.merge_detections) for spec in sensors.specs]).T
-    return ((given > 0) | (near > 2 * further + _COMMON * looks)) & (allowed > 0)
+    shown = near > 2 * further + _COMMON * looks
+    # Objects in line with one camera are not so with most.
+    shown &= ~sensors.bearing | (2 * np.sum(shown & sensors.bearing) > np.sum(sensors.bearing))
+    return ((given > 0) | shown) & (allowed > 0)
 
 
 def counted(sensors: Sensors, batch: Batch) -> Sensors:
     """With the pairs of the batch's detections counted, now and then."""
     own, looks = batch.detections, sensors.looks[batch.looks.sensors]
     due = (looks < _PERIOD) | (looks % _PERIOD == 0)
-    if not due.any():
+    if not due.any() or not (
+        sensors.neighbours[:, 1].any() or np.bincount(own.looks, minlength=1).max() > 1 or looks.min() < _PERIOD
+    ):
         return sensors
     counts = np.zeros_like(sensors.neighbours)
-    counts[:, 0] = np.bincount(batch.looks.sensors, due, sensors.count)
-    if len(own := own.take(due[own.looks]).times) > 1 and np.bincount(batch.detections.looks).max() > 1:
-        own = batch.detections.take(due[batch.detections.looks])
+    counts[:, 0] = np.bincount(batch.looks.sensors, due, sensors.total)
+    if np.bincount(own.looks, due[own.looks], 1).max() > 1:
+        own = own.take(due[own.looks])
         first, _, squared = _links(batch, own, sensors.scatter[own.sensors])
         near = squared < _NEAR
         # Two plots side by side are as likely to be two objects. Two rays are told apart by the other views.
         near &= np.bincount(first, near, len(own.times))[first] > sensors.ranging[own.sensors[first]]
         further = (squared >= _NEAR) & (squared < 4 * _NEAR)
-        counts[:, 1:] = np.transpose([np.bincount(own.sensors[first], each, sensors.count) / 2 for each in (near, further)])
+        counts[:, 1:] = np.transpose(
+            [np.bincount(own.sensors[first], each, sensors.total) / 2 for each in (near, further)]
+        )
     return sensors._replace(neighbours=sensors.neighbours * _KEPT ** counts[:, :1] + counts)
 
 
-def merged(batch: Batch, expected: Expected, claiming: Array, sensors: Sensors) -> tuple[Batch, Array, Sensors]:
+def merged(batch: Batch, claimed: Array | None, sensors: Sensors) -> tuple[Batch, Array, Sensors]:
     """The batch with one detection for each cluster, the clusters' sizes, and the sensors with their scatter learnt.
 
-    `claiming` marks the tracks of `expected` that may claim detections.
+    `claimed` is (track, look, value): what each look should show of the tracks that may claim detections.
     """
     model, own, count = batch.model, batch.detections, len(batch.detections.times)
     extended, variances = is_extended(sensors)[own.sensors], _variances(batch, sensors)
     claims = np.full(count, -1)
-    if claiming.any():
-        values = expected.values[claiming]
-        rows, looks = values.reshape(-1, values.shape[2]), values.shape[1]
+    if claimed is not None and len(claimed):
+        rows, looks = claimed.reshape(-1, claimed.shape[2]), claimed.shape[1]
         points = model.locate(np.where(np.isnan(own.values).all(axis=0), np.nan, rows))
         detection, row = nearest(own.points, points, 3, own.looks, np.arange(len(rows)) % looks)
         squared = _squared(batch, own.values[detection], rows[row], variances[detection])
@@ -66,9 +71,9 @@ def merged(batch: Batch, expected: Expected, claiming: Array, sensors: Sensors) 
         best = best[(squared[best] < _NEAR) & extended[detection[best]]]
         claims[detection[best]] = row[best]
     first, second, squared = _links(batch, own, variances)
-    linked = (squared < _LINK) & extended[first] & (claims[first] < 0) & (claims[second] < 0)
-    claimed = np.flatnonzero(claims >= 0)
-    ends = np.concatenate([first[linked], claimed]), np.concatenate([second[linked], count + claims[claimed]])
+    linked = (squared < _NEAR) & extended[first] & (claims[first] < 0) & (claims[second] < 0)
+    taken = np.flatnonzero(claims >= 0)
+    ends = np.concatenate([first[linked], taken]), np.concatenate([second[linked], count + claims[taken]])
     nodes = count + claims.max() + 1
     labels = connected_components(coo_matrix((np.ones(len(ends[0])), ends), (nodes, nodes)), False)[1][:count]
     _, heads, labels, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
@@ -77,14 +82,11 @@ def merged(batch: Batch, expected: Expected, claiming: Array, sensors: Sensors) 
     centres = Detections(values, model.locate(values), times, own.sensors[heads], own.looks[heads])
 
     squares = np.nan_to_num(model.residual(own.values, values[labels])) ** 2
-    freedom, scatter = np.bincount(centres.sensors, sizes - 1, sensors.count)[:, None], sensors.scatter.copy()
-    sums = np.transpose([np.bincount(own.sensors, column, sensors.count) for column in squares.T])
+    freedom, scatter = np.bincount(centres.sensors, sizes - 1, sensors.total)[:, None], sensors.scatter.copy()
+    sums = np.transpose([np.bincount(own.sensors, column, sensors.total) for column in squares.T])
     scatter[:, : sums.shape[1]] += (sums - freedom * scatter[:, : sums.shape[1]]) / (freedom + 2 * _LINKS)
     scatter = scatter.clip(sensors.given / 2, _WIDEST * sensors.given)
     return batch._replace(detections=centres), sizes, sensors._replace(scatter=scatter)
-
-
-_LINK = 12.0
 
 
 def _variances(batch: Batch, sensors: Sensors) -> Array:

@@ -3,7 +3,6 @@
 It has no scale of its own, so it suits any sensor, and it follows a shower or a burst from its first look.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,15 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Detections, Looks
 from estimation_nodes.tracking.search import group_sums, nearest
+from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 
 MEMORY = 5
 """Revisits."""
+CHANCE = 0.15
+"""That a false detection seems to recur."""
+_LEAST_FALSE = 0.2  # of the unexplained detections
+_GAIN = 0.2  # of one count in a recent mean
 _NEIGHBOURS = 12  # over twice the memory, so that an object's own trail is never taken for a dense place
 
 
@@ -31,7 +35,8 @@ class Unexplained(NamedTuple):
         return Unexplained(self.detections.take(which), self.looks.take(which), self.densities[which], self.free[which])
 
     def joined(self, other: "Unexplained") -> "Unexplained":
-        detections, looks = (map(np.concatenate, zip(*both, strict=True)) for both in zip(self[:2], other, strict=False))
+        detections = map(np.concatenate, zip(self.detections, other.detections, strict=True))
+        looks = map(np.concatenate, zip(self.looks, other.looks, strict=True))
         densities, free = (np.concatenate(both) for both in zip(self[2:], other[2:], strict=True))
         return Unexplained(Detections._make(detections), Looks._make(looks), densities, free)
 
@@ -46,11 +51,10 @@ def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None
     `loose` marks the batch's detections that no confirmed track could take. A uniform spread is the root of 12 times
     as wide as its standard deviation, so the neighbours' residuals give the volume that they fill.
     """
-    model, own = batch.model, batch.detections.take(which)
+    model, own = batch.model, batch.detections.take(which) if len(which) < len(loose) else batch.detections
     spans, count = model.clutter_spans(own.values), len(which)
     revisits = sensors.revisits[own.sensors]
-    exposure = np.minimum(1 + (own.times - sensors.first_heard[own.sensors]).clip(0) / revisits, MEMORY)
-    found, widths = np.zeros(count), spans
+    found, widths, exposure = np.zeros(count, float), spans, np.minimum(sensors.looks[own.sensors], MEMORY)
     if past or loose.any():
         others, source = batch.detections.take(loose), np.flatnonzero(loose)
         ages = batch.looks.times[others.looks]
@@ -60,18 +64,52 @@ def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None
         at, other = nearest(own.points, others.points, _NEIGHBOURS + 1, own.sensors, others.sensors)
         squares = np.nan_to_num(model.residual(others.values[other], own.values[at])) ** 2
         near = (source[other] != which[at]) & ~(squares > spans[at] ** 2).any(axis=1)
-        at, other, found = at[near], other[near], np.bincount(at, near, count)
+        at, other, found = at[near], other[near], 1.0 * np.bincount(at, near, count)
         lacking = np.maximum(_NEIGHBOURS - found, 0)
-        variances = (group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12) / (found + lacking)[:, None]
+        variances = (group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12) / (found + lacking)[
+            :, None
+        ]
         widths = np.sqrt(12 * (variances + sensors.given[own.sensors, : spans.shape[1]]))
         # Where the neighbours are all new, the clutter has only just begun.
         age = np.bincount(at, batch.looks.times[own.looks[at]] - ages[other], count) / np.maximum(found, 1) / revisits
         exposure = np.where(lacking, exposure, np.minimum(1 + 2 * age.clip(0), exposure))
-    measured = np.isfinite(model.residual(own.values, own.values))
-    widths = np.where(measured, widths, 1.0)
+    if np.isnan(own.values).any():
+        widths = np.where(np.isfinite(model.residual(own.values, own.values)), widths, 1.0)
     result = np.maximum(found, 1) / (exposure * widths.prod(axis=1))
-    if (given := np.array([spec.clutter_density for spec in sensors.specs])[own.sensors]).any():
+    if given := sensors.specs[own.sensors[0]].clutter_density:
         # The setting is by area, and the first two components are a range and an angle.
-        ground = np.hypot(own.points[:, 0], own.points[:, 1]) + math.ulp(1)
-        result = np.where(given, given * ground / widths[:, 2:].prod(axis=1), result)
+        ground = np.hypot(own.points[:, 0], own.points[:, 1]) + 1e-9
+        result = given * ground / widths[:, 2:].prod(axis=1)
     return result
+
+
+def counted(sensors: Sensors, model: SensorModel, pool: Unexplained | None) -> Sensors:
+    """With the unexplained detections of the last revisit of that model's sensors counted.
+
+    With d1 and d2 the distances to the two nearest of the revisit before, (d1 / d2)^2 is uniform from 0 to 1 in clutter
+    of any density, and small for an object.
+    """
+    counts, own = np.zeros((sensors.total, 2)), np.array([spec.model is model for spec in sensors.specs])
+    if pool:
+        numbers = pool.looks.sensors
+        ages = (sensors.heard[numbers] - pool.looks.times) / sensors.revisits[numbers] + 2 * CHANCE
+        new, old = (pool.detections.take(ages // 1 == age) for age in (0, 1))
+        at, other = nearest(new.points, old.points, 2, new.sensors, old.sensors)
+        # Where there is no second, a field's width stands in.
+        squares = np.outer((new.points**2).sum(axis=1) / 4, np.ones(2))
+        squares[at, np.arange(len(at)) - np.searchsorted(at, at)] = ((new.points[at] - old.points[other]) ** 2).sum(
+            axis=1
+        )
+        recurs = squares.min(axis=1) < CHANCE * squares.max(axis=1)
+        counts = np.transpose([np.bincount(new.sensors, each, sensors.total) for each in (None, recurs)])
+    gain = np.maximum(_GAIN, 1 / np.maximum(sensors.looks - 1, 1))[:, None] * own[:, None]
+    return sensors._replace(unexplained=sensors.unexplained + gain * (counts - sensors.unexplained))
+
+
+def false_shares(sensors: Sensors) -> Array:
+    """Of each sensor's unexplained detections. Those that recur are of objects that have no track yet."""
+    count, recurring = sensors.unexplained.T
+    return np.clip(1 - _BOOST * (recurring / (count + 1e-9) - CHANCE), _LEAST_FALSE, 1)
+
+
+_BOOST = 6.0

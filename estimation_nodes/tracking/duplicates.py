@@ -7,17 +7,21 @@ from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks, replaced
 
 NEIGHBOURS = 3
 _HARMLESS = 0.2  # existence below which a track takes little from another
-_ALIKE, _SAME = 4.0, 18.0  # squared distances over position and velocity: of two side by side; of a new and a lost one
+_ALIKE, _SAME = 12.0, 18.0  # squared distances over position and velocity: of two side by side; of a new and a lost one
+_MISSES, _SHARP = 8, 0.05  # looks, and the share of its distance, within which a jump can be told
+_PENALTY = 0.3  # on existence; not 0, as two objects in formation have one detection whenever one is missed
+_JUMP = 16.0  # on the process noise of a track whose velocity has jumped
 _VAGUER = 4.0  # times its variance that a track may have, and still stand for another
 _ONE_DETECTION = 1.2  # the most that two tracks of one object have between them in a look
 
 
 def without_twins(tracks: Tracks, size: float, options: Options) -> Tracks:
-    """Of two tracks that are alike, and that no sensor has just detected both of, the one with fewer hits ends.
+    """Of two tracks that are alike, and that no sensor has just detected both of, the one with fewer hits loses.
 
     `size` is the variance of the distance between two detections of one object.
     """
@@ -36,19 +40,29 @@ def without_twins(tracks: Tracks, size: float, options: Options) -> Tracks:
         return tracks
     weak, strong = weak[twins], strong[twins]
     weak = weak[_squared(tracks, weak, strong, size, options) < _ALIKE]
-    return tracks._replace(existence=replaced(tracks.existence, weak, tracks.existence[weak] * 0.3 * (tracks.ids[weak] != 0)))
+    return tracks._replace(
+        existence=replaced(tracks.existence, weak, tracks.existence[weak] * _PENALTY * (tracks.ids[weak] != 0))
+    )
 
 
-def inherited(tracks: Tracks, new: Array, lost: Array, size: float, options: Options) -> Tracks:
-    """A new track where one was `lost` is that one picked up again, and takes its id. Both are indices."""
-    places = tracks.means[:, 0, :2]
+def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options: Options) -> Tracks:
+    """A `new` track where one was lost is that one picked up again, and takes its id.
+
+    Surfaces are all of one object, so there the new track takes over wherever the old one is.
+    """
+    surfaces = ~(sensors.ranging | sensors.bearing)
+    tagged = np.isfinite(tracks.seen[:, surfaces]).any(axis=1) & ~(tracks.visibility[:, ~surfaces] > LIKELY).any(axis=1)
+    places, lost = tracks.means[:, 0, :2], replaced((tracks.ids != 0) & ((tracks.coasted > 0) | tagged), new, False)
     heir, old = nearest(places[new], places[lost], NEIGHBOURS)
     if not heir.size:
         return tracks
-    heir, old = new[heir], lost[old]
+    heir, old = new[heir], np.flatnonzero(lost)[old]
     squared = _squared(tracks, heir, old, size, options)
-    # One that was still seen when the other began is another object.
-    squared[tracks.last_hit[old] > tracks.born[heir] + (tracks.last_hit[heir] - tracks.born[heir]) * LIKELY] = np.inf
+    jumps = _squared_with_jump(tracks, heir, old, size, options) + _SAME / 2
+    agility, jumped, squared = tracks.agility.copy(), jumps < squared, np.minimum(squared, jumps)
+    # One that was still seen when the other was half grown is another object.
+    squared[tracks.last_hit[old] - tracks.born[heir] > (tracks.last_hit[heir] - tracks.born[heir]) / 2] = np.inf
+    squared[tagged[heir] & tagged[old]] = 0
     keys, ids, born, hits, moved, existence = (
         each.copy() for each in (tracks.keys, tracks.ids, tracks.born, tracks.hits, tracks.moved, tracks.existence)
     )
@@ -59,8 +73,12 @@ def inherited(tracks: Tracks, new: Array, lost: Array, size: float, options: Opt
             used |= {taker, giver}
             for array in (keys, ids, born, moved):
                 array[taker] = array[giver]
+            agility[taker] = agility[giver] * (_JUMP if jumped[pair] else 1)
             hits[taker], existence[giver] = hits[taker] + hits[giver], 0.0
-    return tracks._replace(keys=keys, ids=ids, born=born, hits=hits, moved=moved, existence=existence)
+    tracks = tracks._replace(
+        keys=keys, ids=ids, born=born, hits=hits, moved=moved, existence=existence, agility=agility
+    )
+    return tracks.keep(existence > 0)
 
 
 def _spreads(tracks: Tracks) -> Array:
@@ -72,3 +90,18 @@ def _squared(tracks: Tracks, first: Array, second: Array, size: float, options: 
     (a, P), (b, Q) = tracks.take(first).merged(6), tracks.take(second).merged(6)
     gaps, S = (a - b) * np.tile([1, 1, not options.planar], 2), P + Q + np.diag(np.repeat([size, 0], 3))
     return (gaps * times(np.linalg.pinv(S, 1e-14, hermitian=True), gaps)).sum(axis=1)
+
+
+def _squared_with_jump(tracks: Tracks, new: Array, old: Array, size: float, options: Options) -> Array:
+    """The distance over position alone, had the velocity jumped as at a bounce between the old track's last hit and
+    the new one's birth. It is infinite unless the one followed straight on the other."""
+    (a, P), (b, Q) = tracks.take(new).merged(6), tracks.take(old).merged(6)
+    gaps, jumps = np.split((a - b) * np.tile([1, 1, not options.planar], 2), 2, axis=1)
+    least, most = (tracks.last_hit[new] - each for each in (tracks.born[new], tracks.last_hit[old]))
+    since = np.clip((gaps * jumps).sum(axis=1) / ((jumps * jumps).sum(axis=1) + 1e-300), least, most)
+    gaps = gaps - jumps * since[:, None]
+    S = (P + Q)[:, :3, :3] + P[:, 3:, 3:] * (since**2)[:, None, None] + size * np.eye(3)
+    squared = (gaps * times(np.linalg.pinv(S, hermitian=True), gaps)).sum(axis=1)
+    # Where the views cannot tell that much, it is as likely to be another object.
+    sharp = np.einsum("tii->t", S[:, :2, :2]) < (_SHARP * tracks.distance[new]) ** 2
+    return np.where((tracks.misses[old] < _MISSES) & sharp, squared, np.inf)

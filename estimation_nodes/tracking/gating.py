@@ -8,11 +8,11 @@ from scipy.special import chdtri
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.detections import Batch, Looks
-from estimation_nodes.tracking.kalman import outer, times
+from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
-from estimation_nodes.tracking.sensor_model import SensorModel
+from estimation_nodes.tracking.sensor_model import LINE, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
 
@@ -96,33 +96,36 @@ def gated(
     `when` is the time for which each row of `expected` holds.
     """
     detections, H, own, size = batch.detections, expected.H, batch.looks.sensors, expected.H.shape[2]
-    mean, states = tracks.mean(), biases.states[own, :size]
-    modes = tracks.covariances[..., :STATES, :STATES] + outer(tracks.means[..., :STATES] - mean[:, None, :STATES])
-    widest = np.einsum("tmii->tm", modes[..., :3, :3]).argmax(axis=1)
-    variances = ((H @ modes[np.arange(tracks.size), widest, None]) * H).sum(axis=3)
-    slopes = (H[..., :3] ** 2).sum(axis=3)
+    mean, states, position = tracks.mean(), biases.states[own, :size], H[..., :3]
+    widest = np.arange(tracks.size), (tracks.covariances[..., 0, 0] + tracks.covariances[..., 1, 1]).argmax(axis=1)
+    offsets = tracks.means[(*widest, None, slice(STATES))] - mean[:, None, :STATES]
+    reach = ((H @ tracks.covariances[(*widest, None, slice(STATES), slice(STATES))]) * H).sum(axis=3) + times(
+        H, offsets
+    ) ** 2
     # The second-order term of the filter: a spread of d across the line of sight bends by d^2 / 2r.
-    used = sensors.measured[own, :size] & (np.arange(size) != batch.model.folded)
-    typical = tracks.merged(3)[1]
-    seen = (((H[..., :3] @ typical[:, None]) * H[..., :3]).sum(axis=3) / (slopes + 1e-300) * used).sum(axis=2)
-    spread = (sensors.size[own] + (seen / expected.distances) ** 2 / 2)[..., None] * slopes
-    white, tail = biases.white(sensors)[own, :size], batch.model.impulses.squared_scales[-1]
+    white = biases.white(sensors)[own, :size]
+    slopes, measured = (position * position).sum(axis=3), sensors.measured[own, :size]
+    usual = (tracks.weights[..., None, None] * tracks.covariances[..., :3, :3]).sum(axis=1, keepdims=True)
+    spreads = (((position @ usual) * position).sum(axis=3) + white) / (slopes + 1e-300)
+    bend = (spreads * (measured & (np.arange(size) != batch.model.folded))).sum(axis=2) / expected.distances
+    spread = (sensors.size[own] + bend * bend / 2)[..., None] * slopes
     # Most tracks of one detection are false, and their gates are wide already.
-    reach = variances + spread + np.where(tracks.hits > 1, tail, 1.0)[:, None, None] * white
-    reach += tracks.covariances[:, -1, states, states] * (states > 0)
-    if batch.model.folded is not None:
-        reach[..., batch.model.folded] += np.where(states[:, batch.model.folded] > 0, np.inf, 0.0)
+    tail = np.where(tracks.hits > 1, batch.model.impulses.squared_scales[-1], 1)
+    reach += spread + tail[:, None, None] * white + tracks.covariances[:, -1, states, states] * (states > 0)
+    biased = mean[:, states] * (states > 0)
+    if batch.model.locus == LINE:
+        reach, biased = reach + slopes * sensors.shared, biased + times(position, mean[:, None, -3:])
+    if (fold := batch.model.folded) is not None and sensors.specs[own[0]].check_doppler:
+        reach[..., fold] = np.inf
 
     track, look, detection = candidates(batch, expected.values)
-    residual = batch.model.residual(detections.values[detection], expected.values[track, look])
-    if len(biases.sensors):
-        residual = residual - (mean[:, states] * (states > 0))[track, look]
+    residual = batch.model.residual(detections.values[detection], expected.values[track, look]) - biased[track, look]
     near = expected.visible[track, look]
     if batch.sweeps:
         lag = detections.times[detection] - when[track, look]
         near &= np.abs(lag) < sensors.revisits[own[look]] / 2
         residual = residual - times(H[..., :6], mean[:, None, 3:STATES])[track, look] * lag[:, None]
-    limit = chdtri(max(sensors.measured[own].sum(axis=1).max(), 1), 1 - options.gate_probability)
+    limit = chdtri(max(measured.sum(axis=1).max(), 1), 1 - options.gate_probability)
     near &= ~(residual**2 > limit * reach[track, look]).any(axis=1)
     track, look = track[near], look[near]
     return Pairs(track, look, detection[near], residual[near], white[look], spread[track, look])

@@ -38,7 +38,7 @@ class Starts(NamedTuple):
     """(track, sensor): the times of its detections; minus infinity for the other sensors."""
 
     def tracks(self, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
-        shares, size = np.array(options.motion.shares), STATES + len(biases.sensors)
+        shares, size = np.array(options.motion.shares), STATES + len(biases.sensors) + biases.shared
         x, P = np.zeros((len(self.means), len(shares), size)), np.zeros((len(self.means), len(shares), size, size))
         x[..., :6], P[..., :6, :6] = self.means[:, None], self.covariances[:, None]
         rates, rest = np.arange(6, STATES), np.arange(STATES, size)
@@ -68,7 +68,7 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
     covariances = np.zeros((count, 6, 6))
     covariances[:, :3, :3] = C + ((across / distances) ** 2 / 2)[:, None, None] * outer(beams)
     covariances[:, 3:, 3:] = np.multiply.outer(options.speed_stddevs(distances) ** 2, np.diag(CLIMB**2))
-    seen = np.where(own.sensors[:, None] == np.arange(sensors.count), own.times[:, None], -np.inf)
+    seen = np.where(own.sensors[:, None] == np.arange(sensors.total), own.times[:, None], -np.inf)
     tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen).tracks(biases, sensors, options)
     for component in np.flatnonzero(rates):
         row = np.zeros(tracks.means.shape[::2])
@@ -83,7 +83,9 @@ def from_surfaces(model: SensorModel, pool: Unexplained, sensors: Sensors, optio
     newest = likeliest(pool.looks.sensors, pool.looks.times)
     own = np.flatnonzero([spec.model is model for spec in sensors.specs])
     active = own[sensors.heard[own] > sensors.heard.max() - _LONGEST_ROUND]
-    pool = pool.take(newest[pool.free[newest] & (pool.looks.times[newest] == sensors.heard[pool.looks.sensors[newest]])])
+    pool = pool.take(
+        newest[pool.free[newest] & (pool.looks.times[newest] == sensors.heard[pool.looks.sensors[newest]])]
+    )
     if len(pool.free) < max(_LEAST_SURFACES, len(active) * 2 / 3) or sensors.looks[active].max() < 2:
         return None
     looks, values, time = pool.looks, pool.detections.values, pool.looks.times.max()
@@ -105,8 +107,12 @@ def from_surfaces(model: SensorModel, pool: Unexplained, sensors: Sensors, optio
     best = np.where(misfits < misfits.min() + 1e-3, x[:, 0, 2], -np.inf).argmax()
     if not misfits[best] < _MISFIT * len(values):
         return None
-    covariance, seen = np.zeros((1, 6, 6)), np.full((1, sensors.count), -np.inf)
-    covariance[0, :3, :3], covariance[0, 3:, 3:], seen[0, looks.sensors] = C[best], np.diag(speed[0] * CLIMB) ** 2, looks.times
+    covariance, seen = np.zeros((1, 6, 6)), np.full((1, sensors.total), -np.inf)
+    covariance[0, :3, :3], covariance[0, 3:, 3:], seen[0, looks.sensors] = (
+        C[best],
+        np.diag(speed[0] * CLIMB) ** 2,
+        looks.times,
+    )
     return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen)
 
 
@@ -118,7 +124,7 @@ def _rows(
     flat = expected.values.reshape(-1, values.shape[1])
     r = model.residual(np.tile(values, (len(flat) // len(values), 1)), flat).reshape(expected.H.shape[:-1])
     H, own = expected.H * ~np.isnan(r)[..., None], looks.sensors
-    variances = (sensors.white + sensors.slow)[own, : r.shape[-1]]
+    variances = (sensors.white + sensors.slow)[own, : H.shape[-2]]
     return np.nan_to_num(r), H, variances + sensors.size[own, None] * (H[..., :3] ** 2).sum(axis=-1)
 
 
@@ -138,6 +144,6 @@ def _with_rate(tracks: Tracks, row: Array, residual: Array, variance: Array) -> 
     """The velocity along `row` is the measured one, however fast, and as certain as a Kalman update leaves it."""
     x, P, along = tracks.means.copy(), tracks.covariances, row[:, 3:6]
     x[..., 3:6] += (along * (residual / ((along * along).sum(axis=1) + 1e-12))[:, None])[:, None]
-    c = times(P, row[:, None] * along.any(axis=1)[:, None, None])
+    c = times(P, row[:, None] * (np.abs(along).sum(axis=1) > 0)[:, None, None])
     S = (c * row[:, None]).sum(axis=2) * (1 + MOST_SHRINKAGE) + variance[:, None]
     return tracks._replace(means=x, covariances=P - outer(c) / S[..., None, None])

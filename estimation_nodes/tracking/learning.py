@@ -1,72 +1,147 @@
-"""What confirmed tracks teach of each sensor: its noise, its biases' size, its outliers and how often it detects."""
+"""What confirmed tracks teach of each sensor: its noise, the size of its biases, and how often it detects."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks
+from estimation_nodes.tracking.tracks import Tracks, replaced
 
-_LIMITS = (1 / 150, 900.0)  # on a variance, as factors on the setting's
+_PERIOD = 0.19  # s between two lessons for a sensor, at least; faster frames repeat each other
+_MOST = 900.0  # times the variance that was set
 _PRIOR, _MEMORY = 6.0, 150.0  # residuals' worth of belief in the settings, and in the past
 _CLIP = 8.0  # times its expected square that one residual counts at most
 _FASTEST = 0.7  # change of a logarithm in one step
-_SLOW_MEMORY = (2.0, 30.0)  # s, at first and at most
+_SLOW_MEMORY = 30.0  # s, or corrections, once there have been enough
+_LEAST_EXPLAINED = 0.02  # of a bias's variance, so that one which nothing shows is slowly forgotten
+_OWN = 2.0  # times the variance that was set: the most slow error that is learnt, unless tracks agree on it
+_SPACING = 0.25  # of the distance between objects
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
 _DETECTION_MEMORY, _LONGEST_GAP = 1000.0, 5  # looks; a longer gap is an occlusion, and no chance miss
+
+
+class Residuals(NamedTuple):
+    """One row for each detection of an established track. With r the residual and S its covariance:"""
+
+    track: Array
+    sensor: Array
+    gaps: Array
+    """The seconds since that sensor's last detection of the track."""
+    squares: Array
+    precisions: Array
+    """The squares of S^-1 r, and the diagonal of S^-1."""
+    slopes: Array
+    """The squared change of each component with a metre."""
+    components: Array
+    """Which those are; the same for all rows."""
+
+
+def is_due(sensors: Sensors, own: Array, time: float) -> bool:
+    return time - sensors.taught[own].min() > _PERIOD
 
 
 def detection_probabilities(sensors: Sensors) -> Array:
     return np.minimum(sensors.detected[:, 0] / sensors.detected[:, 1], _SUREST_DETECTION)
 
 
-def with_gaps(sensors: Sensors, own: Array, gaps: Array) -> Sensors:
-    """From the seconds between a track's detection by the sensor `own` and its last. An ending is never counted."""
-    looks = np.maximum(np.round(gaps / sensors.revisits[own]), 1)
-    own, looks = own[looks <= _LONGEST_GAP], looks[looks <= _LONGEST_GAP]
-    counts = sensors.detected + np.transpose([np.bincount(own, each, sensors.count) for each in (None, looks)])
-    return sensors._replace(detected=counts * np.minimum(_DETECTION_MEMORY / counts[:, 1:], 1))
+def learnt(sensors: Sensors, biases: Biases, tracks: Tracks, residuals: Residuals, time: float) -> Sensors:
+    """`tracks` have been updated with those detections."""
+    members = residuals.sensor == np.arange(sensors.total)[:, None]
+    sensors = _with_gaps(sensors, members, residuals)
+    learns = np.array([spec.learn_noise for spec in sensors.specs])
+    sensors = _with_noise(sensors, members * learns[:, None], residuals)
+    if not biases.folds.all():
+        taught = replaced(np.zeros(tracks.seen.shape), (residuals.track, residuals.sensor), 1) * learns
+        looks = (np.minimum(time - sensors.taught, 2 * _PERIOD) / sensors.revisits).clip(1)
+        sensors = _with_slow_noise(sensors, biases, tracks, taught * looks)
+    return sensors.put(residuals.sensor, taught=time)
 
 
-def with_noise(sensors: Sensors, own: Array, used: Array, squares: Array, precisions: Array, slopes: Array) -> Sensors:
-    """A step of Fisher scoring on the logarithms of the variances. Each row is a detection by the sensor `own`.
+def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Array) -> Sensors:
+    """From the tracks `rows`, which cameras have just updated.
 
-    Over the components `used`, `squares` are those of S^-1 r, and `precisions` the diagonal of S^-1. `slopes` turn the
-    variance of an object's size into the components' units.
+    No view's residual shows an error that all share, such as the jitter of the point that they take for a walker's
+    centre. But a filter that follows it must take each correction back with the next, and that correlation shows it.
+    The slow errors that they share are taken to be as large as those by which two of them plainly differ.
     """
-    count, excess = len(own), np.minimum(squares, _CLIP * precisions) - precisions
-    white, size = sensors.white[own][:, used], sensors.size[own, None] * slopes
-    terms = np.zeros((2, count, sensors.information.shape[1]))
+    last, now, count = before.correction[rows], after.correction[rows], len(rows)
+    squares, ranges = (
+        (last * last + now * now).sum(axis=1) / 2 + 1e-300,
+        float((after.distance[rows] ** 2).sum()) / count,
+    )
+    # The views' own noise is taken back in the same way.
+    undone = -np.sort(squares)[count // 2] * ((last * now).sum(axis=1) / squares).sum() / 2
+    undone -= count * ranges * sensors.white[sensors.bearing, 0].mean()
+    jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
+    own = np.sort(((sensors.slow - sensors.white) * sensors.measured).max(axis=1)[sensors.bearing])
+    slow = 2 * max(own[(len(own) - 1) // 2], 0.0) * ranges
+    return _bounded(sensors._replace(jitter=jitter, shared=jitter + slow), after)
+
+
+def _with_gaps(sensors: Sensors, members: Array, residuals: Residuals) -> Sensors:
+    """The misses of a track that ends are never counted."""
+    looks = np.maximum(np.round(residuals.gaps / sensors.revisits[residuals.sensor]), 1)
+    short = looks <= _LONGEST_GAP
+    counts = sensors.detected + members @ np.array([short, np.where(short, looks, 0), ~short & (looks < np.inf)]).T
+    return sensors._replace(detected=counts * np.minimum(_DETECTION_MEMORY / counts[:, 1:2], 1))
+
+
+def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Sensors:
+    """A step of Fisher scoring on the logarithms of the white variances, and of the objects' size."""
+    own, used, precisions = residuals.sensor, residuals.components, residuals.precisions
+    excess = np.minimum(residuals.squares, _CLIP * precisions) - precisions
+    white, size = sensors.white[own][:, used], sensors.size[own, None] * residuals.slopes
+    terms = np.zeros((2, len(own), sensors.information.shape[1]))
     terms[0][:, used], terms[1][:, used] = excess * white, (precisions * white) ** 2
     terms[0, :, -1], terms[1, :, -1] = (excess * size).sum(axis=1), ((precisions * size) ** 2).sum(axis=1)
-    gradient, gained = (own == np.arange(sensors.count)[:, None]) @ terms
+    gradient, gained = members @ terms
     information = np.minimum(sensors.information, _MEMORY) + gained
     step = (gradient / (information + _PRIOR)).clip(-_FASTEST, _FASTEST)
     return sensors._replace(
-        white=_limited(sensors.white * np.exp(step[:, :-1]), sensors.given),
-        size=np.minimum(sensors.size * np.exp(step[:, -1]), _LIMITS[1] * sensors.given[:, 0]),
+        white=(sensors.white * np.exp(step[:, :-1])).clip(
+            np.minimum(sensors.least, sensors.white), _MOST * sensors.given
+        ),
+        size=np.minimum(sensors.size * np.exp(step[:, -1]), _MOST * sensors.given[:, 0]),
         # While the residuals keep saying the same, little has been learnt yet.
         information=information * np.exp(-2 * np.abs(step)),
     )
 
 
-def with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, taught: Array) -> Sensors:
+def _with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, looks: Array) -> Sensors:
     """MacKay's step: the biases' squared estimates, against the share of their variance that has been explained.
 
-    `taught` is (track, sensor), and counts the detections that have just updated them.
+    `looks` is (track, sensor): how many this lesson stands for.
     """
-    cells = biases.sensors, biases.components
-    counts, slow = taught[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
-    variances = (tracks.weights[:, None] @ tracks.covariances.diagonal(axis1=2, axis2=3))[:, 0, STATES:]
-    squares = (counts * tracks.mean()[:, STATES:] ** 2).sum(axis=0)
-    explained = (counts * np.maximum(1 - variances / slow, 0.02)).sum(axis=0)
-    seconds = sensors.slow_information + taught.sum(axis=0) * sensors.revisits
-    memory = (np.minimum(_SLOW_MEMORY[0] + seconds / 4, _SLOW_MEMORY[1]) / sensors.revisits)[biases.sensors]
-    learnt = sensors.slow.copy()
-    learnt[cells] = (memory * slow + squares) / (memory + explained)
-    return sensors._replace(slow=_limited(learnt, sensors.given), slow_information=seconds)
+    cells, states = (biases.sensors, biases.components), slice(STATES, STATES + len(biases.sensors))
+    counts, slow = looks[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
+    variances = (tracks.weights[:, None] @ tracks.covariances.diagonal(axis1=2, axis2=3)[..., states])[:, 0]
+    means, taught = tracks.mean()[:, states], counts > 0
+    squares = (counts * means**2).sum(axis=0)
+    explained = (counts * np.maximum(1 - variances / (slow + 1e-300), _LEAST_EXPLAINED)).sum(axis=0)
+    seconds = sensors.slow_information + looks.sum(axis=0) * sensors.revisits
+    memory = (np.minimum(2 + seconds / 4, _SLOW_MEMORY) / sensors.revisits)[biases.sensors]
+    slow = ((memory * slow + squares) / (memory + explained)).clip(
+        np.minimum(sensors.least[cells], slow), _MOST * sensors.given[cells]
+    )
+    if (several := taught.sum(axis=0) > 1).any():
+        # A sensor's fault shows alike on all tracks. Two tracks that have exchanged rays have opposite biases.
+        common = (taught * means).sum(axis=0) / np.maximum(taught.sum(axis=0), 1)
+        most = np.maximum(_OWN * np.maximum(sensors.given[cells], common**2), sensors.slow[cells] * 0.9)
+        slow = np.where(several, np.minimum(slow, most), slow)
+    return sensors._replace(slow=replaced(sensors.slow, cells, slow), slow_information=seconds)
 
 
-def _limited(variances: Array, given: Array) -> Array:
-    return np.minimum(np.maximum(variances, _LIMITS[0] * given), _LIMITS[1] * given)
+def _bounded(sensors: Sensors, tracks: Tracks) -> Sensors:
+    """The shared error is no more than a part of the distance between objects. More would be learnt from
+    mistaking one for another, and would then confirm the mistake."""
+    places = tracks.means[(tracks.ids != 0) & (tracks.misses == 0), 0, :3]
+    if len(places) < 2:
+        return sensors
+    first, second = nearest(places, places, 2)
+    squares = np.sort(((places[first] - places[second]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1))
+    most = _SPACING**2 * squares[(len(squares) - 1) // 2]
+    return sensors._replace(jitter=min(sensors.jitter, most), shared=min(sensors.shared, most))

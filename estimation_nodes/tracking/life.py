@@ -11,9 +11,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking.detections import Looks
+from estimation_nodes.tracking import prediction
+from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensor_model import POINT
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
 
@@ -22,12 +24,17 @@ LIKELY = 0.5
 """The existence from which a confirmed track is published."""
 END = 0.004
 """The existence below which a tentative track ends. A confirmed one waits there, to be picked up with its id."""
+OVERDUE = 0.9
+"""Of a revisit: the time after which a sensor is due to see an object again."""
 _SUREST = 0.9999
 _LIFETIME = 10.0  # of an object, in longest coasts
-_VANISHES, _RETURNS = 0.03, 0.3  # that an object passes out of a sensor's sight in a look, and back into it
+_RETURNS = 0.3  # that an object comes back into a sensor's sight in a look
 _SHARED_VIEW = 0.5  # that a sensor can see what another sees, where a detection suggests so
-_OVERDUE = 0.9  # revisits
+_ESTABLISHED = 4  # hits
+_SLOWED = 3.0  # times as long as others that a track behind another may coast
 _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the first test
+_LEAST_RAYS = 5  # the same for rays and ranges, which say less
+_VAGUE = 0.1  # of its distance: a track that has long coasted is published while it is known better
 _PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
 
@@ -48,26 +55,71 @@ def survived(tracks: Tracks, step: float, options: Options) -> Tracks:
     return tracks._replace(existence=np.minimum(tracks.existence * survival, _SUREST))
 
 
-def chances(tracks: Tracks, looks: Looks, whole: Array, visible: Array, sensors: Sensors) -> Chances:
-    """`whole` marks the looks that cover their sensor's field, and `visible` is (track, look), from 0 to 1."""
+def chances(tracks: Tracks, looks: Looks, whole: Array | None, visible: Array, sensors: Sensors) -> Chances:
+    """`whole` marks the looks that cover their sensor's field; None counts no misses. `visible` is (track, look)."""
     own, anywhere = looks.sensors, tracks.visibility.max(axis=1, keepdims=True)
     v, detection = tracks.visibility[:, own], detection_probabilities(sensors)[own]
-    v = v * (1 - _VANISHES) + (1 - v) * _RETURNS * (1 - anywhere) * np.isfinite(tracks.seen[:, own])
-    due = whole | (looks.times - tracks.looked[:, own] > _OVERDUE * sensors.revisits[own])
+    v = v * (1 - sensors.detected[own, 2] / sensors.detected[own, 1]) + (1 - v) * _RETURNS * (
+        1 - anywhere
+    ) * np.isfinite(tracks.seen[:, own])
+    due = looks.times - tracks.looked[:, own] > OVERDUE * sensors.revisits[own]
+    due = due & False if whole is None else due | whole
     return Chances(v, detection * np.maximum(v, _SHARED_VIEW * anywhere), 1 - detection * v * visible * due, due)
 
 
-def observed(tracks: Tracks, looks: Looks, prior: Chances, support: Array, times: Array) -> Tracks:
-    """With what each sensor saw. `support` is the probability that each look detected each track, at `times`."""
+def observed(
+    tracks: Tracks, looks: Looks, prior: Chances, support: Array, times: Array, log_evidence: Array, unchecked: Array
+) -> Tracks:
+    """Bayes' rule on existence and visibility. `support` is the probability that each look detected each track, at
+    `times`. The detections of the `unchecked` tracks are no evidence for either."""
     hit, missed = support > LIKELY, 1 - (1 - prior.visibility) / prior.miss
     visibility, last, seen, looked = (each.copy() for each in tracks[-4:])
-    track, look = np.nonzero(prior.due | hit)
-    cells = track, looks.sensors[look]
-    visibility[cells], last[cells] = (support + (1 - support) * missed)[track, look], support[track, look]
-    looked[cells] = np.where(hit, times, looks.times)[track, look]
-    track, look = np.nonzero(hit)
-    seen[track, looks.sensors[look]] = times[track, look]
-    return tracks._replace(visibility=visibility, support=last, seen=seen, looked=looked)
+    rows = np.nonzero(prior.due | hit)
+    cells = rows[0], looks.sensors[rows[1]]
+    visibility[cells], last[cells] = (support + (1 - support) * missed)[rows], support[rows]
+    looked[cells], rows = np.where(hit, times, looks.times)[rows], np.nonzero(hit)
+    seen[rows[0], looks.sensors[rows[1]]] = times[rows]
+    if unchecked.any():
+        log_evidence = np.where(unchecked, np.minimum(log_evidence, 0), log_evidence)
+        visibility[unchecked] = np.minimum(visibility, tracks.visibility)[unchecked]
+    existence = np.maximum(expit(logit(tracks.existence) + log_evidence), END * (tracks.ids != 0))
+    return tracks._replace(existence=existence, visibility=visibility, support=last, seen=seen, looked=looked)
+
+
+def lived(
+    before: Tracks,
+    tracks: Tracks,
+    hits: Array,
+    covered: Array,
+    batch: Batch,
+    step: float,
+    sensors: Sensors,
+    options: Options,
+) -> tuple[Tracks, Array]:
+    """With their counts and clocks, after each took `hits` detections; and which of them some sensors place."""
+    time = float(batch.looks.times.max())
+    holding, existence = holders(tracks, sensors, time), tracks.existence
+    placed = fixed = np.ones(tracks.size, bool)
+    if batch.model.locus != POINT:
+        fixed = is_fixed(tracks, holding & ~sensors.ranging, sensors, options)
+        placed = fixed | (holding & sensors.ranging).any(axis=1)
+        # One view's rays would recur with or without an object at just this distance.
+        existence = np.where((tracks.ids == 0) & ~fixed, np.minimum(existence, before.existence), existence)
+    fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & (before.visibility > 0)).any(axis=1)
+    watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
+    tracks = prediction.adapted(tracks, (time - tracks.last_hit) * (fresh & (tracks.hits > _ESTABLISHED)), options)
+    return tracks._replace(
+        existence=existence,
+        hits=tracks.hits + hits * fixed,
+        misses=np.where((holding & (tracks.support > LIKELY)).any(axis=1), 0, tracks.misses + missed),
+        last_hit=np.where(fresh, tracks.seen.max(axis=1), tracks.last_hit),
+        coasted=np.where(fresh, 0.0, tracks.coasted + watched),
+    ), placed
+
+
+def is_established(tracks: Tracks) -> Array:
+    """Which tracks are sure enough to learn from."""
+    return (tracks.ids != 0) & (tracks.hits >= _ESTABLISHED) & (tracks.existence > LIKELY)
 
 
 def holders(tracks: Tracks, sensors: Sensors, time: float) -> Array:
@@ -86,12 +138,6 @@ def is_fixed(tracks: Tracks, holding: Array, sensors: Sensors, options: Options)
     return fixed
 
 
-def weighed(tracks: Tracks, log_evidence: Array) -> Array:
-    """Bayes' rule on the odds of existence."""
-    existence = expit(logit(tracks.existence) + log_evidence)
-    return np.maximum(existence, END * (tracks.ids != 0))
-
-
 def pruned(tracks: Tracks, options: Options) -> Tracks:
     """A track also ends when it may be anywhere within its distance, as it can then not be linearised."""
     placed = tracks.covariances[:, 0, 0, 0] + tracks.covariances[:, 0, 1, 1] < tracks.distance**2
@@ -102,9 +148,13 @@ def pruned(tracks: Tracks, options: Options) -> Tracks:
     return tracks
 
 
-def is_proven(tracks: Tracks, options: Options) -> Array:
+def is_proven(tracks: Tracks, sensors: Sensors, options: Options) -> Array:
     """Which tentative tracks are confirmed now."""
-    return (tracks.ids == 0) & (tracks.existence >= options.confirm_probability) & (tracks.hits >= _LEAST_HITS)
+    return (
+        (tracks.ids == 0)
+        & (tracks.existence >= options.confirm_probability)
+        & (tracks.hits >= np.where((tracks.visibility[:, sensors.ranging] > 0).any(axis=1), _LEAST_HITS, _LEAST_RAYS))
+    )
 
 
 def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
@@ -117,7 +167,7 @@ def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
         fast = is_moving(tracks.take(waiting), options.min_speed) | (moved[waiting] >= _MOVING_LOOKS)
         moved[waiting] = (moved[waiting] + (tracks.misses[waiting] == 0)) * fast
         waiting = waiting[moved[waiting] >= _MOVING_LOOKS]
-    waiting = waiting[tracks.ghost[waiting] < LIKELY]
+    waiting = waiting[tracks.echo[waiting] < LIKELY]
     ids[waiting] = [identities.id_of(key) for key in tracks.keys[waiting].tolist()]
     return tracks._replace(ids=ids, moved=moved)
 
@@ -125,7 +175,9 @@ def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
 def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     """In the order of their ids, `silence` seconds after the last look."""
     current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
-    which = np.flatnonzero((tracks.ids > 0) & current & (tracks.ghost < LIKELY))
+    vague = tracks.covariances[:, -1, 0, 0] + tracks.covariances[:, -1, 1, 1] > (_VAGUE * tracks.distance) ** 2
+    current &= ~(vague & (tracks.coasted > options.max_coast / 2))
+    which = np.flatnonzero((tracks.ids > 0) & current & (tracks.echo < LIKELY))
     return tracks.take(which[np.argsort(tracks.ids[which])])
 
 

@@ -78,13 +78,17 @@ class CoordinatedTurn(Singer):
         rate = (vx * ay - vy * ax) / (vx * vx + vy * vy + ax * ax + ay * ay + 1e-12)
         t, angle = steps + 0 * rate, rate * steps
         sine, versine = t * np.sinc(angle / np.pi), t * t / 2 * np.sinc(angle / (2 * np.pi)) ** 2
-        turn = [[1 + 0 * t, sine, versine], [0 * t, np.cos(angle), sine], [0 * t, -rate**2 * sine, np.cos(angle)]]
+        turn = [[1 + 0 * t, sine, versine], [0 * t, np.cos(angle), sine], [0 * t, -(rate**2) * sine, np.cos(angle)]]
         for axis in (0, 1):
-            F[:, 1, axis::3, axis::3] = np.moveaxis(turn, 2, 0)
+            F[:, 1, axis::3, axis::3] = np.moveaxis(np.array(turn), 2, 0)
         return _linear(states, F, Q)
 
 
-BUILT_IN = {"singer": Singer, "constant_velocity": ConstantVelocity, "coordinated_turn": CoordinatedTurn}
+BUILT_IN: dict[str, MotionModel] = {
+    "singer": Singer(),
+    "constant_velocity": ConstantVelocity(),
+    "coordinated_turn": CoordinatedTurn(),
+}
 
 
 def usual_speed(distance: Any) -> Any:

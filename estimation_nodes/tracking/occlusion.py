@@ -6,6 +6,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Looks
 from estimation_nodes.tracking.gating import Expected
 from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
@@ -15,9 +16,22 @@ _NEIGHBOURS = 4
 _LEAST_EXPOSURE, _RATE = 0.1, 0.1  # of the detection probability; of a track's `exposure` in one look
 
 
-def behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -> Array:
+def exposed(
+    tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors, options: Options
+) -> tuple[Array, Array]:
+    """Both (track, look): whether it is behind another, and the factor on its detection probability."""
+    if not options.allow_occlusion or tracks.size < 2:
+        return expected.visible & False, expected.visible
+    covered = _behind(tracks, looks, expected, sensors)
+    return covered, expected.visible * np.where(covered, np.maximum(tracks.exposure, _LEAST_EXPOSURE)[:, None], 1.0)
+
+
+def _behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -> Array:
     """(track, look). Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
-    result, rows = np.zeros(expected.visible.shape, bool), np.flatnonzero((tracks.ids != 0) & (tracks.existence > LIKELY))
+    result, rows = (
+        np.zeros(expected.visible.shape, bool),
+        np.flatnonzero((tracks.ids != 0) & (tracks.existence > LIKELY)),
+    )
     # A track that several sensors hold loses nothing by one's misses.
     lone = rows[(tracks.visibility[rows] > LIKELY).sum(axis=1) < 2]
     if len(rows) < 2 or not lone.size:
@@ -35,7 +49,9 @@ def behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -
     nearer = expected.distances[near, look] < expected.distances[far, look]
     passing = ((beams[far, look] - beams[near, look]) * expected.distances[near, look, None])[:, None]
     offsets = np.where(nearer[:, None, None], passing, gap) @ looks.rotations[look].swapaxes(1, 2)
-    variances = variances + np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(axis=2)
+    variances = variances + np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(
+        axis=2
+    )
     squared = ((H * offsets).sum(axis=2) ** 2 / variances * sensors.measured[own, :size]).sum(axis=1)
     facing = (beams[far, look] * beams[near, look]).sum(axis=1) > 0
     covered = (squared < _WIDTH**2) & facing & (far != near) & (tracks.support[near, own] > LIKELY / 2)
@@ -43,12 +59,9 @@ def behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -
     return result
 
 
-def exposure(tracks: Tracks, covered: Array) -> Array:
-    """(track, look): the factor on the detection probability."""
-    return np.where(covered, np.maximum(tracks.exposure, _LEAST_EXPOSURE)[:, None], 1.0)
-
-
 def learnt(tracks: Tracks, covered: Array, hit: Array) -> Tracks:
     """An object that keeps being detected behind another is not hidden by it."""
+    if not covered.any():
+        return tracks
     change = (covered * (hit - tracks.exposure[:, None])).sum(axis=1)
     return tracks._replace(exposure=(tracks.exposure + _RATE * change).clip(0, 1))

@@ -16,12 +16,14 @@ from estimation_nodes.tracking.tracks import Tracks
 LONGEST_STEP = 1e4
 """Seconds."""
 _SWITCH_TIME = 2.0  # manoeuvre times
-_LEAST_SHARE = 0.2  # of the model's own share of each mode
-_HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more, it is not agile enough
-_AGILITY_RATE, _MOST_AGILITY = 10.0, 4096.0  # nats in a switch time; a factor on the variance
+_LEAST_SHARE = 0.6  # of the model's own share of each mode
+_HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more it is too calm, and for less too agile
+_AGILITY_RATE = 10.0  # nats in a switch time
+_MOST_AGILITY = 4096.0
+_BLOCK = 500  # tracks that are predicted at once, so that their matrices stay in the cache
 
 
-def mixed(tracks: Tracks, step: float, options: Options) -> Tracks:
+def _mixed(tracks: Tracks, step: float, options: Options) -> Tracks:
     """The modes after the switches of `step` seconds, in which each is drawn anew at a steady rate."""
     if tracks.weights.shape[1] == 1:
         return tracks
@@ -36,23 +38,33 @@ def transition(
 ) -> tuple[Array, Array, Array]:
     """The moved means, F and Q; of the biases too, if the tracks have them."""
     x, F, Q = options.motion.predict(tracks.means[..., :STATES], steps, options.manoeuvre)
-    if (tracks.agility != 1).any():
-        Q = tracks.agility[:, None, None, None] * Q
+    Q = tracks.agility[:, None, None, None] * Q
     if (size := tracks.means.shape[2]) == STATES:
         return x, F, Q
     kept, added = (each[:, None] for each in biases.transition(sensors, steps))
     own, full = np.arange(STATES, size), []
     for motion, bias in ((F, kept), (Q, added)):
-        matrix = np.zeros((*np.broadcast_shapes(np.shape(motion)[:-2], bias.shape[:2]), size, size))
+        matrix = np.zeros((*np.broadcast(motion[..., 0, 0], bias[..., 0]).shape, size, size))
         matrix[..., :STATES, :STATES], matrix[..., own, own] = motion, bias
         full.append(matrix)
     return np.concatenate([x, kept * tracks.means[..., STATES:]], axis=2), full[0], full[1]
 
 
-def moved(tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors) -> Tracks:
-    """x = f(x),  P = F P F' + Q"""
-    if not (tracks.size and steps.any()):
+def moved(
+    tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors, mixing: float = 0.0
+) -> Tracks:
+    """x = f(x),  P = F P F' + Q,  after the modes have switched for `mixing` seconds."""
+    if not (tracks.size and (mixing or steps.any())):
         return tracks
+    if tracks.size > _BLOCK:
+        moments = [np.empty_like(each) for each in tracks[:3]]
+        for first in range(0, tracks.size, _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            part = Tracks._make([each[rows] for each in tracks])
+            part = moved(part, steps[rows] if len(steps) > 1 else steps, options, biases, sensors, mixing)
+            moments[0][rows], moments[1][rows], moments[2][rows] = part[:3]
+        return Tracks._make([*moments, *tracks[3:]])
+    tracks = _mixed(tracks, mixing, options) if mixing else tracks
     x, F, Q = transition(tracks, np.minimum(steps, LONGEST_STEP), options, biases, sensors)
     P = F @ tracks.covariances @ transposed(F)
     P += Q
@@ -60,9 +72,7 @@ def moved(tracks: Tracks, steps: Array, options: Options, biases: Biases, sensor
 
 
 def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sensors: Sensors) -> Tracks:
-    if not (step > 0 and tracks.size):
-        return tracks
-    return moved(mixed(tracks, step, options), np.array([step]), options, biases, sensors)
+    return moved(tracks, np.array([step]), options, biases, sensors, step) if step > 0 else tracks
 
 
 def adapted(tracks: Tracks, steps: Array, options: Options) -> Tracks:
@@ -73,4 +83,6 @@ def adapted(tracks: Tracks, steps: Array, options: Options) -> Tracks:
     rate = np.minimum(steps / (_SWITCH_TIME * options.manoeuvre.time), 0.5)
     shares = np.maximum(tracks.shares + rate[:, None] / 2 * (tracks.weights - tracks.shares), _LEAST_SHARE * usual)
     agility = tracks.agility * np.exp(_AGILITY_RATE * rate * (tracks.weights[:, -1] - _HARD_SHARE))
-    return tracks._replace(shares=shares / shares.sum(axis=1, keepdims=True), agility=agility.clip(1, _MOST_AGILITY))
+    return tracks._replace(
+        shares=shares / shares.sum(axis=1, keepdims=True), agility=agility.clip(options.least_agility, _MOST_AGILITY)
+    )

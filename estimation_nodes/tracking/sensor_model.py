@@ -29,7 +29,7 @@ class SensorModel(Protocol):
     slow_share: float = 0.1
     """Of the noise's variance, the share that is taken at first to change slowly, as errors of calibration do."""
     folded: int | None = None
-    """A component, in m/s, that may be off by an unknown constant, as a folded range rate is."""
+    """Of a `point`: a component, in m/s, that may be off by an unknown constant, as a folded range rate is."""
 
     @abstractmethod
     def measure(self, states: Array) -> Array:
@@ -38,6 +38,10 @@ class SensorModel(Protocol):
     @abstractmethod
     def stddevs(self, settings: Any) -> Any:
         """The noise of each component of the residual, given one sensor's settings. There are four at most."""
+
+    def least_stddevs(self, stddevs: Array) -> Array:
+        """The noise is learnt from `stddevs`, and never falls below this."""
+        return stddevs / 12
 
     def residual(self, values: Array, expected: Array) -> Array:
         """How far the values are from those expected. A model with angles wraps them here."""

@@ -13,7 +13,12 @@ from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT,
 _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken
 _RECENT = 40  # lone detections, among which a sweeping sensor's last sight of an object is sought
+_THINNING = 7  # once there have been as many looks as that, one in this many is timed
+_TURN, _BLUR = 0.3, 8.0  # rad/s at which an object's direction changes; times a ray's variance, for that of two
 _PATIENCE, _LEAST_PATIENCE = 2.5, 0.4  # revisits, and seconds
+_FIRST_SIZE = 0.15  # of the variance of a ranging sensor's first component
+_VANISHES = 0.03  # that an object passes out of a sensor's sight in a look
+_DETECTION_PRIOR = 30.0  # looks' worth of belief in the setting
 
 
 class SensorSpec(NamedTuple):
@@ -37,17 +42,25 @@ class Sensors(NamedTuple):
     specs: tuple[SensorSpec, ...]
     impulses: tuple[ImpulseNoise, ...]
     intervals: tuple[tuple[float, ...], ...]
-    recent: tuple[Array, ...]
-    """Rows of the time and the point of its last lone detections."""
+    recent: tuple[tuple[tuple[float, ...], ...], ...]
+    """The time and the point of its last lone detections."""
+    jitter: float
+    shared: float
+    """For all cameras together: the variance in square metres of the error that they share, and of its fast part."""
     given: Array
     white: Array
     slow: Array
     """The variances that were set, and those of the two parts of its error."""
+    least: Array
+    """The least that is learnt of either."""
     size: Array
     """The variance, in square metres, of the point of an object that it detects."""
     information: Array
     """How many residuals' worth is known of `white`, and in the last column of `size`."""
     slow_information: Array
+    """The seconds for which tracks have taught `slow`."""
+    taught: Array
+    """When they last taught it anything."""
     measured: Array
     """The components that it has given."""
     ranging: Array
@@ -55,41 +68,47 @@ class Sensors(NamedTuple):
     """Whether its detections are points, and lines of sight."""
     positions: Array
     velocities: Array
-    first_heard: Array
     heard: Array
     looks: Array
     revisits: Array
     """Seconds between two sights of one object."""
     detected: Array
-    """Recent hits, and looks, of tracks that went on. The setting is their start."""
+    """Recent hits, looks, and long gaps, of tracks that went on. The setting is their start."""
     neighbours: Array
     """Recent counts for `clustering`: looks, near pairs of detections, and pairs a little further apart."""
+    unexplained: Array
+    """Recent means over a revisit: its detections that no confirmed track took, and how many of those recur."""
     scatter: Array
     """The variance of the detections of one object about their mean."""
 
     @classmethod
     def none(cls) -> "Sensors":
-        return cls._make([(), (), (), (), *(np.array([each])[:0] for each in _first_row(None))])
+        return cls._make([(), (), (), (), 0.0, 0.0, *(np.array([each])[:0] for each in _first_row(None))])
 
     def including(self, spec: SensorSpec) -> "Sensors":
-        lists = (spec, spec.model.impulses, (), np.zeros((0, 4)))
+        lists = (spec, spec.model.impulses, (), ())
         return Sensors._make(
             [(*old, new) for old, new in zip(self, lists, strict=False)]
-            + [np.concatenate([old, [new]]) for old, new in zip(self[len(lists) :], _first_row(spec), strict=True)]
+            + [self.jitter, self.shared]
+            + [
+                np.concatenate([old, [new]])
+                for old, new in zip(list(self)[len(lists) + 2 :], _first_row(spec), strict=True)
+            ]
         )
 
     def respecified(self, number: int, spec: SensorSpec) -> "Sensors":
         """What was learnt from a setting that has changed is forgotten."""
         old, fresh, changes = self.specs[number], Sensors.none().including(spec), dict[str, Any]()
         if (spec.stddevs, spec.learn_noise) != (old.stddevs, old.learn_noise):
-            names = ("given", "white", "slow", "size", "information", "slow_information", "scatter")
+            names = ("given", "white", "slow", "least", "size", "information", "slow_information", "scatter")
             changes = {name: getattr(fresh, name)[0] for name in names}
         if spec.detection_probability != old.detection_probability:
             changes["detected"] = fresh.detected[0]
-        return self.put(number, specs=spec, **changes)
+        sensors = self.put(number, specs=spec, **changes)
+        return sensors._replace(jitter=0.0, shared=0.0) if "white" in changes else sensors
 
     def put(self, rows: Any, **columns: Any) -> "Sensors":
-        changed = {}
+        changed = dict[str, Any]()
         for name, values in columns.items():
             old = getattr(self, name)
             if isinstance(old, tuple):
@@ -100,7 +119,7 @@ class Sensors(NamedTuple):
         return self._replace(**changed)
 
     @property
-    def count(self) -> int:
+    def total(self) -> int:
         return len(self.specs)
 
     @property
@@ -111,16 +130,20 @@ class Sensors(NamedTuple):
     def after(self, batch: Batch) -> "Sensors":
         """With the batch's looks counted."""
         looks, detections = batch.looks, batch.detections
-        heard, revisits, counts = self.heard.tolist(), self.revisits.copy(), self.looks.copy()
-        intervals, recent = list(self.intervals), list(self.recent)
-        sizes = np.bincount(detections.looks, minlength=len(looks.times)).tolist()
+        heard, revisits, counts = self.heard.tolist(), self.revisits.tolist(), self.looks.tolist()
+        intervals, recent, lone = list(self.intervals), list(self.recent), {}
+        if batch.model.locus == LINE:
+            alone = np.bincount(detections.looks)[detections.looks] == 1
+            lone = dict(zip(detections.looks[alone].tolist(), detections.points[alone].tolist(), strict=True))
         for look, (number, time) in enumerate(zip(looks.sensors.tolist(), looks.times.tolist(), strict=True)):
             interval, heard[number] = time - heard[number], time
             counts[number] += 1
-            if sizes[look] == 1 and self.bearing[number]:
-                row = np.concatenate([[time], detections.points[detections.looks == look][0]])
-                interval = _revisit(recent[number], row, self.given[number, 0]) if len(recent[number]) else interval
-                recent[number] = np.concatenate([recent[number][1 - _RECENT :], [row]])
+            if look in lone:
+                recent[number] = (*recent[number][-_RECENT:], (time, *lone[look]))
+            if counts[number] > _RECENT and counts[number] % _THINNING:
+                continue
+            if look in lone and len(recent[number]) > 1:
+                interval = _revisit(np.array(recent[number]), self.given[number, 0])
             if SAME_LOOK <= interval < math.inf:
                 own = intervals[number] = (*intervals[number][1 - _INTERVALS :], interval)
                 revisits[number] = self.specs[number].scan_period or sorted(own)[(len(own) - 1) // 2]
@@ -131,10 +154,9 @@ class Sensors(NamedTuple):
             recent=tuple(recent),
             positions=positions,
             velocities=velocities,
-            first_heard=np.minimum(self.first_heard, np.where(counts, heard, np.inf)),
             heard=np.array(heard),
-            looks=counts,
-            revisits=revisits,
+            looks=np.array(counts),
+            revisits=np.array(revisits),
             measured=self._measuring(batch.model, detections),
         )
 
@@ -147,25 +169,36 @@ class Sensors(NamedTuple):
         return self.measured if np.array_equal(measured, self.measured) else measured
 
 
-_FIRST_SIZE = 0.15  # of the variance of a ranging sensor's first component
-_DETECTION_PRIOR = 30.0  # looks' worth of belief in the setting
-
-
 def _first_row(spec: SensorSpec | None) -> list[Any]:
     given, locus, share = np.ones(MOST_COMPONENTS), spec and spec.model.locus, spec.model.slow_share if spec else 0.0
+    least = given.copy()
     if spec:
         given[: len(spec.stddevs)] = np.square(spec.stddevs)
-    noise = given, (1 - share) * given, share * given, _FIRST_SIZE * given[0] * (locus == POINT)
-    learnt = np.zeros(MOST_COMPONENTS + 1), 0.0, np.zeros(MOST_COMPONENTS, bool)
-    timing = math.inf, -math.inf, 0, (spec and spec.scan_period) or _FIRST_REVISIT
-    detected = _DETECTION_PRIOR * np.array([spec.detection_probability if spec else 1.0, 1.0])
-    return [*noise, *learnt, locus == POINT, locus == LINE, np.zeros(3), np.zeros(3), *timing, detected, np.zeros(3), given]
+        least[: len(spec.stddevs)] = np.square(spec.model.least_stddevs(np.array(spec.stddevs)))
+    noise = given, (1 - share) * given, share * given, least, _FIRST_SIZE * given[0] * (locus == POINT)
+    learnt = np.zeros(MOST_COMPONENTS + 1), 0.0, -math.inf, np.zeros(MOST_COMPONENTS, bool)
+    timing = -math.inf, 0, (spec and spec.scan_period) or _FIRST_REVISIT
+    detected = _DETECTION_PRIOR * np.array([spec.detection_probability if spec else 1.0, 1.0, _VANISHES])
+    return [
+        *noise,
+        *learnt,
+        locus == POINT,
+        locus == LINE,
+        np.zeros(3),
+        np.zeros(3),
+        *timing,
+        detected,
+        np.zeros(3),
+        np.zeros(2),
+        given,
+    ]
 
 
-def _revisit(recent: Array, row: Array, variance: float) -> float:
+def _revisit(recent: Array, variance: float) -> float:
     """The age of the earlier ray that is likeliest to be of the same object, as a scanning antenna meets others first.
 
-    Angles are scored against a random walk, which favours the newer of two rays that are equally near.
+    Each is scored by the likelihood of the angle between the two, for a direction that turns at a steady rate.
     """
-    gaps = recent - row
-    return float(-gaps[(((gaps[:, 1:] ** 2).sum(axis=1) + 50 * variance) * gaps[:, 0]).argmax(), 0])
+    gaps = recent[:-1] - recent[-1]
+    variances = (_TURN * gaps[:, 0]) ** 2 + _BLUR * variance
+    return float(-gaps[((gaps[:, 1:] ** 2).sum(axis=1) / (2 * variances) + np.log(variances)).argmin(), 0])

@@ -27,6 +27,8 @@ class Tracks(NamedTuple):
     """(track, mode): how much of its time it has spent in each."""
     agility: Array
     """Its own factor on the process noise."""
+    correction: Array
+    """(track, 3): how far the last update by cameras moved what they see of it."""
     existence: Array
     keys: Array
     """Unique from birth."""
@@ -46,8 +48,8 @@ class Tracks(NamedTuple):
     """The looks in a row in which it was faster than the least speed."""
     exposure: Array
     """The share of the looks that find it while it is behind another object."""
-    ghost: Array
-    """From 0 to 1: how steadily it has lately been an image of another track."""
+    echo: Array
+    """From 0 to 1: how steadily it has lately been an echo of another track."""
     visibility: Array
     """(track, sensor): the probability that the sensor can see it, if it exists."""
     support: Array
@@ -64,7 +66,7 @@ class Tracks(NamedTuple):
         last = seen.max(axis=1, initial=-np.inf)
         life = none, none, holds.sum(axis=1), none, np.where(holds, seen, np.inf).min(axis=1, initial=np.inf), last
         rest = zeros, zeros, none, zeros, zeros, 1.0 * holds, 1.0 * holds, seen, seen
-        return cls(weights, means, covariances, weights, zeros + 1, existence, *life, *rest)
+        return cls(weights, means, covariances, weights, zeros + 1, np.zeros((count, 3)), existence, *life, *rest)
 
     def with_sensors(self, count: int) -> "Tracks":
         """With columns for the sensors that are new."""
@@ -129,14 +131,14 @@ class Identities:
                 self._blocks.popitem(last=False)
         return self._blocks[measurement, count]
 
-    def key_at(self, time: float, state: Array, radius: float, living: Collection[int]) -> int:
+    def key_at(self, time: float, state: Array, stddev: float, living: Collection[int]) -> int:
         """A key for a track that no one measurement starts; `state` is its position and velocity.
 
-        It is the key of a recent start within `radius` that is not `living`, as that one was rolled back.
+        It is the key of a recent start within the noise that is not `living`, as that one was rolled back.
         """
         for then, other, key in self._births:
             gap = other[:3] + other[3:] * (time - then) - state[:3]
-            if abs(time - then) < 1 and key not in living and gap.dot(gap) < radius**2:
+            if abs(time - then) < 1 and key not in living and gap.dot(gap) < (10 * stddev) ** 2:
                 return key
         self._births.appendleft((time, state, self._next_key))
         self._next_key += 1

@@ -6,7 +6,6 @@ That removes ghosts, which borrow their rays from real objects that have more.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from scipy.special import expit
 
 from estimation_nodes.filters.arrays import Array, symmetric
 from estimation_nodes.tracking import heights
-from estimation_nodes.tracking.clutter import Unexplained
+from estimation_nodes.tracking.clutter import false_shares
+from estimation_nodes.tracking.detections import Looks
 from estimation_nodes.tracking.initiation import BIRTH, Starts
 from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.life import END
@@ -27,6 +27,8 @@ _MOST_RAYS, _MOST_POINTS = 400, 1500  # in one search; the rays in the densest c
 _DEPTH = 0.3  # of the distance: the most that a new track's place may be in doubt
 _VIEW = 0.5  # that a further sensor detects the object
 _WIDE, _WIDE_SHARE = 25.0, 0.1  # a factor on the variance, and how common it is: the noise has not been learnt yet
+_LEAST_SCORE = math.log(2 * END)
+_TRIES = 8  # first choices, where there are no more objects than that
 _NEAREST = 0.02  # of the baseline; rays of two sensors that look at each other meet at the sensors
 
 
@@ -43,17 +45,21 @@ class Rays(NamedTuple):
     densities: Array
 
     @classmethod
-    def of(cls, pools: Iterable[tuple[SensorModel, Unexplained]], sensors: Sensors) -> "Rays":
-        parts = []
-        for model, pool in pools:
-            units = pool.detections.points / np.linalg.norm(pool.detections.points, axis=1, keepdims=True)
-            J, looks = model.jacobian(np.c_[units, 0 * units])[:, :2, :3], pool.looks
-            normals = np.zeros((len(units), 2, 3))
-            normals[:, : J.shape[1]] = J @ looks.rotations.swapaxes(1, 2)
-            noise = (sensors.white + sensors.slow)[looks.sensors, :2]
-            geometry = looks.positions, times(looks.rotations, units), normals
-            parts.append((looks.times, looks.sensors, *geometry, noise, pool.densities))
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+    def of(cls, model: SensorModel, points: Array, looks: Looks, densities: Array, sensors: Sensors) -> "Rays":
+        """Each argument but the first and the last has a row for each ray."""
+        units, normals = points / np.linalg.norm(points, axis=1, keepdims=True), np.zeros((len(points), 2, 3))
+        J = model.jacobian(np.concatenate([units, 0 * units], axis=1))[:, :2, :3]
+        normals[:, : J.shape[1]] = J @ looks.rotations.swapaxes(1, 2)
+        noise = (sensors.white + sensors.slow)[looks.sensors, :2]
+        return cls(
+            looks.times,
+            looks.sensors,
+            looks.positions,
+            times(looks.rotations, units),
+            normals,
+            noise,
+            false_shares(sensors)[looks.sensors] * densities,
+        )
 
     def take(self, which: Array) -> "Rays":
         return Rays._make([array[which] for array in self])
@@ -71,24 +77,25 @@ class Fit(NamedTuple):
 
 
 def triangulated(rays: Rays, count: int, options: Options) -> tuple[Starts | None, Array]:
-    """The new tracks, and the rays that they took. `count` is the number of sensors."""
+    """The new tracks, and the one that took each ray, or -1. `count` is the number of sensors."""
     order = np.argsort(rays.densities, kind="stable")[:_MOST_RAYS]
-    rays = rays.take(order)
+    rays, labels = rays.take(order), np.full(len(rays.times), -1)
     seeds = np.argwhere(np.triu(rays.sensors[:, None] != rays.sensors))
     if options.height_range:
         seeds = np.concatenate([seeds, np.c_[np.arange(len(order)), np.full(len(order), -1)]])
     if not len(seeds):
-        return None, order[:0]
+        return None, labels
     fit = _fitted(rays, seeds, options)
     kept = np.argsort(-fit.scores, kind="stable")[:_MOST_POINTS]
     kept = kept[fit.scores[kept] > 2 * math.log(END)]
     if not kept.size:
-        return None, order[:0]
+        return None, labels
     seeds, fit = seeds[kept], Fit._make([each[kept] for each in fit])
     groups, scores = _assigned(rays, seeds, fit.scores, _gains(rays, fit, options))
     if not len(groups):
-        return None, order[:0]
-    return _started(rays, groups, scores, count, options), order[groups[groups >= 0]]
+        return None, labels
+    labels[order[groups[groups >= 0]]] = np.nonzero(groups >= 0)[0]
+    return _started(rays, groups, scores, count, options), labels
 
 
 def _fitted(rays: Rays, groups: Array, options: Options) -> Fit:
@@ -127,14 +134,19 @@ def _fitted(rays: Rays, groups: Array, options: Options) -> Fit:
     volume = np.linalg.slogdet(math.tau * C)[1] / 2 - 2 * np.log(distances)
     scores += volume - ((points[:, 2] + level - middle) ** 2 / loose + np.log(math.tau * loose)) / 2
     baseline = np.linalg.norm(origins * present[..., None], axis=2).max(axis=1, keepdims=True)
-    good = ((ranges > _NEAREST * baseline) | ~present).all(axis=1) & (C[:, 0, 0] + C[:, 1, 1] < (_DEPTH * distances) ** 2)
+    good = ((ranges > _NEAREST * baseline) | ~present).all(axis=1) & (
+        C[:, 0, 0] + C[:, 1, 1] < (_DEPTH * distances) ** 2
+    )
     return Fit(points + own.origins[:, 0], C, time, distances, np.where(good, scores, -np.inf))
 
 
 def _log_density(squares: Array, variances: Array, measured: Array) -> Array:
     """Of a ray's residuals, whose `squares` are in units of their `variances`, under a heavy tail."""
     total, count = (squares * measured).sum(axis=-1), measured.sum(axis=-1)
-    narrow, wide = math.log(1 - _WIDE_SHARE) - total / 2, math.log(_WIDE_SHARE) - (total / _WIDE + count * math.log(_WIDE)) / 2
+    narrow, wide = (
+        math.log(1 - _WIDE_SHARE) - total / 2,
+        math.log(_WIDE_SHARE) - (total / _WIDE + count * math.log(_WIDE)) / 2,
+    )
     return np.logaddexp(narrow, wide) * (count > 0) - (np.log(math.tau * variances) * measured).sum(axis=-1) / 2
 
 
@@ -144,11 +156,13 @@ def _gains(rays: Rays, fit: Fit, options: Options) -> Array:
     points, origins = fit.points - rays.origins[0], rays.origins - rays.origins[0]
     ranges = points @ rays.directions.T - (origins * rays.directions).sum(axis=1)
     offsets = (points @ normals.T).reshape(-1, count, 2) - times(rays.normals, origins)
-    spread = (fit.covariances.reshape(-1, 9) @ (normals[:, :, None] * normals[:, None]).reshape(-1, 9).T).reshape(offsets.shape)
+    spread = (fit.covariances.reshape(-1, 9) @ (normals[:, :, None] * normals[:, None]).reshape(-1, 9).T).reshape(
+        offsets.shape
+    )
     motion = (options.speed_stddevs(fit.distances)[:, None] * (rays.times - fit.times[:, None])) ** 2
     squared = (ranges**2 + 1e-12)[..., None]
     variances = rays.variances + (spread + motion[..., None]) / squared
-    logs = _log_density(offsets**2 / squared / variances, variances, rays.normals.any(axis=2))
+    logs = _log_density(offsets**2 / squared / variances, variances, np.asarray(rays.normals.any(axis=2)))
     return np.where(ranges > 0, logs + np.log(_VIEW / rays.densities), 0.0)
 
 
@@ -165,14 +179,25 @@ def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Ar
     for column in seeds.T:
         cells = rows[column >= 0], views[column[column >= 0]]
         members[cells], support[cells] = column[column >= 0], 0
-    taken, groups, found = np.zeros(len(views) + 1, bool), [], []
-    while True:
-        totals = np.where(taken[seeds].any(axis=1), -np.inf, scores + (support * ~taken[members]).sum(axis=1))
-        if totals[best := totals.argmax()] < math.log(2 * END):
-            return np.array(groups), np.array(found)
-        groups.append(np.where(taken[members[best]], -1, members[best]))
-        found.append(totals[best])
-        taken[members[best]], taken[-1] = True, False
+
+    def greedy(first: int | None) -> tuple[list[Array], list[float]]:
+        taken, groups, found = np.zeros(len(views) + 1, bool), list[Array](), list[float]()
+        while True:
+            totals = np.where(taken[seeds].any(axis=1), -np.inf, scores + (support * ~taken[members]).sum(axis=1))
+            best = totals.argmax() if groups or first is None else first
+            if totals[best] < _LEAST_SCORE:
+                return groups, found
+            groups.append(np.where(taken[members[best]], -1, members[best]))
+            found.append(totals[best])
+            taken[members[best]], taken[-1] = True, False
+
+    tries = [greedy(None)]
+    if 1 < len(tries[0][0]) <= _TRIES:  # a ghost may outscore each object, and yet spoil the whole
+        ranked = np.argsort(-scores - support.sum(axis=1), kind="stable")
+        distinct = np.sort(np.unique(members[ranked], axis=0, return_index=True)[1])
+        tries += map(greedy, ranked[distinct[1:_TRIES]])
+    groups, found = max(tries, key=lambda each: sum(each[1]) - _LEAST_SCORE * len(each[1]))
+    return np.array(groups), np.array(found)
 
 
 def _started(rays: Rays, groups: Array, scores: Array, count: int, options: Options) -> Starts:

@@ -77,8 +77,9 @@ class Posterior(NamedTuple):
     inverse: Array
     scaled: Array
     """As in `Weighed`."""
+    centres: Array
     predicted: Array
-    """(T, M, L, m, m) The covariance of the predicted measurement."""
+    """(T, M, L, m) and (T, M, L, m, m): each mode's predicted measurement, less their mean; and its covariance."""
 
 
 def updated(problem: Problem, method: str) -> Posterior:
@@ -99,7 +100,9 @@ def updated(problem: Problem, method: str) -> Posterior:
     total = weights.sum(axis=1)
     weights /= total[:, None]
     shares = rows.shares * weights[problem.track, :, None]
-    return Posterior(weights, problem.means + shift, symmetric(P), top + np.log(total), shares, *rows[4:], predicted)
+    return Posterior(
+        weights, problem.means + shift, symmetric(P), top + np.log(total), shares, *rows[4:], centres, predicted
+    )
 
 
 def weighed(problem: Problem, centres: Array, A: Array, beliefs: Array, method: str) -> Weighed:
@@ -110,7 +113,7 @@ def weighed(problem: Problem, centres: Array, A: Array, beliefs: Array, method: 
 
         g = sum w u        G = sum w (S^-1 - u u') + g g'
     """
-    track, look, (count, modes, looks, size) = problem.track, problem.look, centres.shape
+    track, look, (count, _, looks, size) = problem.track, problem.look, centres.shape
     row, missing = track * looks + look, np.isnan(problem.residual)
     r = (problem.residual[:, None] - centres[track, :, look])[:, :, None]
     S = A[track, :, look, None] * (1 + MOST_SHRINKAGE) + problem.noise[:, None, ..., None] * np.eye(size)
@@ -135,7 +138,8 @@ def weighed(problem: Problem, centres: Array, A: Array, beliefs: Array, method: 
         return group_sums(row, values, count * looks).reshape(count, looks, *values.shape[1:]).swapaxes(1, 2)
 
     evidence = total = problem.miss[:, None] + by_row(ratios.sum(axis=2))
-    if (decisive := problem.decisive[track]).any():
+    if problem.decisive.any():
+        decisive = problem.decisive[track]
         strengths = (ratios.sum(axis=2) * problem.weights[track]).sum(axis=1)
         chosen = np.zeros(len(row), bool)
         chosen[likeliest(row, strengths)] = True
@@ -159,7 +163,7 @@ def _propagated(
         W = (I - G A)^-1 G        e = (I + W A) g + W c        with c and A the belief about y without that row
         P = (I + P sum H'W H)^-1 P        x += P sum H'e
     """
-    H, prior, (count, looks, size, states) = problem.H, problem.covariances, problem.H.shape
+    H, prior, (count, _, size, states) = problem.H, problem.covariances, problem.H.shape
     stacked, identity, c = H.reshape(count, 1, -1, states), np.eye(size), np.zeros_like(centres)
     across, shape = transposed(stacked), (*centres.shape[:2], -1)
     W, e, before = np.zeros_like(A), c, 0.0

@@ -22,14 +22,15 @@ def path(time):
 def watch(
     seconds, sees=lambda receiver, time: True, noise=(1e-3,) * 3, aim=lambda receiver, time: path(time), phase=0.03
 ):
-    """Receivers on the square at 10 Hz; the track lists."""
+    """Receivers on the square at 10 Hz; the track lists. One that `sees` None sends nothing."""
     tracker, random, lists = BearingTracker(), np.random.default_rng(0), []
     for tick in range(10 * seconds):
         for receiver, stddev in enumerate(noise):
             time = tick / 10 + phase * receiver
             ray = aim(receiver, time) - SQUARE[receiver]
             ray = ray / np.linalg.norm(ray) + stddev * random.normal(size=3)
-            tracker.update(Bearings(time, f"r{receiver}", SQUARE[receiver], [ray] * sees(receiver, time)))
+            if sees(receiver, time) is not None:
+                tracker.update(Bearings(time, f"r{receiver}", SQUARE[receiver], [ray] * sees(receiver, time)))
         lists.append(tracker.estimate(time))
     return tracker, lists
 
@@ -47,7 +48,8 @@ def test_any_two_receivers_are_enough(blind, phase):
 
 @pytest.mark.parametrize("watchers", [0, 1])
 def test_a_track_coasts_with_honest_covariance_and_is_picked_up(watchers):
-    _, lists = watch(12, lambda receiver, time: receiver < watchers or not 5 < time < 7)
+    blind = False if watchers else None  # with no watcher, empty looks would say that the object has gone
+    _, lists = watch(12, lambda receiver, time: receiver < watchers or not 5 < time < 7 or blind)
     assert all(each.ids.tolist() == [1] for each in lists[10:])
     assert lists[68].coasting[0]
     assert lists[68].covariances[0, :3, :3].trace() > 30 * lists[49].covariances[0, :3, :3].trace()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from estimation_nodes.estimators.bearings.receivers import Receivers
+from estimation_nodes.api import BearingTracker
 from support.looks import CAMERAS, Run, circling, frames, rays
 
 
@@ -87,7 +87,9 @@ def test_rays_that_never_meet_are_an_error(random):
     assert run.findings["no_tracks"].level == "error"
 
 
-def test_one_wild_ray_does_not_teach_a_receiver_s_noise():
-    receivers = Receivers().including("east").configured(np.array([0.002]), learn=True)
-    taught = receivers.after_noise(np.array([0]), np.array([1.0]), np.array([0.1**2]), np.array([[0, 2e-6]]))
-    assert 0.001 < np.sqrt(taught.white[0]) < 0.004
+def test_one_wild_ray_does_not_teach_a_receiver_s_noise(random):
+    tracker = BearingTracker()
+    for time, name in frames(2):
+        wild = name == "east" and 1 < time < 1.1
+        tracker.update(rays(time, name, circling(time) + [0, 0, 2.5 * wild], random, noise=0.002))
+    assert 0.001 < tracker.health().values["east noise stddev"] < 0.004

@@ -9,7 +9,6 @@ from radar_accuracy import SCENES, real_scores, simulated_scores
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.radar import RadarSettings, RadarTracker, Scan
-from estimation_nodes.estimators.radar.scan import convert
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.poses import Pose
 from estimation_nodes.simulation.radar import RadarSceneSettings, labelled_scans
@@ -57,15 +56,15 @@ def test_a_track_passes_the_azimuth_wrap_and_a_crossing(association):
     assert lists[-1].covariances[0, 2, 2] == 1e6
 
 
-def test_conversion_is_unbiased_and_consistent_at_long_range():
-    random, settings = np.random.default_rng(0), RadarSettings(range_stddev=2, azimuth_stddev=0.02)
-    scan = Scan(0.0, 4e5 + 2 * random.normal(size=20000), 3.14 + 0.02 * random.normal(size=20000))
-    plots = convert(scan, settings, Pose(), 2, 0.0)
+def test_a_far_track_s_covariance_allows_for_the_arc_of_the_angular_error():
+    random, errors = np.random.default_rng(0), []
     truth = 4e5 * np.array([math.cos(3.14), math.sin(3.14)])
-    assert abs((plots.points.mean(axis=0) - truth)[0]) < 5  # the plain conversion is 80 m short
-    assert np.mean((plots.values - plots.rows[..., :2] @ truth) ** 2 / plots.variances, axis=0) == pytest.approx(
-        [1, 1], abs=0.1
-    )
+    for _ in range(40):
+        scans = [Scan(t, [4e5 + 2 * random.normal()], [3.14 + 0.02 * random.normal()]) for t in range(8)]
+        last = follow(scans, range_stddev=2, azimuth_stddev=0.02)[-1]
+        error = last.states[0, :2] - truth
+        errors.append(error @ np.linalg.solve(last.covariances[0, :2, :2], error) / 2)
+    assert 0.5 < np.mean(errors) < 1.5
 
 
 def test_each_plot_is_used_at_its_own_time():
@@ -211,6 +210,6 @@ def test_simulated_scenes_are_tracked_with_honest_covariance_and_gates(name):
 
 def test_real_surveillance_radar(data):
     scores = real_scores(data / "radar/en_route")
-    assert scores["gospa"] <= 2050  # Stone Soup has 2,406
+    assert scores["gospa"] <= 2000  # Stone Soup has 2,406
     assert scores["switches"] <= 15
     assert scores["coverage"] >= 0.98

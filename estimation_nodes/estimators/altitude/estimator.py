@@ -1,7 +1,7 @@
 """The altitude estimator, as the nodes, `replay` and users' programs drive it."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from estimation_nodes.estimators.altitude.prediction import LONGEST_SUM, SHORTES
 from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Resets, Snapshot, State
-from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order
+from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order, require_type
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.smoothing import Link
 
@@ -59,6 +59,7 @@ class AltitudeEstimator(Snapshots[Snapshot]):
 
     def update(self, measurement: Sample | Inertial) -> list[Innovation]:
         """Take one measurement. Its innovation comes first, if it has one; then that of the IMU's summed samples."""
+        require_type(measurement, *get_args(Sample), Inertial)
         require_order(measurement.time, self._state.time)
         if isinstance(measurement, Inertial):
             self._state, innovations = self._predictor.summed(self._state, measurement)

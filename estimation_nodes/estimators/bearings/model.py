@@ -13,7 +13,7 @@ _FIELD = 0.8  # rad over which a camera's false detections are spread
 
 
 class RayModel(SensorModel):
-    """The residual is the two angles across the line of sight, along azimuth and elevation, so it holds at the zenith."""
+    """The residual is two angles across the line of sight, along azimuth and elevation. It holds at the zenith."""
 
     locus, slow_share = LINE, 0.5
 
@@ -53,7 +53,10 @@ class AzimuthModel(RayModel):
         return [settings.bearing_stddev]
 
     def residual(self, values: Array, expected: Array) -> Array:
-        return np.arctan2(expected[:, :1] * values[:, 1:2] - expected[:, 1:2] * values[:, :1], (values * expected).sum(axis=1, keepdims=True))
+        return np.arctan2(
+            expected[:, :1] * values[:, 1:2] - expected[:, 1:2] * values[:, :1],
+            (values * expected).sum(axis=1, keepdims=True),
+        )
 
     def jacobian(self, states: Array) -> Array:
         return super().jacobian(states * [1, 1, 0, 0, 0, 0])[:, :1]

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Health, Innovation, Pace, Snapshots, require_order
+from estimation_nodes.estimators.base import (
+    UNMEASURED_VARIANCE,
+    Health,
+    Innovation,
+    Pace,
+    Snapshots,
+    require_order,
+    require_type,
+)
 from estimation_nodes.estimators.bearings.look import Bearings, require_rays
 from estimation_nodes.estimators.bearings.settings import BearingSettings
 from estimation_nodes.estimators.tracker import Sketch, TrackList
@@ -56,6 +64,7 @@ class PaperTracker(Snapshots[_State]):
         )
 
     def update(self, bearings: Bearings) -> list[Innovation]:
+        require_type(bearings, Bearings)
         state, period = self._state, self._settings.paper_period
         require_order(bearings.time, state.time)
         if bearings.time >= state.end:

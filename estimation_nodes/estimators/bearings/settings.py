@@ -53,7 +53,7 @@ class RaySettings(TrackerSettings):
     )
     max_coast: float = setting(
         6.0,
-        "A track ends this long after two receivers last saw it, or after four revisits if that is longer.",
+        "A track is published for this long after two receivers last saw it at most, or for four revisits.",
         "s",
         limits=(0.1, 600),
         live=True,

@@ -14,6 +14,7 @@ from estimation_nodes.estimators.base import (
     Snapshots,
     Use,
     require_order,
+    require_type,
 )
 from estimation_nodes.estimators.disturbance import models
 from estimation_nodes.estimators.disturbance.models import AirVelocity, GeodeticFix, Model, PositionFix
@@ -60,6 +61,7 @@ class DisturbanceEstimator(Snapshots[State]):
 
     def update(self, sample: Sample) -> list[Innovation]:
         state = self._state
+        require_type(sample, Sample)
         require_order(sample.time, state.last)
         general = not isinstance(sample, PositionFix | GeodeticFix | AirVelocity)
         model = state.model or (

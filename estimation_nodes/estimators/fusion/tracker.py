@@ -5,7 +5,7 @@ from estimation_nodes.estimators.multi_sensor import MultiSensorTracker
 
 
 class FusionTracker(MultiSensorTracker):
-    """Takes `Scan`s and `Bearings` in time order. Bearings are worked in batches, as by the `BearingTracker`."""
+    """Takes `Scan`s, `Bearings` and `AnchorRange`s in time order. The last two are worked in batches."""
 
     def __init__(self, settings: FusionSettings | None = None) -> None:
         super().__init__(settings or FusionSettings())

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation_nodes.errors import InputError, Rejected
 from estimation_nodes.estimators.altitude import Range
-from estimation_nodes.estimators.base import Health, Innovation, Pace, Snapshots, require_order
+from estimation_nodes.estimators.base import Health, Innovation, Pace, Snapshots, require_order, require_type
 from estimation_nodes.estimators.moments.models import Descent, load_model
 from estimation_nodes.estimators.moments.settings import MomentSettings
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
@@ -47,6 +47,7 @@ class MomentEstimator(Snapshots[MomentFilter | None]):
         return Pace()
 
     def update(self, measurement: Sample | Range) -> list[Innovation]:
+        require_type(measurement, Sample, Range)
         require_order(measurement.time, self._state.time if self._state else -math.inf)
         sample, source = measurement, "measurement"
         if isinstance(sample, Range):

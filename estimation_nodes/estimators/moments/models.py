@@ -1,15 +1,10 @@
 """The built-in models, and the loading of a user's."""
 
-import importlib
-import importlib.util
-import sys
-from typing import Any
-
 import numpy as np
 
-from estimation_nodes.estimators.user_models import user_model
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
 from estimation_nodes.estimators.moments.settings import ModelChoice
+from estimation_nodes.estimators.user_models import user_model
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.moments import DiffusionModel
 from estimation_nodes.filters.moments.model import checked_model

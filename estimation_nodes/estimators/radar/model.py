@@ -58,8 +58,12 @@ def plot_values(scan: Scan, radar: Radar, pose: Pose, planar: bool) -> Array:
     ranges, rates = np.maximum(scan.range + radar.range_offset, 1e-3), scan.range_rate * (1 - 2 * radar.flip_range_rate)
     values = np.stack([ranges, scan.azimuth, scan.elevation, rates], axis=1)
     if planar and (raised := np.isfinite(scan.elevation)).any():
-        level = (unit_vectors(scan.azimuth[raised], scan.elevation[raised]) @ pose.rotation.T * [1, 1, 0]) @ pose.rotation
+        level = (
+            unit_vectors(scan.azimuth[raised], scan.elevation[raised]) @ pose.rotation.T * [1, 1, 0]
+        ) @ pose.rotation
         cosines = np.linalg.norm(level, axis=1) + 1e-3
-        values[raised] = np.c_[ranges[raised] * cosines, np.arctan2(level[:, 1], level[:, 0]), 0 * cosines, rates[raised] / cosines]
+        values[raised] = np.c_[
+            ranges[raised] * cosines, np.arctan2(level[:, 1], level[:, 0]), 0 * cosines, rates[raised] / cosines
+        ]
         values[:, 2] = np.nan
     return values

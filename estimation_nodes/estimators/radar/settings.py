@@ -33,7 +33,7 @@ class Radar(Placement):
     )
     cluster_distance: float = setting(
         0.0,
-        "Plots this close become one. 0 takes three times `range_stddev` if most plots have such a neighbour.",
+        "The size of an object that gives many plots. 0 learns whether objects do, and their size.",
         "m",
         limits=(0, 1e4),
     )
@@ -49,9 +49,7 @@ class NamedRadar(Radar):
 
 @dataclass(frozen=True, kw_only=True)
 class RadarSettings(Radar, TrackerSettings):
-    dimensions: int = setting(
-        0, "2 or 3. 0 takes 3 if the first plots have an elevation.", limits=(0, 3), choices=(0, 2, 3)
-    )
+    dimensions: int = setting(0, "2 or 3. 0 takes 3 once a plot has an elevation.", limits=(0, 3), choices=(0, 2, 3))
     association: str = setting(
         "jpda", "Joint probabilistic association, or global nearest neighbour.", choices=("jpda", "gnn"), live=True
     )
@@ -63,13 +61,13 @@ class RadarSettings(Radar, TrackerSettings):
     )
     max_speed: float = setting(
         0.0,
-        "Of a new object. 0 goes by the radar's reach: 20 at 20 m, 80 at 1 km, 400 from 60 km.",
+        "Of a new object. 0 goes by its distance: 20 at 20 m, 80 at 1 km, 400 from 60 km.",
         "m/s",
         limits=(0, 1e4),
         live=True,
     )
     gate_probability: float = setting(
-        0.99, "That a track's next plot is in its gate.", limits=(0.5, 0.999999), live=True
+        0.99, "That a track's next plot is in its gate; no plot outside is tried.", limits=(0.5, 0.999999), live=True
     )
     max_coast_scans: int = setting(
         10, "A track ends this long after its last plot at the latest.", "scans", limits=(1, 1000), live=True
@@ -78,7 +76,7 @@ class RadarSettings(Radar, TrackerSettings):
     max_plots: int = setting(10_000, "A scan with more plots is refused.", limits=(1, 100_000))
     sensors: Mapping[str, Mapping[str, object]] = group(
         NamedRadar,
-        "For the radar called NAME: any of `position` to `range_offset`, and `clock_offset` for its stamps.",
+        "For the radar or anchor NAME: any of `position` to `check_doppler`, `model` and `clock_offset`.",
     )
 
     def __post_init__(self) -> None:
@@ -91,6 +89,10 @@ class RadarSettings(Radar, TrackerSettings):
     def places(self, sensor: str) -> bool:
         """Whether the parameters give that radar's pose."""
         return self.is_placed or not (PLACES | TURNS).isdisjoint(self.sensors.get(sensor, ()))
+
+    def positions(self, sensor: str) -> bool:
+        """Whether that sensor has a position of its own, which is all that an anchor needs."""
+        return not PLACES.isdisjoint(self.sensors.get(sensor, ()))
 
     @property
     def has_poses(self) -> bool:
