@@ -65,11 +65,7 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
 def _of_radar(review: Review, store: TrackStore, number: int) -> Iterator[Finding]:
     sensors, record = store.sensors, review.of(number)
     name, given, has_waited = label(sensors, number), np.sqrt(sensors.given[number]), record.reviews > _WAIT_LOOKS
-    if (
-        has_waited
-        and keeps_seeing(sensors)[number]
-        and (recurring := sensors.unexplained[number, 1]) > record.explained
-    ):
+    if record.seeing > _WAIT_LOOKS and (recurring := sensors.unexplained[number, 1]) > record.explained:
         text = (
             f"{recurring / (recurring + record.explained):.0%} of the plots of {name} that recur from scan "
             "to scan have no track; check the plot noise, max_speed, and that each message is one whole scan"
@@ -153,7 +149,13 @@ def _of_receivers(review: Review, sensors: Sensors) -> Iterator[Finding]:
             f"the rays of {_some(names)} miss the tracks by about {math.degrees(angle):.2g} degrees, for seconds at a "
             f"time; clocks or poses disagree, so synchronise the clocks or {_CALIBRATE}"
         )
-        yield Finding(WARN, MISALIGNED, names[0] if len(names) == 1 and sensors.total > 2 else "", text, angle)
+        yield Finding(
+            WARN,
+            MISALIGNED,
+            names[0] * (len(names) == 1 and sensors.total > 2 and angle > _STANDS_OUT * np.sort(slow)[-2]),
+            text,
+            angle,
+        )
     else:
         for number in np.flatnonzero(white > _NOISY * given).tolist():
             name, ratio = label(sensors, number), float(white[number] / given[number])

@@ -30,6 +30,8 @@ class Record(NamedTuple):
     reviews: int = 0
     explained: float = 0.0
     """The detections that have a published track."""
+    seeing: int = 0
+    """The reviews in a row in which `keeps_seeing` held."""
     reach: float = 0.0
     moving: bool = False
     """Its detections have left the places where they `first` were."""
@@ -82,7 +84,8 @@ def _updated(record: Record, store: TrackStore, batch: Batch, number: int, hits:
     if store.sensors.ranging[number]:
         gain, reach = max(1 / record.reviews, _GAIN), float(np.abs(own.values[:, 0]).max(initial=0))
         explained = record.explained + gain * (sum(len(each.ids) for each in hits) - record.explained)
-        return record._replace(explained=explained, reach=max(reach, (1 - _GAIN / 10) * record.reach))
+        seeing = (record.seeing + 1) * bool(keeps_seeing(store.sensors)[number])
+        return record._replace(explained=explained, seeing=seeing, reach=max(reach, (1 - _GAIN / 10) * record.reach))
     if record.moving or not len(points := own.points[own.sensors == number][:_MOST_POINTS]):
         return record
     first = points if record.first is None else record.first
@@ -93,4 +96,4 @@ def _updated(record: Record, store: TrackStore, batch: Batch, number: int, hits:
 def keeps_seeing(sensors: Sensors) -> Array:
     """Which sensors have unexplained detections that recur, well beyond chance."""
     count, recurring = sensors.unexplained.T
-    return recurring > 2 * CHANCE * (count + 1)
+    return recurring > CHANCE * (count + np.sqrt(count)) + 1 / 2

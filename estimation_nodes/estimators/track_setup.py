@@ -26,7 +26,6 @@ BUILT_IN = {"radar": RadarModel(), "ray": RayModel(), "azimuth": AzimuthModel(),
 _WIDTHS = {Scan: 4, Bearings: 3, AnchorRange: 1}  # of the values
 _RADAR_ACCELERATION, _RAY_ACCELERATION = 8.0, 5.0  # m/s², where the setting leaves it open
 _LEAST_MANOEUVRE, _MANOEUVRE_SCANS = 2.0, 5  # s, and scans, the same
-_CALMEST = 0.2  # on the process noise; cameras often watch people, and the default is for drones
 _COAST_REVISITS = 4
 _TRIAL_STATES = np.random.default_rng(0).uniform(1, 9, (5, STATES))
 _SHARED = ("learn_noise", "merge_detections")
@@ -100,10 +99,8 @@ class Setup:
             coast = max(coast, longest, _COAST_REVISITS * others[len(others) // 2] if others else 0)
         dimensions = 0 if others else getattr(settings, "dimensions", 0)
         planar = dimensions == 2 or not (dimensions or has_height or settings.height_range)
-        named = {key: getattr(settings, key) for key in Options._fields[5:] if hasattr(settings, key)}
-        return Options(
-            self.motion, Manoeuvre(acceleration, lasting), coast, planar, 1.0 if by_radar else _CALMEST, **named
-        )
+        named = {key: getattr(settings, key) for key in Options._fields[4:] if hasattr(settings, key)}
+        return Options(self.motion, Manoeuvre(acceleration, lasting), coast, planar, **named)
 
 
 def tells_height(measured: Measured) -> bool:

@@ -103,6 +103,15 @@ def limited(tracks: Tracks, biases: Biases, sensors: Sensors) -> Tracks:
     return tracks._replace(means=replaced(tracks.means, (..., states), tracks.means[..., states].clip(-limits, limits)))
 
 
+def is_strained(tracks: Tracks, biases: Biases, sensors: Sensors) -> Array:
+    """Which tracks fit their rays only with biases beyond the stated noise. They may have each other's rays."""
+    own = (tracks.support[:, biases.sensors] > 0) & sensors.bearing[biases.sensors]
+    squares = (
+        tracks.mean()[:, STATES : STATES + len(biases.sensors)] ** 2 / sensors.given[biases.sensors, biases.components]
+    )
+    return (own * squares).sum(axis=1) > own.sum(axis=1)
+
+
 def unfolded(tracks: Tracks, state: int, jumped: Array, options: Options) -> Tracks:
     """After an update by the sensor whose fold is that state. `jumped` marks the tracks whose range rate did so."""
     mean, first = tracks.mean()[:, state], options.speed_stddevs(tracks.distance) ** 2

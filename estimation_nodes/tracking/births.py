@@ -13,12 +13,14 @@ from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.initiation import Starts
 from estimation_nodes.tracking.life import END, LIKELY, OVERDUE
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensor_model import LINE, SURFACE, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Identities, Tracks, replaced
 from estimation_nodes.tracking.triangulation import Rays, triangulated
 
 Pools = Mapping[SensorModel, Unexplained]
+_SAME_OBJECT = 0.15  # rad
 _SEARCH_PERIOD = 0.09  # s between two searches in several views, at least
 
 
@@ -48,40 +50,74 @@ def from_views(
     sensors: Sensors,
     options: Options,
     identities: Identities,
-) -> tuple[Tracks | None, Pools]:
-    """Each at its last detection's time; and the pools without the detections that they took."""
-    starts, pools = _from_lines(pools, time, sensors, options)
+) -> tuple[Tracks | None, Tracks, Pools]:
+    """Each at its last detection's time; the living ones that they leave; and the pools without their detections."""
+    starts, living, pools = _from_lines(pools, living, time, sensors, options)
     found = [starts] if starts else []
     for model, pool in pools.items():
         if model.locus == SURFACE and (starts := initiation.from_surfaces(model, pool, sensors, options)):
             found.append(starts)
             pools[model] = pool._replace(free=pool.free & False)
     if not found:
-        return None, pools
+        return None, living, pools
     starts, keys = Starts._make(map(np.concatenate, zip(*found, strict=True))), living.keys.tolist()
     for mean, covariance in zip(starts.means, starts.covariances, strict=True):
         keys.append(identities.key_at(time, mean, math.sqrt(abs(covariance[:3, :3].trace())), keys))
-    return starts.tracks(biases, sensors, options)._replace(keys=np.array(keys[living.size :])), pools
+    return starts.tracks(biases, sensors, options)._replace(keys=np.array(keys[living.size :])), living, pools
 
 
 def _from_lines(
-    pools: Pools, time: float, sensors: Sensors, options: Options
-) -> tuple[Starts | None, dict[SensorModel, Unexplained]]:
+    pools: Pools, living: Tracks, time: float, sensors: Sensors, options: Options
+) -> tuple[Starts | None, Tracks, dict[SensorModel, Unexplained]]:
     """From each sensor's free rays of its last revisit."""
     left, chosen, rays = dict(pools), dict[SensorModel, Array](), list[Rays]()
     for model, pool in pools.items():
-        revisits = sensors.revisits[pool.looks.sensors]
-        newest = sensors.heard[pool.looks.sensors] - pool.looks.times < OVERDUE * revisits
-        which = np.flatnonzero(pool.free & newest & (time - pool.looks.times < revisits + _SEARCH_PERIOD))
-        if model.locus == LINE and which.size:
+        if model.locus == LINE and (which := _newest(pool, time, sensors)).size:
             chosen[model], own = which, pool.take(which)
             rays.append(Rays.of(model, own.detections.points, own.looks, own.densities, sensors))
     if not rays:
-        return None, left
+        return None, living, left
     starts, labels = triangulated(Rays._make(map(np.concatenate, zip(*rays, strict=True))), sensors.total, options)
-    for model, which in chosen.items() if starts else ():
-        own_labels, labels, pool = labels[: len(which)], labels[len(which) :], pools[model]
-        explained = (own_labels >= 0) & (starts.existence[own_labels] > LIKELY)  # type: ignore[union-attr]
-        pool = pool._replace(free=replaced(pool.free, which, own_labels < 0))
+    if starts is None:
+        return None, living, left
+    owners = np.concatenate([pools[model].owners[which] for model, which in chosen.items()])
+    wanted, living = _regrouped(starts, labels, owners, living)
+    taken = (labels >= 0) & wanted[labels]
+    for model, which in chosen.items():
+        own, pool = slice(len(which)), pools[model]
+        explained = taken[own] & (starts.existence[labels[own]] > LIKELY)
+        pool = pool._replace(free=replaced(pool.free, which, ~taken[own]))
         left[model] = pool.take(replaced(np.ones(len(pool.free), bool), which, ~explained))
-    return starts, left
+        labels, taken = labels[len(which) :], taken[len(which) :]
+    return Starts._make([each[wanted] for each in starts]) if wanted.any() else None, living, left
+
+
+def _newest(pool: Unexplained, time: float, sensors: Sensors) -> Array:
+    """The free rays of each sensor's last revisit. A sweep may be caught at any point, so of a ray at its far end
+    it takes the direction to tell whether its object has been seen again."""
+    own, times, points = pool.looks.sensors, pool.looks.times, pool.detections.points
+    ages = (sensors.heard[own] - times) / sensors.revisits[own]
+    usable = pool.free & (time - times < 2 * sensors.revisits[own] + _SEARCH_PERIOD)
+    sweeping = np.array(
+        [bool(each) and each[-1][0] == heard for each, heard in zip(sensors.recent, sensors.heard, strict=True)]
+    )
+    edge, new = np.flatnonzero(usable & sweeping[own] & (ages >= OVERDUE) & (ages < 1)), np.flatnonzero(ages < 1 / 2)
+    at, other = nearest(points[edge], points[new], 1, own[edge], own[new])
+    again = edge[at[np.linalg.norm(points[edge[at]] - points[new[other]], axis=1) < _SAME_OBJECT]]
+    return np.flatnonzero(replaced(replaced(usable & (ages < OVERDUE), edge, True), again, False))
+
+
+def _regrouped(starts: Starts, labels: Array, owners: Array, living: Tracks) -> tuple[Array, Tracks]:
+    """Which starts are wanted, and the tracks that are left.
+
+    A ghost that has begun keeps its rays for as long as its biases stretch. So a start may take the rays of ill-fitting
+    tracks, which then end, if it groups them anew, fits well, and has as many views as those.
+    """
+    wanted, ended = np.ones(len(starts.means), bool), np.zeros(living.size, bool)
+    for label in np.unique(labels[(owners >= 0) & (labels >= 0)]):
+        keys = owners[labels == label]
+        rivals = np.isin(living.keys, keys)
+        views = (living.visibility[rivals] > LIKELY).sum(axis=1).max(initial=0)
+        wanted[label] = len(set(keys.tolist())) > 1 and len(keys) >= views and starts.misfits[label] < len(keys)
+        ended |= rivals & wanted[label]
+    return wanted, living.keep(~ended)

@@ -30,15 +30,17 @@ class Unexplained(NamedTuple):
     densities: Array
     free: Array
     """No track at all has taken it, so it may start one."""
+    owners: Array
+    """The key of an ill-fitting track that has taken it all the same, or -1."""
 
     def take(self, which: Array) -> "Unexplained":
-        return Unexplained(self.detections.take(which), self.looks.take(which), self.densities[which], self.free[which])
+        return Unexplained(self.detections.take(which), self.looks.take(which), *(each[which] for each in self[2:]))
 
     def joined(self, other: "Unexplained") -> "Unexplained":
         detections = map(np.concatenate, zip(self.detections, other.detections, strict=True))
         looks = map(np.concatenate, zip(self.looks, other.looks, strict=True))
-        densities, free = (np.concatenate(both) for both in zip(self[2:], other[2:], strict=True))
-        return Unexplained(Detections._make(detections), Looks._make(looks), densities, free)
+        rest = (np.concatenate(both) for both in zip(self[2:], other[2:], strict=True))
+        return Unexplained(Detections._make(detections), Looks._make(looks), *rest)
 
     def recent(self, sensors: Sensors, time: float) -> "Unexplained | None":
         kept = time - self.looks.times < (MEMORY - 1 / 2) * sensors.revisits[self.looks.sensors]

@@ -29,7 +29,7 @@ from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.misalignment import Misalignment
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
-from estimation_nodes.tracking.sensor_model import POINT, SensorModel
+from estimation_nodes.tracking.sensor_model import LINE, POINT, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks, replaced
 
@@ -52,7 +52,7 @@ class TrackStore(NamedTuple):
 
     @classmethod
     def empty(cls, options: Options) -> "TrackStore":
-        none = Starts(np.zeros((0, 6)), np.zeros((0, 6, 6)), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+        none = Starts(np.zeros((0, 6)), np.zeros((0, 6, 6)), np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
         return cls(none.tracks(Biases(), Sensors.none(), options))
 
 
@@ -74,15 +74,27 @@ class Cycle:
         (tracks, parked), time, options = self._active(), self._time, self._options
         result = self._corrected(tracks)
         self._sensors, self.hits, count = result.sensors, result.hits, len(self.batch.detections.times)
-        tracks, placed = life.lived(
-            tracks, result.tracks, result.detections, result.covered, self.batch, self._step, self._sensors, options
+        before, (tracks, placed) = (
+            tracks,
+            life.lived(
+                tracks, result.tracks, result.detections, result.covered, self.batch, self._step, self._sensors, options
+            ),
         )
+        held = (tracks.last_hit - before.last_hit).clip(0) * life.is_established(before)
+        tracks = prediction.adapted(tracks, held, result.contested, options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
         # A track that one view holds may be wrong in depth, so its rays stay open to a better one.
-        taken = result.chances * placed[result.track]
+        taken, owners = result.chances * placed[result.track], np.full(count, -1)
+        if self.batch.model.locus == LINE and np.count_nonzero(tracks.ids) > 1:
+            doubted = bias.is_strained(tracks, self._biases, self._sensors)[result.track] & (taken > LIKELY)
+            owners[result.detection[doubted]], taken[doubted] = tracks.keys[result.track[doubted]], 0
         free = 1 - np.bincount(result.detection, taken, count)
         unexplained = np.bincount(result.detection, taken * (tracks.ids[result.track] != 0), count) < LIKELY
-        pools, searched, born = self._pools(unexplained, free, result.densities), self._store.searched, None
+        pools, searched, born = (
+            self._pools(unexplained, result.densities, free > LIKELY, owners),
+            self._store.searched,
+            None,
+        )
         is_due = self._has_points or births.is_search_due(self._sensors, time - searched)
         for model in (
             (
@@ -99,7 +111,7 @@ class Cycle:
         if self._has_points:
             tracks, born = self._with_echoes(tracks, result), births.from_points(self.batch, free, *context)
         elif is_due:
-            searched, (born, pools) = time, births.from_views(pools, tracks, time, *context)
+            searched, (born, tracks, pools) = time, births.from_views(pools, tracks, time, *context)
         if is_due or life.is_proven(tracks, self._sensors, options).any():
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
         occluded = bool((result.covered & (result.detections == 0)).any())
@@ -136,7 +148,16 @@ class Cycle:
             self._cluster(None)
             none = np.zeros(0, int)
             return Corrected(
-                tracks, self._sensors, none, none, none, self._correction().clutter(none, none), none, none > 0, ()
+                tracks,
+                self._sensors,
+                none,
+                none,
+                none,
+                self._correction().clutter(none, none),
+                none,
+                none > 0,
+                none > 0,
+                (),
             )
         tracks = life.survived(tracks, step, options)
         when, left = looks.times + np.zeros((tracks.size, 1)), np.zeros(1)
@@ -181,7 +202,7 @@ class Cycle:
             reflected = shares > tracks.existence / 2
         return multipath.marked(tracks, reflected, self.batch, self._sensors, self._options)
 
-    def _pools(self, unexplained: Array, free: Array, densities: Array) -> births.Pools:
+    def _pools(self, unexplained: Array, *columns: Array) -> births.Pools:
         """With the batch's unexplained detections."""
         pools, pool = (
             {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model},
@@ -189,7 +210,7 @@ class Cycle:
         )
         if unexplained.any():
             own = self.batch.detections.take(unexplained)
-            new = Unexplained(own, self.batch.looks.take(own.looks), densities[unexplained], free[unexplained] > LIKELY)
+            new = Unexplained(own, self.batch.looks.take(own.looks), *(each[unexplained] for each in columns))
             pool = pool.joined(new) if pool else new
         return pools | {self.batch.model: pool} if pool else pools
 

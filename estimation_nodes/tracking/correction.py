@@ -47,7 +47,8 @@ class Corrected(NamedTuple):
     """Of clutter, at each detection; NaN where it was not needed."""
     detections: Array
     covered: Array
-    """For each track: how many it took, and whether it was behind another."""
+    contested: Array
+    """For each track: how many it took, whether it was behind another, and whether another could take the same."""
     hits: tuple[Hits, ...]
 
 
@@ -66,7 +67,10 @@ class Correction(NamedTuple):
         covered, visible = occlusion.exposed(tracks, looks, expected, sensors, options)
         prior = life.chances(tracks, looks, self.whole, visible, sensors)
         pairs = gated(tracks, batch, expected, when, self.biases, sensors, options)
-        densities, unchecked = self.clutter(tracks.ids[pairs.track] != 0, pairs.detection), np.zeros(tracks.size, bool)
+        confirmed = tracks.ids[pairs.track] != 0
+        densities, unchecked = self.clutter(confirmed, pairs.detection), np.zeros(tracks.size, bool)
+        rivals = np.bincount(pairs.detection, confirmed)[pairs.detection] > confirmed
+        contested = np.bincount(pairs.track, rivals, tracks.size) > 0
         if batch.model.locus == LINE and len(pairs.track):
             pairs, expected = multiview.assigned(pairs, tracks, batch, expected, densities, sensors, options)
             pairs, unchecked = multiview.with_lone_rays(pairs, tracks, looks, expected, self.past, sensors, options)
@@ -91,7 +95,7 @@ class Correction(NamedTuple):
             after._replace(distance=np.where(distance < np.inf, distance, tracks.distance)), covered, hit
         )
         paired = pairs.track, pairs.detection, chances * after.existence[pairs.track]
-        return Corrected(after, sensors, *paired, densities, hit.sum(axis=1), np.asarray(covered.any(axis=1)), hits)
+        return Corrected(after, sensors, *paired, densities, hit.sum(axis=1), covered.sum(axis=1) > 0, contested, hits)
 
     def clutter(self, confirmed: Array, paired: Array) -> Array:
         """The density at the detections `paired`, some with `confirmed` tracks, and at all that await other views."""

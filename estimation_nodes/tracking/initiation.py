@@ -36,6 +36,8 @@ class Starts(NamedTuple):
     distances: Array
     seen: Array
     """(track, sensor): the times of its detections; minus infinity for the other sensors."""
+    misfits: Array
+    """The sum of the squared residuals of its detections, in standard deviations."""
 
     def tracks(self, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
         shares, size = np.array(options.motion.shares), STATES + len(biases.sensors) + biases.shared
@@ -69,7 +71,7 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
     covariances[:, :3, :3] = C + ((across / distances) ** 2 / 2)[:, None, None] * outer(beams)
     covariances[:, 3:, 3:] = np.multiply.outer(options.speed_stddevs(distances) ** 2, np.diag(CLIMB**2))
     seen = np.where(own.sensors[:, None] == np.arange(sensors.total), own.times[:, None], -np.inf)
-    tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen).tracks(biases, sensors, options)
+    tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen, 0 * free).tracks(biases, sensors, options)
     for component in np.flatnonzero(rates):
         row = np.zeros(tracks.means.shape[::2])
         row[np.arange(count), biases.states[own.sensors, component]] = 1
@@ -113,7 +115,7 @@ def from_surfaces(model: SensorModel, pool: Unexplained, sensors: Sensors, optio
         np.diag(speed[0] * CLIMB) ** 2,
         looks.times,
     )
-    return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen)
+    return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen, misfits[best, None])
 
 
 def _rows(

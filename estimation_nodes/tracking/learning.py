@@ -19,6 +19,7 @@ _FASTEST = 0.7  # change of a logarithm in one step
 _SLOW_MEMORY = 30.0  # s, or corrections, once there have been enough
 _LEAST_EXPLAINED = 0.02  # of a bias's variance, so that one which nothing shows is slowly forgotten
 _OWN = 2.0  # times the variance that was set: the most slow error that is learnt, unless tracks agree on it
+_UNEVEN = 9.0  # the most that a camera's two variances differ by
 _SPACING = 0.25  # of the distance between objects
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
 _DETECTION_MEMORY, _LONGEST_GAP = 1000.0, 5  # looks; a longer gap is an occlusion, and no chance miss
@@ -101,10 +102,13 @@ def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Senso
     gradient, gained = members @ terms
     information = np.minimum(sensors.information, _MEMORY) + gained
     step = (gradient / (information + _PRIOR)).clip(-_FASTEST, _FASTEST)
+    white = sensors.white * np.exp(step[:, :-1])
+    # A camera that is far off on one axis is not to be trusted on the other.
+    white = np.maximum(
+        white, (white * sensors.measured).max(axis=1, keepdims=True) * sensors.bearing[:, None] / _UNEVEN
+    )
     return sensors._replace(
-        white=(sensors.white * np.exp(step[:, :-1])).clip(
-            np.minimum(sensors.least, sensors.white), _MOST * sensors.given
-        ),
+        white=white.clip(np.minimum(sensors.least, sensors.white), _MOST * sensors.given),
         size=np.minimum(sensors.size * np.exp(step[:, -1]), _MOST * sensors.given[:, 0]),
         # While the residuals keep saying the same, little has been learnt yet.
         information=information * np.exp(-2 * np.abs(step)),

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking import prediction
 from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
@@ -34,6 +33,8 @@ _ESTABLISHED = 4  # hits
 _SLOWED = 3.0  # times as long as others that a track behind another may coast
 _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the first test
 _LEAST_RAYS = 5  # the same for rays and ranges, which say less
+_YOUNG = 2.0  # times as long as it has been followed: the longest that a young track is published while it coasts
+_ADRIFT = 0.02  # on the odds of its ray
 _VAGUE = 0.1  # of its distance: a track that has long coasted is published while it is known better
 _PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
@@ -64,7 +65,11 @@ def chances(tracks: Tracks, looks: Looks, whole: Array | None, visible: Array, s
     ) * np.isfinite(tracks.seen[:, own])
     due = looks.times - tracks.looked[:, own] > OVERDUE * sensors.revisits[own]
     due = due & False if whole is None else due | whole
-    return Chances(v, detection * np.maximum(v, _SHARED_VIEW * anywhere), 1 - detection * v * visible * due, due)
+    hit = detection * np.maximum(v, _SHARED_VIEW * anywhere)
+    if sensors.bearing[own[0]] and (adrift := tracks.coasted > sensors.patience[own].max()).any():
+        # A track that one view alone holds could follow any ray, so it gives way to one that other views check.
+        hit = hit * np.where(adrift[:, None] & (v > LIKELY), _ADRIFT, 1.0)
+    return Chances(v, hit, 1 - detection * v * visible * due, due)
 
 
 def observed(
@@ -101,13 +106,13 @@ def lived(
     holding, existence = holders(tracks, sensors, time), tracks.existence
     placed = fixed = np.ones(tracks.size, bool)
     if batch.model.locus != POINT:
-        fixed = is_fixed(tracks, holding & ~sensors.ranging, sensors, options)
+        lately = holding & ((tracks.support > LIKELY) | (tracks.ids != 0)[:, None])
+        fixed = is_fixed(tracks, lately & ~sensors.ranging, sensors, options)
         placed = fixed | (holding & sensors.ranging).any(axis=1)
         # One view's rays would recur with or without an object at just this distance.
         existence = np.where((tracks.ids == 0) & ~fixed, np.minimum(existence, before.existence), existence)
     fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & (before.visibility > 0)).any(axis=1)
     watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
-    tracks = prediction.adapted(tracks, (time - tracks.last_hit) * (fresh & (tracks.hits > _ESTABLISHED)), options)
     return tracks._replace(
         existence=existence,
         hits=tracks.hits + hits * fixed,
@@ -176,6 +181,7 @@ def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     """In the order of their ids, `silence` seconds after the last look."""
     current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
     vague = tracks.covariances[:, -1, 0, 0] + tracks.covariances[:, -1, 1, 1] > (_VAGUE * tracks.distance) ** 2
+    current &= tracks.coasted <= _YOUNG * (tracks.last_hit - tracks.born)
     current &= ~(vague & (tracks.coasted > options.max_coast / 2))
     which = np.flatnonzero((tracks.ids > 0) & current & (tracks.echo < LIKELY))
     return tracks.take(which[np.argsort(tracks.ids[which])])

@@ -30,7 +30,7 @@ def _behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) 
     """(track, look). Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
     result, rows = (
         np.zeros(expected.visible.shape, bool),
-        np.flatnonzero((tracks.ids != 0) & (tracks.existence > LIKELY)),
+        np.flatnonzero(tracks.ids != 0),
     )
     # A track that several sensors hold loses nothing by one's misses.
     lone = rows[(tracks.visibility[rows] > LIKELY).sum(axis=1) < 2]

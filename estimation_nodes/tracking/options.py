@@ -16,8 +16,6 @@ class Options(NamedTuple):
     max_coast: float
     planar: bool = False
     """No sensor tells heights, so every object is taken to be level with its sensor."""
-    least_agility: float = 1.0
-    """The smallest factor on the process noise that a track may learn."""
     height_range: tuple[float, ...] = ()
     confirm_probability: float = 0.9
     gate_probability: float = 0.99

@@ -19,7 +19,7 @@ _SWITCH_TIME = 2.0  # manoeuvre times
 _LEAST_SHARE = 0.6  # of the model's own share of each mode
 _HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more it is too calm, and for less too agile
 _AGILITY_RATE = 10.0  # nats in a switch time
-_MOST_AGILITY = 4096.0
+_LEAST_AGILITY, _MOST_AGILITY = 0.2, 4096.0
 _BLOCK = 500  # tracks that are predicted at once, so that their matrices stay in the cache
 
 
@@ -75,14 +75,19 @@ def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sen
     return moved(tracks, np.array([step]), options, biases, sensors, step) if step > 0 else tracks
 
 
-def adapted(tracks: Tracks, steps: Array, options: Options) -> Tracks:
-    """Each track's shares of the modes follow its weights. `steps` are the seconds for which those have held."""
+def adapted(tracks: Tracks, steps: Array, contested: Array, options: Options) -> Tracks:
+    """Each track's shares of the modes follow its weights, and its agility the use of the hardest mode.
+
+    `steps` are the seconds for which the weights have held. Readiness for a manoeuvre costs little unless another track
+    may take the same detections, so only a track that is `contested` becomes calmer than the settings.
+    """
     usual = np.array(options.motion.shares)
     if len(usual) == 1:
         return tracks
-    rate = np.minimum(steps / (_SWITCH_TIME * options.manoeuvre.time), 0.5)
+    rate = np.minimum(steps / (_SWITCH_TIME * options.manoeuvre.time), 1 / 2)
     shares = np.maximum(tracks.shares + rate[:, None] / 2 * (tracks.weights - tracks.shares), _LEAST_SHARE * usual)
     agility = tracks.agility * np.exp(_AGILITY_RATE * rate * (tracks.weights[:, -1] - _HARD_SHARE))
+    least = np.where(contested, _LEAST_AGILITY, np.minimum(tracks.agility * (1 + rate), 1))
     return tracks._replace(
-        shares=shares / shares.sum(axis=1, keepdims=True), agility=agility.clip(options.least_agility, _MOST_AGILITY)
+        shares=shares / shares.sum(axis=1, keepdims=True), agility=agility.clip(least, _MOST_AGILITY)
     )

@@ -74,6 +74,7 @@ class Fit(NamedTuple):
     distances: Array
     scores: Array
     """The logarithm of the odds that they are of one new object; minus infinity if they do not place it."""
+    misfits: Array
 
 
 def triangulated(rays: Rays, count: int, options: Options) -> tuple[Starts | None, Array]:
@@ -91,10 +92,14 @@ def triangulated(rays: Rays, count: int, options: Options) -> tuple[Starts | Non
     if not kept.size:
         return None, labels
     seeds, fit = seeds[kept], Fit._make([each[kept] for each in fit])
-    groups, scores = _assigned(rays, seeds, fit.scores, _gains(rays, fit, options))
+    gains, squares = _gains(rays, fit, options)
+    groups, scores, points = _assigned(rays, seeds, fit.scores, gains)
     if not len(groups):
         return None, labels
     labels[order[groups[groups >= 0]]] = np.nonzero(groups >= 0)[0]
+    # An outlier is the object's, but a fit would take it for a great speed.
+    is_seed = (groups[..., None] == seeds[points, None]).any(axis=2)
+    groups[(np.take_along_axis(squares[points], groups, 1) > _WIDE / 2) & ~is_seed] = -1
     return _started(rays, groups, scores, count, options), labels
 
 
@@ -137,7 +142,9 @@ def _fitted(rays: Rays, groups: Array, options: Options) -> Fit:
     good = ((ranges > _NEAREST * baseline) | ~present).all(axis=1) & (
         C[:, 0, 0] + C[:, 1, 1] < (_DEPTH * distances) ** 2
     )
-    return Fit(points + own.origins[:, 0], C, time, distances, np.where(good, scores, -np.inf))
+    return Fit(
+        points + own.origins[:, 0], C, time, distances, np.where(good, scores, -np.inf), squares.sum(axis=(1, 2))
+    )
 
 
 def _log_density(squares: Array, variances: Array, measured: Array) -> Array:
@@ -150,8 +157,8 @@ def _log_density(squares: Array, variances: Array, measured: Array) -> Array:
     return np.logaddexp(narrow, wide) * (count > 0) - (np.log(math.tau * variances) * measured).sum(axis=-1) / 2
 
 
-def _gains(rays: Rays, fit: Fit, options: Options) -> Array:
-    """(point, ray): what the ray would add to the point's score."""
+def _gains(rays: Rays, fit: Fit, options: Options) -> tuple[Array, Array]:
+    """(point, ray): what the ray would add to the point's score, and its squared distance in standard deviations."""
     count, normals = len(rays.times), rays.normals.reshape(-1, 3)
     points, origins = fit.points - rays.origins[0], rays.origins - rays.origins[0]
     ranges = points @ rays.directions.T - (origins * rays.directions).sum(axis=1)
@@ -162,12 +169,13 @@ def _gains(rays: Rays, fit: Fit, options: Options) -> Array:
     motion = (options.speed_stddevs(fit.distances)[:, None] * (rays.times - fit.times[:, None])) ** 2
     squared = (ranges**2 + 1e-12)[..., None]
     variances = rays.variances + (spread + motion[..., None]) / squared
-    logs = _log_density(offsets**2 / squared / variances, variances, np.asarray(rays.normals.any(axis=2)))
-    return np.where(ranges > 0, logs + np.log(_VIEW / rays.densities), 0.0)
+    squares = offsets**2 / squared / variances
+    logs = _log_density(squares, variances, np.asarray(rays.normals.any(axis=2)))
+    return np.where(ranges > 0, logs + np.log(_VIEW / rays.densities), 0.0), squares.sum(axis=2)
 
 
-def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Array, Array]:
-    """Greedily: each object's rays, with a column for each view and -1 for none; and its score."""
+def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Array, Array, Array]:
+    """Greedily: each object's rays, with a column for each view and -1 for none; its score; and its seed."""
     views = np.unique(rays.sensors, return_inverse=True)[1]
     members, rows = np.full((len(seeds), views.max() + 1), -1), np.arange(len(seeds))
     support = np.zeros(members.shape)
@@ -180,24 +188,27 @@ def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Ar
         cells = rows[column >= 0], views[column[column >= 0]]
         members[cells], support[cells] = column[column >= 0], 0
 
-    def greedy(first: int | None) -> tuple[list[Array], list[float]]:
-        taken, groups, found = np.zeros(len(views) + 1, bool), list[Array](), list[float]()
+    def greedy(first: int | None) -> list[tuple[Array, float, int]]:
+        taken, found = np.zeros(len(views) + 1, bool), list[tuple[Array, float, int]]()
         while True:
             totals = np.where(taken[seeds].any(axis=1), -np.inf, scores + (support * ~taken[members]).sum(axis=1))
-            best = totals.argmax() if groups or first is None else first
+            best = int(totals.argmax()) if found or first is None else first
             if totals[best] < _LEAST_SCORE:
-                return groups, found
-            groups.append(np.where(taken[members[best]], -1, members[best]))
-            found.append(totals[best])
+                return found
+            found.append((np.where(taken[members[best]], -1, members[best]), totals[best], best))
             taken[members[best]], taken[-1] = True, False
 
     tries = [greedy(None)]
-    if 1 < len(tries[0][0]) <= _TRIES:  # a ghost may outscore each object, and yet spoil the whole
+    if 1 < len(tries[0]) <= _TRIES:  # a ghost may outscore each object, and yet spoil the whole
         ranked = np.argsort(-scores - support.sum(axis=1), kind="stable")
         distinct = np.sort(np.unique(members[ranked], axis=0, return_index=True)[1])
         tries += map(greedy, ranked[distinct[1:_TRIES]])
-    groups, found = max(tries, key=lambda each: sum(each[1]) - _LEAST_SCORE * len(each[1]))
-    return np.array(groups), np.array(found)
+    found = max(tries, key=lambda each: sum(score - _LEAST_SCORE for _, score, _ in each))
+    return (
+        np.array([each[0] for each in found]),
+        np.array([each[1] for each in found]),
+        np.array([each[2] for each in found]),
+    )
 
 
 def _started(rays: Rays, groups: Array, scores: Array, count: int, options: Options) -> Starts:
@@ -218,4 +229,4 @@ def _started(rays: Rays, groups: Array, scores: Array, count: int, options: Opti
     means, seen = times(covariances, pull) + np.c_[fit.points, 0 * fit.points], np.full((len(groups), count), -np.inf)
     seen[np.nonzero(present)[0], own.sensors[present]] = own.times[present]
     existence = expit(np.minimum(scores, fit.scores + (present.sum(axis=1) - 2).clip(0) * math.log(_VIEW)))
-    return Starts(means, covariances, existence, fit.distances, seen)
+    return Starts(means, covariances, existence, fit.distances, seen, fit.misfits)
