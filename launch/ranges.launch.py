@@ -8,4 +8,4 @@ HALL = {"anchors": 4, "anchors_alone": True, "objects": 1, "lifetime": 0.0, "rad
 
 
 def generate_launch_description() -> LaunchDescription:
-    return with_simulator("fusion", like=lambda parameters: HALL, file="ranges.yaml")
+    return with_simulator("fusion", like=lambda parameters: HALL, file="fusion_ranges.yaml")

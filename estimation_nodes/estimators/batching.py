@@ -23,6 +23,13 @@ class Waiting(NamedTuple):
     """Rays and ranges, or the parts of one scan."""
     split: Mapping[str, tuple[float, int]] = {}
     """For each radar: its last message's time, and the scans for which it is still expected to send them in parts."""
+    frame: tuple[float, int, int] = (0.0, 0, 0)
+    """The last time of a ray or range, how many messages had it, and how many had the time before."""
+
+    @property
+    def has_just_begun(self) -> bool:
+        """One part of a scan waits, or one camera of several that fire together. The others will follow."""
+        return len(self.looks) == 1 and (self.is_scan or self.frame[2] > 2)
 
     @property
     def is_scan(self) -> bool:
@@ -54,4 +61,6 @@ class Waiting(NamedTuple):
                 same = (each for each in self.looks if (each.sensor, each.time) == (look.sensor, look.time))
                 count += sum(len(each.directions) for each in same if isinstance(each, Bearings))
             require_rays(count, settings, look.sensor)
-        return Waiting((*self.looks, look), split), is_whole
+        time, count, before = self.frame
+        frame = (time, count + 1, before) if look.time == time else (look.time, 1, count)
+        return Waiting((*self.looks, look), split, self.frame if isinstance(look, Scan) else frame), is_whole

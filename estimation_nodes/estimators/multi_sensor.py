@@ -88,11 +88,11 @@ class MultiSensorTracker(Snapshots[State]):
 
     def estimate(self, time: float | None = None) -> TrackList | None:
         state, waiting = self._state, self._state.waiting
-        if waiting.is_scan and len(waiting.looks) == 1 and time is None:
-            time = state.time  # the scan before, carried to the start of this one
+        if time is None and waiting.looks and not (waiting.is_scan or waiting.is_due(state.store.time, self._settings)):
+            return None
+        if time is None and waiting.has_just_begun:
+            time = state.time  # the look before, carried to the start of this one
         elif waiting.looks:
-            if time is None and not waiting.is_scan and not waiting.is_due(state.store.time, self._settings):
-                return None
             state = self._work(state)[0]
         if state.store.time == -math.inf:
             return None
@@ -100,7 +100,10 @@ class MultiSensorTracker(Snapshots[State]):
         return track_outputs.track_list(state.store, tuple(state.latest.values()), time, self._options(state))
 
     def belief(self, snapshot: State) -> Gaussians:
-        state = self._work(snapshot)[0] if snapshot.waiting.looks and not snapshot.waiting.is_scan else snapshot
+        waiting = snapshot.waiting
+        state = (
+            self._work(snapshot)[0] if waiting.looks and not (waiting.is_scan or waiting.has_just_begun) else snapshot
+        )
         store, sensors, options = state.store, state.store.sensors, self._options(state)
         tracks = store.tracks.take(store.tracks.ids > 0)
         tracks = prediction.predicted(tracks, state.time - store.time, options, store.biases, store.sensors)

@@ -54,10 +54,10 @@ def from_views(
     """Each at its last detection's time; the living ones that they leave; and the pools without their detections."""
     starts, living, pools = _from_lines(pools, living, time, sensors, options)
     found = [starts] if starts else []
-    for model, pool in pools.items():
-        if model.locus == SURFACE and (starts := initiation.from_surfaces(model, pool, sensors, options)):
-            found.append(starts)
-            pools[model] = pool._replace(free=pool.free & False)
+    surfaces = {model: pool for model, pool in pools.items() if model.locus == SURFACE}
+    if surfaces and (starts := initiation.from_surfaces(surfaces, sensors, options)):
+        found.append(starts)
+        pools |= {model: pool._replace(free=pool.free & False) for model, pool in surfaces.items()}
     if not found:
         return None, living, pools
     starts, keys = Starts._make(map(np.concatenate, zip(*found, strict=True))), living.keys.tolist()

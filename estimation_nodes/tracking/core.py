@@ -81,7 +81,7 @@ class Cycle:
             ),
         )
         held = (tracks.last_hit - before.last_hit).clip(0) * life.is_established(before)
-        tracks = prediction.adapted(tracks, held, result.contested, options)
+        tracks = prediction.adapted(tracks, held, result.contested & (not self._has_points), options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
         # A track that one view holds may be wrong in depth, so its rays stay open to a better one.
         taken, owners = result.chances * placed[result.track], np.full(count, -1)

@@ -106,7 +106,7 @@ def gated(
     white = biases.white(sensors)[own, :size]
     slopes, measured = (position * position).sum(axis=3), sensors.measured[own, :size]
     usual = (tracks.weights[..., None, None] * tracks.covariances[..., :3, :3]).sum(axis=1, keepdims=True)
-    spreads = (((position @ usual) * position).sum(axis=3) + white) / (slopes + 1e-300)
+    spreads = (((position @ usual) * position).sum(axis=3) + white) / np.where(slopes > 0, slopes, np.inf)
     bend = (spreads * (measured & (np.arange(size) != batch.model.folded))).sum(axis=2) / expected.distances
     spread = (sensors.size[own] + bend * bend / 2)[..., None] * slopes
     # Most tracks of one detection are false, and their gates are wide already.

@@ -1,5 +1,6 @@
 """New tracks from detections that are points, and from the surfaces on which several sensors place one object."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from estimation_nodes.tracking.gating import linearised
 from estimation_nodes.tracking.kalman import MOST_SHRINKAGE, outer, times
 from estimation_nodes.tracking.motion_models import CLIMB, STATES
 from estimation_nodes.tracking.options import Options
-from estimation_nodes.tracking.search import likeliest
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
@@ -80,41 +80,46 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
     return tracks
 
 
-def from_surfaces(model: SensorModel, pool: Unexplained, sensors: Sensors, options: Options) -> Starts | None:
+def from_surfaces(pools: Mapping[SensorModel, Unexplained], sensors: Sensors, options: Options) -> Starts | None:
     """The point that best fits each sensor's newest detection, if it does fit. Of two mirror images, the upper wins."""
-    newest = likeliest(pool.looks.sensors, pool.looks.times)
-    own = np.flatnonzero([spec.model is model for spec in sensors.specs])
-    active = own[sensors.heard[own] > sensors.heard.max() - _LONGEST_ROUND]
-    pool = pool.take(
-        newest[pool.free[newest] & (pool.looks.times[newest] == sensors.heard[pool.looks.sensors[newest]])]
-    )
-    if len(pool.free) < max(_LEAST_SURFACES, len(active) * 2 / 3) or sensors.looks[active].max() < 2:
+    active = ~(sensors.ranging | sensors.bearing) & (sensors.heard > sensors.heard.max() - _LONGEST_ROUND)
+    parts = {
+        model: pool.take(
+            pool.free & (pool.looks.times == sensors.heard[pool.looks.sensors]) & active[pool.looks.sensors]
+        )
+        for model, pool in pools.items()
+    }
+    parts, seen = {model: part for model, part in parts.items() if len(part.free)}, np.full((1, sensors.total), -np.inf)
+    for part in parts.values():
+        seen[0, part.looks.sensors] = part.looks.times
+    if (own := np.isfinite(seen[0])).sum() < max(_LEAST_SURFACES, active.sum() * 2 / 3) or sensors.looks[
+        active
+    ].max() < 2:
         return None
-    looks, values, time = pool.looks, pool.detections.values, pool.looks.times.max()
-    centre = looks.positions.mean(axis=0)
-    reach = np.linalg.norm(pool.detections.points, axis=1).mean() + 1e-3
-    turns, ups = np.arange(_STARTS) * np.pi * (3 - np.sqrt(5)), np.linspace(0.9, -0.9, _STARTS)
-    x = np.zeros((_STARTS, 1, STATES))
-    x[:, 0, :3] = centre + reach * np.c_[np.cos(turns) * np.sqrt(1 - ups**2), np.sin(turns) * np.sqrt(1 - ups**2), ups]
-    distances = np.full(_STARTS, reach)
-    speed = options.speed_stddevs(distances)
+    reach = np.mean([np.linalg.norm(part.detections.points, axis=1).mean() for part in parts.values()]) + 1e-3
+    # The search begins at points spread evenly over a sphere round the sensors.
+    turns, ups = np.arange(_STARTS) * np.pi * (3 - np.sqrt(5)), np.linspace(1, -1, _STARTS + 2)[1:-1]
+    x, level, distances = np.zeros((_STARTS, 1, STATES)), np.sqrt(1 - ups**2), np.full(_STARTS, reach)
+    x[:, 0, :3] = sensors.positions[own].mean(axis=0) + reach * np.c_[np.cos(turns) * level, np.sin(turns) * level, ups]
+    speed = options.speed_stddevs(distances)[0]
     for _ in range(_ITERATIONS):
-        r, H, variances = _rows(model, values, x, looks, sensors, options)
-        variances = variances + (H[..., :3] ** 2).sum(axis=3) * (speed[0] * (time - looks.times)[:, None]) ** 2
-        r, J, variances = r.reshape(_STARTS, -1), H[..., :3].reshape(_STARTS, -1, 3), variances.reshape(_STARTS, -1)
+        rows = []
+        for model, part in parts.items():
+            r, H, variances = _rows(model, part.detections.values, x, part.looks, sensors, options)
+            variances = (
+                variances + (H[..., :3] ** 2).sum(axis=3) * (speed * (seen.max() - part.looks.times)[:, None]) ** 2
+            )
+            rows.append((r.reshape(_STARTS, -1), H[..., :3].reshape(_STARTS, -1, 3), variances.reshape(_STARTS, -1)))
+        r, J, variances = (np.concatenate(each, axis=1) for each in zip(*rows, strict=True))
         middle, loose = heights.prior(options.height_range, x[:, 0, 2], distances)
         shift, C = _step(J, r, 1 / variances, middle - x[:, 0, 2], loose, distances)
         x[:, 0, :3] += shift / np.maximum(2 * np.linalg.norm(shift, axis=1, keepdims=True) / reach, 1)
     misfits = (r * r / variances).sum(axis=1) + (middle - x[:, 0, 2]) ** 2 / loose
     best = np.where(misfits < misfits.min() + 1e-3, x[:, 0, 2], -np.inf).argmax()
-    if not misfits[best] < _MISFIT * len(values):
+    if not misfits[best] < _MISFIT * own.sum():
         return None
-    covariance, seen = np.zeros((1, 6, 6)), np.full((1, sensors.total), -np.inf)
-    covariance[0, :3, :3], covariance[0, 3:, 3:], seen[0, looks.sensors] = (
-        C[best],
-        np.diag(speed[0] * CLIMB) ** 2,
-        looks.times,
-    )
+    covariance = np.zeros((1, 6, 6))
+    covariance[0, :3, :3], covariance[0, 3:, 3:] = C[best], np.diag(speed * CLIMB) ** 2
     return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen, misfits[best, None])
 
 
@@ -125,6 +130,7 @@ def _rows(
     expected = linearised(model, x, np.zeros(1), looks, options.planar)
     flat = expected.values.reshape(-1, values.shape[1])
     r = model.residual(np.tile(values, (len(flat) // len(values), 1)), flat).reshape(expected.H.shape[:-1])
+    r[~expected.visible] = np.nan
     H, own = expected.H * ~np.isnan(r)[..., None], looks.sensors
     variances = (sensors.white + sensors.slow)[own, : H.shape[-2]]
     return np.nan_to_num(r), H, variances + sensors.size[own, None] * (H[..., :3] ** 2).sum(axis=-1)

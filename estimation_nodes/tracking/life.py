@@ -32,10 +32,8 @@ _SHARED_VIEW = 0.5  # that a sensor can see what another sees, where a detection
 _ESTABLISHED = 4  # hits
 _SLOWED = 3.0  # times as long as others that a track behind another may coast
 _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the first test
-_LEAST_RAYS = 5  # the same for rays and ranges, which say less
-_YOUNG = 2.0  # times as long as it has been followed: the longest that a young track is published while it coasts
-_ADRIFT = 0.02  # on the odds of its ray
-_VAGUE = 0.1  # of its distance: a track that has long coasted is published while it is known better
+_RAY_ODDS = 3.1  # the most that each further ray or range multiplies a tentative track's odds by
+_ADRIFT = 0.02  # on the odds of a ray, for a track that one view alone has long held
 _PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
 
@@ -154,11 +152,13 @@ def pruned(tracks: Tracks, options: Options) -> Tracks:
 
 
 def is_proven(tracks: Tracks, sensors: Sensors, options: Options) -> Array:
-    """Which tentative tracks are confirmed now."""
-    return (
-        (tracks.ids == 0)
-        & (tracks.existence >= options.confirm_probability)
-        & (tracks.hits >= np.where((tracks.visibility[:, sensors.ranging] > 0).any(axis=1), _LEAST_HITS, _LEAST_RAYS))
+    """Which tentative tracks are confirmed now. Rays and ranges from one moment to the next are far from independent,
+    so there is a limit to what so many of them can prove."""
+    if not (proven := (tracks.ids == 0) & (tracks.existence >= options.confirm_probability)).any():
+        return proven
+    rays = _LEAST_HITS + np.log(options.confirm_probability / (1 - options.confirm_probability)) / np.log(_RAY_ODDS)
+    return proven & (
+        tracks.hits >= np.where((tracks.visibility[:, sensors.ranging] > 0).any(axis=1), _LEAST_HITS, rays)
     )
 
 
@@ -180,9 +180,7 @@ def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
 def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     """In the order of their ids, `silence` seconds after the last look."""
     current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
-    vague = tracks.covariances[:, -1, 0, 0] + tracks.covariances[:, -1, 1, 1] > (_VAGUE * tracks.distance) ** 2
-    current &= tracks.coasted <= _YOUNG * (tracks.last_hit - tracks.born)
-    current &= ~(vague & (tracks.coasted > options.max_coast / 2))
+    current &= tracks.coasted <= tracks.last_hit - tracks.born  # a young track soon ends
     which = np.flatnonzero((tracks.ids > 0) & current & (tracks.echo < LIKELY))
     return tracks.take(which[np.argsort(tracks.ids[which])])
 

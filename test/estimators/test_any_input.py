@@ -34,6 +34,7 @@ CASES = {
     "cameras": ("bearings", 1.5, {}, {"objects": 1, "sensor": "cameras", "rate": 10}),
     "antennas, the paper's pipeline": ("bearings", 3.5, {"pipeline": "paper"}, {"objects": 2}),
     "fusion": ("fusion", 2.5, {}, {"objects": 1, "rate": 5, "receivers": 2, "elevation": False, "scan_period": 0.3}),
+    "anchors": ("fusion", 1.5, {}, {"objects": 1, "anchors": 5, "anchors_alone": True}),
     "wind": ("disturbance", 3, {}, WIND),
     "wind, differencing with a lag": ("disturbance", 3, {"method": "differencing", "response_time": 0.3}, WIND),
     "second order": ("disturbance", 40, {}, {}),

@@ -61,6 +61,14 @@ def test_simulated_cameras(ros):
     assert pixels[0].header.frame_id.startswith("camera")
 
 
+def test_simulated_anchors(ros):
+    launch(ros, "ranges.launch.py")
+    lists, truths = (ros.collect("estimation_nodes/msg/TrackArray", topic) for topic in ("tracks", "truth"))
+    ros.until(lambda: truths and len(lists) > 20 and lists[-1].tracks)
+    found, true = (each[-1].tracks[0].position for each in (lists, truths))
+    assert np.linalg.norm([found.x - true.x, found.y - true.y, found.z - true.z]) < 1.5
+
+
 def test_the_papers_system(ros):
     launch(ros, "disturbance.launch.py", "system:=second_order")
     states = ros.collect("estimation_nodes/msg/State", "state")

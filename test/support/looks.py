@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from estimation_nodes.api import Bearings, Scan, Stream
+from estimation_nodes.api import AnchorRange, Bearings, Scan, Stream
 
 CAMERAS = {"south": (0, -100, 2), "east": (110, 10, 5), "north": (-20, 120, 1), "west": (-100, -30, 8)}
 
@@ -27,6 +27,16 @@ def rays(time, name, points, random, origin=None, noise=0.001, turn=None, **opti
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     directions = directions + noise * random.normal(size=directions.shape)
     return Bearings(time, name, origin, directions if turn is None else directions @ np.transpose(turn), **options)
+
+
+def ranges(seconds, path, anchors, random, error=lambda name, time: 0.0):
+    """From each anchor in turn, ten times a second."""
+    return [
+        AnchorRange(
+            t, name, np.linalg.norm(path(t) - anchors[name]) + 0.05 * random.normal() + error(name, t), anchors[name]
+        )
+        for t, name in frames(seconds, anchors)
+    ]
 
 
 def frames(seconds, names=CAMERAS, rate=10):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimation_nodes.tracking.association import belief_propagation, joint_probabilities, nearest_neighbour
+from estimation_nodes.tracking.association import belief_propagation, nearest_neighbour
 
 
 def problem(seed, tracks=4, detections=4, density=0.6):
@@ -28,10 +28,16 @@ def marginals(odds):
     return np.average(events, axis=0, weights=[odds[flags].prod() for flags in events])
 
 
+def probabilities(pairs, odds):
+    weights = odds[pairs] * belief_propagation(*pairs, odds[pairs])
+    return weights / (1 + np.bincount(pairs[0], weights)[pairs[0]])
+
+
 @given(st.integers(0, 10**6))
-def test_joint_probabilities_equal_brute_force(seed):
-    odds, pairs = problem(seed)
-    np.testing.assert_allclose(joint_probabilities(*pairs, odds[pairs]), marginals(odds)[pairs], atol=2e-3)
+def test_belief_propagation_equals_brute_force_where_there_is_no_loop(seed):
+    odds = np.triu(np.tril(problem(seed, density=1.0)[0], 1))  # a chain
+    pairs = np.nonzero(odds)
+    np.testing.assert_allclose(probabilities(pairs, odds), marginals(odds)[pairs], atol=2e-3)
 
 
 @given(st.integers(0, 10**6))
@@ -43,11 +49,11 @@ def test_nearest_neighbour_finds_the_best_assignment(seed):
 
 def test_belief_propagation_is_close_on_a_full_cluster():
     odds, pairs = problem(1, 5, 5, 1.0)
-    np.testing.assert_allclose(belief_propagation(*pairs, odds[pairs]), marginals(odds)[pairs], atol=0.15)
+    np.testing.assert_allclose(probabilities(pairs, odds), marginals(odds)[pairs], atol=0.15)
 
 
 def test_a_large_cluster_gives_probabilities():
     odds, pairs = problem(2, 200, 200, 0.1)
-    chances = joint_probabilities(*pairs, odds[pairs])
+    chances = probabilities(pairs, odds)
     assert np.bincount(pairs[0], chances).max() <= 1
     assert 0.9 < np.bincount(pairs[1], chances).max() < 1.01

@@ -1,39 +1,79 @@
+"""The update against Bayes' rule, worked out hypothesis by hypothesis with FilterPy."""
+
+import itertools
+
 import numpy as np
 import pytest
-from filterpy.kalman import predict, update
+from filterpy.kalman import update
 from scipy.stats import multivariate_normal
 
-from estimation_nodes.tracking.life import associate
-from estimation_nodes.tracking.manoeuvres import Manoeuvres
-from estimation_nodes.tracking.tracks import Tracks
-from estimation_nodes.tracking.update import observe_within
+from estimation_nodes.tracking.update import Problem, updated
 
-MOTION = Manoeuvres(2, 5.0, 10.0)
+WEIGHTS, EXISTENCE, DETECTION = np.array([0.7, 0.3]), 0.6, 0.8
+MEANS = np.array([[0.0, 0, 3, 1], [1, -1, 4, 0]])
+COVARIANCES = np.array([np.diag([4.0, 4, 1, 1]) + 0.5, np.diag([16.0, 25, 9, 9]) + 2])
+SCALES, PRIORS = np.array([1.0, 36.0]), np.array([0.9, 0.1])
 
 
-def test_a_scan_equals_bayes_rule_over_plots_modes_and_existence():
-    """The oracle predicts to each plot's own time, updates there, and predicts on to the scan's end."""
-    modes = MOTION.starting(np.array([[0.0, 0, 30, 10]]), np.diag([100.0, 100, 25, 25])[None])
-    before = Tracks.started(*modes, np.array([0.7]), np.array([0]), np.array([0.0]), 0)
-    times, plots, clutter = np.array([1.0, 3.0]), np.array([[45.0, 0], [70, 50]]), np.array([1e-4, 3e-4])
-    rows, noise = np.tile(np.eye(2, 6), (2, 1, 1)), np.full((2, 2), 64.0)
-    pairs = observe_within(before, MOTION, 4.0, times, np.array([0, 0]), np.array([0, 1]), rows, plots, noise)
-    ours = associate(MOTION.moved(before, 4.0), pairs, np.array([0.8]), clutter, times, 0, "jpda").tracks
+def ours(H, looks, values, clutter, priors=PRIORS):
+    """One track. Detection i is in look `looks[i]`."""
+    looks, count = np.array(looks), len(looks)
+    residuals = values - H[looks] @ (WEIGHTS @ MEANS)
+    track = WEIGHTS[None], MEANS[None], COVARIANCES[None], np.array([EXISTENCE]), np.array([False]), H[None]
+    chances = np.full((1, len(H)), DETECTION), np.full((1, len(H)), 1 - DETECTION)
+    pairs = np.zeros(count, int), looks, np.arange(count), residuals, np.ones((count, 1, 2)) * SCALES[:, None]
+    found = updated(Problem(*track, *chances, *pairs, np.tile(priors, (count, 1)), np.full(count, clutter)), "jpda")
+    return np.exp(found.log_evidence[0]), *moments(found.weights[0], found.means[0], found.covariances[0])
 
-    def step(mode, mean, covariance, seconds):
-        transition, process_noise = MOTION.motion.discretise(seconds)
-        return predict(mean, covariance, transition[mode], process_noise[mode])
 
+def exact(H, looks, values, clutter, priors=PRIORS):
+    choices = [[None, *itertools.product(np.flatnonzero(np.equal(looks, look)), (0, 1))] for look in range(len(H))]
     parts = []
-    for mode, (weight, mean, covariance) in enumerate(zip(*(each[0] for each in modes), strict=True)):
-        parts.append((0.7 * 0.2 * weight, *step(mode, mean, covariance, 4.0)))
-        for time, plot, density in zip(times, plots, clutter, strict=True):
-            x, P = step(mode, mean, covariance, time)
-            likelihood = multivariate_normal(x[:2], P[:2, :2] + 64 * np.eye(2)).pdf(plot)
-            updated = update(x, P, plot, 64 * np.eye(2), np.eye(2, 6))
-            parts.append((0.7 * 0.8 * weight * likelihood / density, *step(mode, *updated, 4.0 - time)))
+    for mode, chosen in itertools.product((0, 1), itertools.product(*choices)):
+        weight, x, P = WEIGHTS[mode], MEANS[mode], COVARIANCES[mode]
+        for rows, choice in zip(H, chosen, strict=True):
+            if choice is None:
+                weight *= 1 - DETECTION
+                continue
+            value, R = values[choice[0]], SCALES[choice[1]] * np.eye(2)
+            density = multivariate_normal(rows @ x, rows @ P @ rows.T + R).pdf(value)
+            weight *= DETECTION * priors[choice[1]] * density / clutter
+            x, P = update(x, P, value, R, rows)
+        parts.append((weight, x, P))
     weights, means, covariances = map(np.array, zip(*parts, strict=True))
-    assert ours.existence[0] == pytest.approx(weights.sum() / (weights.sum() + 0.3))
-    np.testing.assert_allclose(ours.merged()[0][0], np.average(means, 0, weights), rtol=1e-6)
-    expected = np.average(covariances, 0, weights) + np.cov(means.T, aweights=weights, ddof=0)
-    np.testing.assert_allclose(ours.merged()[1][0], expected, rtol=1e-6, atol=1e-8)
+    return weights.sum(), *moments(weights, means, covariances)
+
+
+def moments(weights, means, covariances):
+    spread = np.cov(means.T, aweights=weights, ddof=0)
+    return np.average(means, 0, weights), np.average(covariances, 0, weights) + spread
+
+
+def views(count):
+    """Of the position, turned, and a moment earlier each."""
+    turns = [np.array([[np.cos(n), np.sin(n)], [-np.sin(n), np.cos(n)]]) for n in range(count)]
+    return np.array([np.c_[turn, -0.1 * n * turn] for n, turn in enumerate(turns)])
+
+
+def test_one_look_equals_bayes_rule_over_detections_outliers_modes_and_existence():
+    given = views(1), [0, 0, 0], np.array([[1.0, 0.5], [-3, 4], [12, 0]]), 3e-3
+    for found, wanted in zip(ours(*given), exact(*given), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-7)
+
+
+def test_looks_that_are_sure_equal_kalman_updates_one_after_another():
+    H = views(4)
+    given = H, range(4), H @ [2, 1, 3, 0] + np.random.default_rng(0).normal(size=(4, 2)), 1e-12, np.array([1.0, 0.0])
+    for found, wanted in zip(ours(*given), exact(*given), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_doubtful_looks_come_near_bayes_rule_in_any_order(seed):
+    random, H, looks = np.random.default_rng(seed), views(4), np.repeat(range(4), 2)
+    values = H[looks] @ [2, 1, 3, 0] + random.normal(size=(8, 2)) * np.tile([1, 6], 4)[:, None]
+    (evidence, x, P), (true_evidence, true_x, true_P) = ours(H, looks, values, 1e-3), exact(H, looks, values, 1e-3)
+    assert abs(np.log(evidence / true_evidence)) < 0.5
+    assert (x - true_x) @ np.linalg.solve(true_P, x - true_x) < 0.25
+    assert 0.6 < np.trace(P[:2, :2]) / np.trace(true_P[:2, :2]) < 1.4
+    np.testing.assert_allclose(ours(H[::-1], looks, values[::-1], 1e-3)[1], x, atol=1e-9)

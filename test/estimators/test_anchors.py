@@ -1,0 +1,88 @@
+"""Ranges from anchors to one tag."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from estimation_nodes.api import AnchorRange, FusionTracker, Rejected
+from support.looks import Run, circling, frames, ranges, rays
+
+HALL = {f"a{n}": np.array(place, float) for n, place in enumerate(itertools.product((-8, 8), (-6, 6), (0, 5)))}
+CEILING = {name: place for name, place in HALL.items() if place[2]}
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(2)
+
+
+def drone(time):
+    return np.array([4 * np.cos(time / 2), 3 * np.sin(time / 3), 2 + np.sin(time / 4)])
+
+
+@pytest.mark.parametrize("told", [{"range_stddev": 0.05}, {}], ids=["told the noise", "told nothing"])
+def test_a_tag_is_found_with_no_given_position(random, told):
+    run = Run("fusion", ranges(12, drone, HALL, random), **told)
+    assert run.ids == {1}
+    assert run.error(drone, 6) < 0.1
+    assert not run.alarms
+
+
+def test_blocked_paths_and_a_blocked_anchor_cost_little(random):
+    def blocked(name, time):
+        return random.exponential(1.5) * (random.random() < 0.08) + 2.0 * (name == "a3" and 4 < time < 9)
+
+    run = Run("fusion", ranges(12, drone, HALL, random, blocked), range_stddev=0.05)
+    assert run.ids == {1}
+    assert max(np.linalg.norm(each.states[0, :3] - drone(each.time)) for each in run.lists if each.time > 2) < 0.3
+
+
+def test_height_range_tells_a_tag_under_level_anchors_from_its_mirror_image(random):
+    run = Run("fusion", ranges(6, drone, CEILING, random), range_stddev=0.05, height_range=[0, 4])
+    assert run.error(drone, 2) < 0.2
+
+
+def test_a_tag_that_is_carried_off_keeps_its_id(random):
+    def path(time):
+        return drone(time) * ([1, 1, 1] if time < 3 else [-3, 3, 4])
+
+    run = Run("fusion", ranges(7, path, HALL, random), range_stddev=0.05)
+    assert run.ids == {1}
+    assert run.error(path, 5) < 0.3
+
+
+def test_ranges_join_the_camera_track_of_the_tagged_object(random):
+    anchors = {name: 8 * place for name, place in HALL.items()}
+    cameras = [rays(t + 1e-3, name, [circling(t), circling(t + 6)], random) for t, name in frames(5, ["south", "east"])]
+    run = Run("fusion", cameras + ranges(5, circling, anchors, random), range_stddev=0.05)
+    assert run.ids == {1, 2}
+    assert sorted(map(len, run.last.holders)) == [2, 10]
+    assert run.misses(circling(run.last.time)) < 0.2
+
+
+def test_ranges_that_fit_no_point_are_an_error(random):
+    looks = [
+        AnchorRange(each.time, each.sensor, each.range / 10, each.position) for each in ranges(8, drone, HALL, random)
+    ]
+    run = Run("fusion", looks, range_stddev=0.05)
+    assert not run.ids
+    assert run.findings["no_tracks"].level == "error"
+
+
+def test_an_anchor_with_no_position_is_rejected_by_name():
+    with pytest.raises(Rejected, match="anchor 'roof' has no position"):
+        FusionTracker().update(AnchorRange(1.0, "roof", 5.0))
+
+
+def test_the_simulator_s_anchors_replay_from_file_and_bag(cli, tmp_path):
+    scene = ["-panchors:=6", "-panchors_alone:=true", "-pobjects:=1", "-pradius:=10", "-pspeed:=2", "-plifetime:=0"]
+    cli("simulate", "fusion", "--out", tmp_path, "--duration", 6, *scene)
+    options = [f"-preceivers_file:={tmp_path}/receivers.csv", "-prange_stddev:=0.1", "--truth", tmp_path / "truth.csv"]
+    errors = []
+    for source in ("input.csv", "input_bag"):
+        assert cli("replay", "fusion", tmp_path / source, "--out", tmp_path / "out", *options, "--strict")[0] == 0
+        errors.append(json.loads((tmp_path / "out/summary.json").read_text())["truth"]["median"])
+        assert "replay fusion" in cli("inspect", tmp_path / source)[1]
+    assert max(errors) < 0.15
