@@ -144,7 +144,7 @@ def _of_receivers(review: Review, sensors: Sensors) -> Iterator[Finding]:
     if found:
         yield _misaligned(found, sensors.total)
     elif (biased := np.flatnonzero(slow > np.maximum(_BIASED * given, white))).size:
-        names, angle = [label(sensors, number) for number in biased], float(slow[biased].max())
+        names, angle = [label(sensors, number) for number in biased.tolist()], float(slow[biased].max())
         text = (
             f"the rays of {_some(names)} miss the tracks by about {math.degrees(angle):.2g} degrees, for seconds at a "
             f"time; clocks or poses disagree, so synchronise the clocks or {_CALIBRATE}"
@@ -152,7 +152,7 @@ def _of_receivers(review: Review, sensors: Sensors) -> Iterator[Finding]:
         yield Finding(
             WARN,
             MISALIGNED,
-            names[0] * (len(names) == 1 and sensors.total > 2 and angle > _STANDS_OUT * np.sort(slow)[-2]),
+            names[0] * bool(len(names) == 1 and sensors.total > 2 and angle > _STANDS_OUT * np.sort(slow)[-2]),
             text,
             angle,
         )

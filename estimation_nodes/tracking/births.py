@@ -84,9 +84,9 @@ def _from_lines(
     wanted, living = _regrouped(starts, labels, owners, living)
     taken = (labels >= 0) & wanted[labels]
     for model, which in chosen.items():
-        own, pool = slice(len(which)), pools[model]
-        explained = taken[own] & (starts.existence[labels[own]] > LIKELY)
-        pool = pool._replace(free=replaced(pool.free, which, ~taken[own]))
+        part, pool = slice(len(which)), pools[model]
+        explained = taken[part] & (starts.existence[labels[part]] > LIKELY)
+        pool = pool._replace(free=replaced(pool.free, which, ~taken[part]))
         left[model] = pool.take(replaced(np.ones(len(pool.free), bool), which, ~explained))
         labels, taken = labels[len(which) :], taken[len(which) :]
     return Starts._make([each[wanted] for each in starts]) if wanted.any() else None, living, left

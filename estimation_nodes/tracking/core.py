@@ -81,7 +81,7 @@ class Cycle:
             ),
         )
         held = (tracks.last_hit - before.last_hit).clip(0) * life.is_established(before)
-        tracks = prediction.adapted(tracks, held, result.contested & (not self._has_points), options)
+        tracks = prediction.adapted(tracks, held, result.contested, options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
         # A track that one view holds may be wrong in depth, so its rays stay open to a better one.
         taken, owners = result.chances * placed[result.track], np.full(count, -1)
@@ -216,7 +216,8 @@ class Cycle:
 
     def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
         options, sensors = self._options, self._sensors
-        size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
+        number = self.batch.looks.sensors[0]
+        size = max(sensors.specs[number].cluster_distance ** 2, 2 * sensors.given[number, 0] * self._has_points)
         tracks = life.pruned(duplicates.without_twins(tracks, size, options), options)
         tracks = tracks if born is None else tracks.joined(born)
         if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:

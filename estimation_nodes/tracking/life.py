@@ -109,7 +109,7 @@ def lived(
         placed = fixed | (holding & sensors.ranging).any(axis=1)
         # One view's rays would recur with or without an object at just this distance.
         existence = np.where((tracks.ids == 0) & ~fixed, np.minimum(existence, before.existence), existence)
-    fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & (before.visibility > 0)).any(axis=1)
+    fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & np.isfinite(before.seen)).any(axis=1)
     watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
     return tracks._replace(
         existence=existence,

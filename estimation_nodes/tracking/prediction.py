@@ -16,10 +16,10 @@ from estimation_nodes.tracking.tracks import Tracks
 LONGEST_STEP = 1e4
 """Seconds."""
 _SWITCH_TIME = 2.0  # manoeuvre times
-_LEAST_SHARE = 0.6  # of the model's own share of each mode
+_LEAST_SHARE = 0.8  # of the model's own share of each mode
 _HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more it is too calm, and for less too agile
 _AGILITY_RATE = 10.0  # nats in a switch time
-_LEAST_AGILITY, _MOST_AGILITY = 0.2, 4096.0
+_LEAST_AGILITY, _MOST_AGILITY = 0.15, 4096.0
 _BLOCK = 500  # tracks that are predicted at once, so that their matrices stay in the cache
 
 
@@ -38,7 +38,9 @@ def transition(
 ) -> tuple[Array, Array, Array]:
     """The moved means, F and Q; of the biases too, if the tracks have them."""
     x, F, Q = options.motion.predict(tracks.means[..., :STATES], steps, options.manoeuvre)
-    Q = tracks.agility[:, None, None, None] * Q
+    # Calm takes from the agile modes alone.
+    ranks = np.where(tracks.agility[:, None] < 1, np.linspace(0, 1, tracks.weights.shape[1]), 1)
+    Q = (tracks.agility[:, None] ** ranks)[..., None, None] * Q
     if (size := tracks.means.shape[2]) == STATES:
         return x, F, Q
     kept, added = (each[:, None] for each in biases.transition(sensors, steps))

@@ -87,8 +87,7 @@ class Sensors(NamedTuple):
 
     def including(self, spec: SensorSpec) -> "Sensors":
         lists = (spec, spec.model.impulses, (), ())
-        return Sensors._make(
-            [(*old, new) for old, new in zip(self, lists, strict=False)]
+        return Sensors._make([(*old, new) for old, new in zip(self[:4], lists, strict=True)]
             + [self.jitter, self.shared]
             + [
                 np.concatenate([old, [new]])
