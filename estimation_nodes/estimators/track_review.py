@@ -17,7 +17,7 @@ from estimation_nodes.tracking.sensors import Sensors
 
 LIVES, PROVEN = 12, 8
 """How many of the tracks that ended last are remembered; the hits from which one was not short-lived."""
-_PERIOD = 0.24  # s between two reviews of a sensor, at least
+_PERIOD = 0.25  # s
 _GAIN = 0.1  # of one review in a recent mean
 _MOVED = 8.0  # standard deviations
 _MOST_SAMPLED, _MOST_POINTS = 20_000, 100  # detections times tracks; detections
@@ -26,7 +26,8 @@ _MOST_SAMPLED, _MOST_POINTS = 20_000, 100  # detections times tracks; detections
 class Record(NamedTuple):
     """Of one sensor."""
 
-    time: float = -math.inf
+    tick: float = -math.inf
+    """Its last review's time, in periods. All sensors share those, so that one review serves many."""
     reviews: int = 0
     explained: float = 0.0
     """The detections that have a published track."""
@@ -55,8 +56,8 @@ class Review(NamedTuple):
         return self.records.get(sensor, Record())
 
     def after(self, store: TrackStore, batch: Batch, hits: Sequence[Hits]) -> "Review":
-        tracks, time = store.tracks, store.time
-        due = [number for number in set(batch.looks.sensors.tolist()) if time - self.of(number).time > _PERIOD]
+        tracks, time, tick = store.tracks, store.time, store.time // _PERIOD
+        due = [number for number in set(batch.looks.sensors.tolist()) if tick > self.of(number).tick]
         if not due:
             return self
         held = life.holders(tracks, store.sensors, time).any(axis=1)
@@ -80,7 +81,7 @@ class Review(NamedTuple):
 
 
 def _updated(record: Record, store: TrackStore, batch: Batch, number: int, hits: Sequence[Hits]) -> Record:
-    own, record = batch.detections, record._replace(time=store.time, reviews=record.reviews + 1)
+    own, record = batch.detections, record._replace(tick=store.time // _PERIOD, reviews=record.reviews + 1)
     if store.sensors.ranging[number]:
         gain, reach = max(1 / record.reviews, _GAIN), float(np.abs(own.values[:, 0]).max(initial=0))
         explained = record.explained + gain * (sum(len(each.ids) for each in hits) - record.explained)

@@ -25,7 +25,6 @@ MOST_BIASES = 64
 """With more, no sensor has a slow bias, as the cost grows with the cube of their number."""
 _CORRELATION_TIME, _SHARED_TIME = 3.0, 2.0  # s
 _LIMIT = 4.0  # standard deviations
-_L = False
 _KNOWN = 0.05  # of its first standard deviation: a fold that is known this well, and is near zero, is none
 
 
@@ -46,7 +45,7 @@ class Biases(NamedTuple):
         for number, spec in enumerate(sensors.specs):
             if spec.model.folded is not None and spec.check_doppler:
                 folds[number, spec.model.folded] = True
-        has_slow = (sensors.total > 1 or _L and sensors.bearing.any()) and sensors.measured.sum() <= MOST_BIASES
+        has_slow = sensors.total > 1 and sensors.measured.sum() <= MOST_BIASES
         wanted = sensors.measured & (
             folds | has_slow & np.array([spec.model.slow_share > 0 for spec in sensors.specs])[:, None]
         )

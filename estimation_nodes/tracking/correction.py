@@ -21,7 +21,6 @@ from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks, replaced
 from estimation_nodes.tracking.update import Posterior, Problem, updated
 
-_C = 1.0
 _JUMP = 0.01  # that a range rate is folded anew in one look
 
 
@@ -134,7 +133,8 @@ class Correction(NamedTuple):
         if model.locus == LINE:
             H[..., -3:] = H[..., :3]
             densities = densities * np.where(
-                tracks.ids[pairs.track] == 0, clutter.false_shares(self.sensors)[own[pairs.look]], _C)
+                tracks.ids[pairs.track] == 0, clutter.false_shares(self.sensors)[own[pairs.look]], 1.0
+            )
         noise = pairs.white[:, None] * np.array(model.impulses.squared_scales)[:, None] + pairs.spread[:, None]
         priors = np.array([self.sensors.impulses[number].priors for number in own.tolist()])[pairs.look]
         if self._fold:

@@ -99,7 +99,9 @@ def _squared_with_jump(tracks: Tracks, new: Array, old: Array, size: float, opti
     gaps, jumps = np.split((a - b) * np.tile([1, 1, not options.planar], 2), 2, axis=1)
     least, most = (tracks.last_hit[new] - each for each in (tracks.born[new], tracks.last_hit[old]))
     # The old track may have taken a few detections after the jump.
-    since = np.clip((gaps * jumps).sum(axis=1) / ((jumps * jumps).sum(axis=1) + 1e-300), least, 2 * np.maximum(least, most))
+    since = np.clip(
+        (gaps * jumps).sum(axis=1) / ((jumps * jumps).sum(axis=1) + 1e-300), least, 2 * np.maximum(least, most)
+    )
     gaps = gaps - jumps * since[:, None]
     S = (P + Q)[:, :3, :3] + P[:, 3:, 3:] * (since**2)[:, None, None] + size * np.eye(3)
     squared = (gaps * times(np.linalg.pinv(S, hermitian=True), gaps)).sum(axis=1)

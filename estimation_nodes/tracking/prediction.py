@@ -38,9 +38,10 @@ def transition(
 ) -> tuple[Array, Array, Array]:
     """The moved means, F and Q; of the biases too, if the tracks have them."""
     x, F, Q = options.motion.predict(tracks.means[..., :STATES], steps, options.manoeuvre)
-    # Calm takes from the agile modes alone.
-    ranks = np.where(tracks.agility[:, None] < 1, np.linspace(0, 1, tracks.weights.shape[1]), 1)
-    Q = (tracks.agility[:, None] ** ranks)[..., None, None] * Q
+    if (tracks.agility != 1).any():
+        modes = tracks.weights.shape[1]
+        ranks = np.where(tracks.agility[:, None] < 1, np.arange(modes) / max(modes - 1, 1), 1)  # calm spares the steady
+        Q = (tracks.agility[:, None] ** ranks)[..., None, None] * Q
     if (size := tracks.means.shape[2]) == STATES:
         return x, F, Q
     kept, added = (each[:, None] for each in biases.transition(sensors, steps))

@@ -13,7 +13,7 @@ from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT,
 _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken
 _RECENT = 40  # lone detections, among which a sweeping sensor's last sight of an object is sought
-_THINNING = 7  # once there have been as many looks as that, one in this many is timed
+_THINNING = 13  # once there have been as many looks as that, one in this many is timed
 _TURN, _BLUR = 0.3, 8.0  # rad/s at which an object's direction changes; times a ray's variance, for that of two
 _PATIENCE, _LEAST_PATIENCE = 2.5, 0.4  # revisits, and seconds
 _FIRST_SIZE = 0.15  # of the variance of a ranging sensor's first component
@@ -87,7 +87,8 @@ class Sensors(NamedTuple):
 
     def including(self, spec: SensorSpec) -> "Sensors":
         lists = (spec, spec.model.impulses, (), ())
-        return Sensors._make([(*old, new) for old, new in zip(self[:4], lists, strict=True)]
+        return Sensors._make(
+            [(*old, new) for old, new in zip(self[:4], lists, strict=True)]
             + [self.jitter, self.shared]
             + [
                 np.concatenate([old, [new]])
