@@ -18,6 +18,7 @@ MEMORY = 5
 CHANCE = 0.15
 """That a false detection seems to recur."""
 _LEAST_FALSE = 0.2  # of the unexplained detections
+_PER_RECURRING = 6.0  # detections that are taken as true for each that recurs, as most recurrences go unseen
 _GAIN = 0.2  # of one count in a recent mean
 _NEIGHBOURS = 12  # over twice the memory, so that an object's own trail is never taken for a dense place
 
@@ -111,7 +112,4 @@ def counted(sensors: Sensors, model: SensorModel, pool: Unexplained | None) -> S
 def false_shares(sensors: Sensors) -> Array:
     """Of each sensor's unexplained detections. Those that recur are of objects that have no track yet."""
     count, recurring = sensors.unexplained.T
-    return np.clip(1 - _BOOST * (recurring / (count + 1e-9) - CHANCE), _LEAST_FALSE, 1)
-
-
-_BOOST = 6.0
+    return np.clip(1 - _PER_RECURRING * (recurring / (count + 1e-9) - CHANCE), _LEAST_FALSE, 1)

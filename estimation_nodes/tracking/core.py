@@ -71,18 +71,38 @@ class Cycle:
         self._reflections: Array | None = None
 
     def run(self) -> TrackStore:
-        (tracks, parked), time, options = self._active(), self._time, self._options
-        result = self._corrected(tracks)
-        self._sensors, self.hits, count = result.sensors, result.hits, len(self.batch.detections.times)
-        before, (tracks, placed) = (
-            tracks,
-            life.lived(
-                tracks, result.tracks, result.detections, result.covered, self.batch, self._step, self._sensors, options
-            ),
+        before, parked = self._active()
+        result = self._corrected(before)
+        self._sensors, self.hits = result.sensors, result.hits
+        sensors, time, options = self._sensors, self._time, self._options
+        tracks, placed = life.lived(
+            before, result.tracks, result.detections, result.covered, self.batch, self._step, sensors, options
         )
         held = (tracks.last_hit - before.last_hit).clip(0) * life.is_established(before)
         tracks = prediction.adapted(tracks, held, result.contested, options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
+        free, pools = self._left_over(tracks, result, placed)
+
+        born, searched = None, self._store.searched
+        is_due = self._has_points or births.is_search_due(sensors, time - searched)
+        if is_due:
+            self._count_clutter(pools)
+        context = self._biases, self._sensors, options, self._identities
+        if self._has_points:
+            tracks, born = self._with_echoes(tracks, result), births.from_points(self.batch, free, *context)
+        elif is_due:
+            born, tracks, pools = births.from_views(pools, tracks, time, *context)
+            searched = time
+        if is_due or life.is_proven(tracks, self._sensors, options).any():
+            tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
+
+        occluded = bool((result.covered & (result.detections == 0)).any())
+        misalignment = self._store.misalignment.after(tracks, self._sensors, time)
+        return TrackStore(tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment)
+
+    def _left_over(self, tracks: Tracks, result: Corrected, placed: Array) -> tuple[Array, births.Pools]:
+        """Each detection's chance of being no track's, and the pools with those that no confirmed track explains."""
+        count = len(self.batch.detections.times)
         # A track that one view holds may be wrong in depth, so its rays stay open to a better one.
         taken, owners = result.chances * placed[result.track], np.full(count, -1)
         if self.batch.model.locus == LINE and np.count_nonzero(tracks.ids) > 1:
@@ -90,33 +110,13 @@ class Cycle:
             owners[result.detection[doubted]], taken[doubted] = tracks.keys[result.track[doubted]], 0
         free = 1 - np.bincount(result.detection, taken, count)
         unexplained = np.bincount(result.detection, taken * (tracks.ids[result.track] != 0), count) < LIKELY
-        pools, searched, born = (
-            self._pools(unexplained, result.densities, free > LIKELY, owners),
-            self._store.searched,
-            None,
-        )
-        is_due = self._has_points or births.is_search_due(self._sensors, time - searched)
-        for model in (
-            (
-                {self.batch.model}
-                if self._has_points
-                else {spec.model for spec in self._sensors.specs if spec.model.locus != POINT}
-            )
-            if is_due
-            else ()
-        ):
+        return free, self._pools(unexplained, result.densities, free > LIKELY, owners)
+
+    def _count_clutter(self, pools: births.Pools) -> None:
+        views = {spec.model for spec in self._sensors.specs if spec.model.locus != POINT}
+        for model in {self.batch.model} if self._has_points else views:
             if model in pools or self._sensors.unexplained.max() > clutter.CHANCE:
                 self._sensors = clutter.counted(self._sensors, model, pools.get(model))
-        context = self._biases, self._sensors, options, self._identities
-        if self._has_points:
-            tracks, born = self._with_echoes(tracks, result), births.from_points(self.batch, free, *context)
-        elif is_due:
-            searched, (born, tracks, pools) = time, births.from_views(pools, tracks, time, *context)
-        if is_due or life.is_proven(tracks, self._sensors, options).any():
-            tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
-        occluded = bool((result.covered & (result.detections == 0)).any())
-        misalignment = self._store.misalignment.after(tracks, self._sensors, time)
-        return TrackStore(tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment)
 
     def _active(self) -> tuple[Tracks, tuple[float, Tracks] | None]:
         """The tracks that this batch updates, and the parked ones."""
@@ -147,18 +147,8 @@ class Cycle:
         if not tracks.size:
             self._cluster(None)
             none = np.zeros(0, int)
-            return Corrected(
-                tracks,
-                self._sensors,
-                none,
-                none,
-                none,
-                self._correction().clutter(none, none),
-                none,
-                none > 0,
-                none > 0,
-                (),
-            )
+            densities = self._correction().clutter(none, none)
+            return Corrected(tracks, self._sensors, none, none, none, densities, none, none > 0, none > 0, ())
         tracks = life.survived(tracks, step, options)
         when, left = looks.times + np.zeros((tracks.size, 1)), np.zeros(1)
         if self.batch.sweeps:
@@ -204,10 +194,8 @@ class Cycle:
 
     def _pools(self, unexplained: Array, *columns: Array) -> births.Pools:
         """With the batch's unexplained detections."""
-        pools, pool = (
-            {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model},
-            self._past,
-        )
+        pools = {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model}
+        pool = self._past
         if unexplained.any():
             own = self.batch.detections.take(unexplained)
             new = Unexplained(own, self.batch.looks.take(own.looks), *(each[unexplained] for each in columns))
@@ -216,8 +204,7 @@ class Cycle:
 
     def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
         options, sensors = self._options, self._sensors
-        number = self.batch.looks.sensors[0]
-        size = max(sensors.specs[number].cluster_distance ** 2, 2 * sensors.given[number, 0] * self._has_points)
+        size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
         tracks = life.pruned(duplicates.without_twins(tracks, size, options), options)
         tracks = tracks if born is None else tracks.joined(born)
         if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:
