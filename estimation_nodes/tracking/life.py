@@ -27,7 +27,7 @@ OVERDUE = 0.9
 """Of a revisit: the time after which a sensor is due to see an object again."""
 _SUREST = 0.9999
 _LIFETIME = 10.0  # of an object, in longest coasts
-_RETURNS = 0.2  # that an object comes back into a sensor's sight in a look
+_RETURNS = 0.3  # that an object comes back into a sensor's sight in a look
 _SHARED_VIEW = 0.5  # that a sensor can see what another sees, where a detection suggests so
 _ESTABLISHED = 4  # hits
 _SLOWED = 3.0  # times as long as others that a track behind another may coast
