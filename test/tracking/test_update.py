@@ -58,7 +58,7 @@ def views(count):
 def test_one_look_equals_bayes_rule_over_detections_outliers_modes_and_existence():
     given = views(1), [0, 0, 0], np.array([[1.0, 0.5], [-3, 4], [12, 0]]), 3e-3
     for found, wanted in zip(ours(*given), exact(*given), strict=True):
-        np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-7)
+        np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-8)
 
 
 def test_looks_that_are_sure_equal_kalman_updates_one_after_another():
