@@ -2,7 +2,7 @@
 
 Errors of calibration and timing change as an object moves through the view, and many looks do not average them out.
 Taken as white noise, they would give the fastest sensor the most weight, and a covariance far too small. So each
-component of each sensor has a Gauss-Markov bias. A lone sensor has none, as nothing could reveal it.
+component of each sensor has a Gauss-Markov bias. A lone radar has none, as nothing could reveal it.
 Cameras also share one error, in metres: the point that they all take for the centre of an object is not quite that.
 
 A range rate may be folded, so it has a constant bias that starts unknown. Positions soon measure that. Where it is
@@ -45,7 +45,7 @@ class Biases(NamedTuple):
         for number, spec in enumerate(sensors.specs):
             if spec.model.folded is not None and spec.check_doppler:
                 folds[number, spec.model.folded] = True
-        has_slow = sensors.total > 1 and sensors.measured.sum() <= MOST_BIASES
+        has_slow = (sensors.total > 1 or sensors.bearing.any()) and sensors.measured.sum() <= MOST_BIASES
         wanted = sensors.measured & (
             folds | has_slow & np.array([spec.model.slow_share > 0 for spec in sensors.specs])[:, None]
         )

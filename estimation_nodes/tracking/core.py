@@ -206,7 +206,7 @@ class Cycle:
         options, sensors = self._options, self._sensors
         size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
         tracks = life.pruned(duplicates.without_twins(tracks, size, options), options)
-        tracks = tracks if born is None else tracks.joined(born)
+        tracks = tracks if born is None else tracks.joined(prediction.like_neighbours(born, tracks))
         if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:
             tracks = duplicates.inherited(
                 tracks._replace(ids=replaced(tracks.ids, new, WITHHELD)), new, size, sensors, options

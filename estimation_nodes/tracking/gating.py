@@ -95,37 +95,54 @@ def gated(
 
     `when` is the time for which each row of `expected` holds.
     """
-    detections, H, own, size = batch.detections, expected.H, batch.looks.sensors, expected.H.shape[2]
-    mean, states, position = tracks.mean(), biases.states[own, :size], H[..., :3]
-    widest = np.arange(tracks.size), (tracks.covariances[..., 0, 0] + tracks.covariances[..., 1, 1]).argmax(axis=1)
-    offsets = tracks.means[(*widest, None, slice(STATES))] - mean[:, None, :STATES]
-    reach = ((H @ tracks.covariances[(*widest, None, slice(STATES), slice(STATES))]) * H).sum(axis=3) + times(
-        H, offsets
-    ) ** 2
-    # The second-order term of the filter: a spread of d across the line of sight bends by d^2 / 2r.
-    white = biases.white(sensors)[own, :size]
-    slopes, measured = (position * position).sum(axis=3), sensors.measured[own, :size]
+    model, detections, H, own = batch.model, batch.detections, expected.H, batch.looks.sensors
+    mean, size, position = tracks.mean(), H.shape[2], H[..., :3]
+    states, white, measured = (each[own, :size] for each in (biases.states, biases.white(sensors), sensors.measured))
+    slopes, placing = (position * position).sum(axis=3), measured & (np.arange(size) != model.folded)
     usual = (tracks.weights[..., None, None] * tracks.covariances[..., :3, :3]).sum(axis=1, keepdims=True)
-    spreads = (((position @ usual) * position).sum(axis=3) + white) / np.where(slopes > 0, slopes, np.inf)
-    bend = (spreads * (measured & (np.arange(size) != batch.model.folded))).sum(axis=2) / expected.distances
-    spread = (sensors.size[own] + bend * bend / 2)[..., None] * slopes
+    predicted = ((position @ usual) * position).sum(axis=3)
+
     # Most tracks of one detection are false, and their gates are wide already.
-    tail = np.where(tracks.hits > 1, batch.model.impulses.squared_scales[-1], 1)
-    reach += spread + tail[:, None, None] * white + tracks.covariances[:, -1, states, states] * (states > 0)
+    tail = np.where(tracks.hits > 1, model.impulses.squared_scales[-1], 1)
+    gates = _widest(tracks, mean, H) + tail[:, None, None] * white
+    gates += tracks.covariances[:, -1, states, states] * (states > 0)
+    gates += _spread(predicted + white, slopes, placing, expected.distances, sensors.size[own])
     biased = mean[:, states] * (states > 0)
-    if batch.model.locus == LINE:
-        reach, biased = reach + slopes * sensors.shared, biased + times(position, mean[:, None, -3:])
-    if (fold := batch.model.folded) is not None and sensors.specs[own[0]].check_doppler:
-        reach[..., fold] = np.inf
+    if model.locus == LINE:
+        gates, biased = gates + slopes * sensors.shared, biased + times(position, mean[:, None, -3:])
+    if model.folded is not None and sensors.specs[own[0]].check_doppler:
+        gates[..., model.folded] = np.inf
 
     track, look, detection = candidates(batch, expected.values)
-    residual = batch.model.residual(detections.values[detection], expected.values[track, look]) - biased[track, look]
+    residual = model.residual(detections.values[detection], expected.values[track, look]) - biased[track, look]
     near = expected.visible[track, look]
     if batch.sweeps:
         lag = detections.times[detection] - when[track, look]
         near &= np.abs(lag) < sensors.revisits[own[look]] / 2
         residual = residual - times(H[..., :6], mean[:, None, 3:STATES])[track, look] * lag[:, None]
     limit = chdtri(max(measured.sum(axis=1).max(), 1), 1 - options.gate_probability)
-    near &= ~(residual**2 > limit * reach[track, look]).any(axis=1)
-    track, look = track[near], look[near]
-    return Pairs(track, look, detection[near], residual[near], white[look], spread[track, look])
+    near &= ~(residual**2 > limit * gates[track, look]).any(axis=1)
+
+    track, look, residual = track[near], look[near], residual[near]
+    # However wide the prediction, a detection near its centre moves the track little.
+    moves = np.fmin(residual**2, predicted[track, look]) + white[look]
+    spread = _spread(
+        moves, slopes[track, look], placing[look], expected.distances[track, look], sensors.size[own[look]]
+    )
+    return Pairs(track, look, detection[near], residual, white[look], spread)
+
+
+def _widest(tracks: Tracks, mean: Array, H: Array) -> Array:
+    """(track, look, component): the mean square, about `mean`, of what the widest mode predicts."""
+    rows, modes = np.arange(tracks.size), (tracks.covariances[..., 0, 0] + tracks.covariances[..., 1, 1]).argmax(axis=1)
+    offsets = tracks.means[rows, modes, None, :STATES] - mean[:, None, :STATES]
+    return ((H @ tracks.covariances[rows, modes, None, :STATES, :STATES]) * H).sum(axis=3) + times(H, offsets) ** 2
+
+
+def _spread(moves: Array, slopes: Array, placing: Array, distances: Array, sizes: Array) -> Array:
+    """The variances that the object's size and the linearisation add: over a move of d, that errs by d^2 / 2r.
+
+    `moves` are squared, in the units of the components; `slopes` are their squared changes with a metre.
+    """
+    bend = (moves * placing / np.where(slopes > 0, slopes, np.inf)).sum(axis=-1) / distances
+    return (sizes + bend * bend / 2)[..., None] * slopes

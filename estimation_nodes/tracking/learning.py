@@ -70,13 +70,15 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     The slow errors that they share are taken to be as large as those by which two of them plainly differ.
     """
     last, now, count = before.correction[rows], after.correction[rows], len(rows)
-    squares, ranges = (
+    ranges = float((after.distance[rows] ** 2).sum()) / count
+    squares, white = (
         (last * last + now * now).sum(axis=1) / 2 + 1e-300,
-        float((after.distance[rows] ** 2).sum()) / count,
+        ranges * sensors.white[sensors.bearing, 0].mean(),
     )
+    # The present value has two votes in the median, so that an outlier of a lone track leaves no mark.
+    usual = np.sort(np.append(squares, [_CLIP * (sensors.jitter + white)] * 2))[count // 2 + 1]
     # The views' own noise is taken back in the same way.
-    undone = -np.sort(squares)[count // 2] * ((last * now).sum(axis=1) / squares).sum() / 2
-    undone -= count * ranges * sensors.white[sensors.bearing, 0].mean()
+    undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white
     jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
     own = np.sort(((sensors.slow - sensors.white) * sensors.measured).max(axis=1)[sensors.bearing])
     slow = 2 * max(own[(len(own) - 1) // 2], 0.0) * ranges

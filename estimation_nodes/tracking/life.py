@@ -14,6 +14,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensor_model import POINT
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
@@ -35,6 +36,7 @@ _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the
 _RAY_ODDS = 3.1  # the most that each further ray or range multiplies a tentative track's odds by
 _ADRIFT = 0.02  # on the odds of a ray, for a track that one view alone has long held
 _PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
+_REGION = 3.0  # squared standard deviations, which hold three quarters of a position on a plane
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
 
 
@@ -108,7 +110,9 @@ def lived(
         fixed = is_fixed(tracks, lately & ~sensors.ranging, sensors, options)
         placed = fixed | (holding & sensors.ranging).any(axis=1)
         # One view's rays would recur with or without an object at just this distance.
-        existence = np.where((tracks.ids == 0) & ~fixed, np.minimum(existence, before.existence), existence)
+        existence = np.where(
+            np.where(tracks.ids == 0, fixed, placed), existence, np.minimum(existence, before.existence)
+        )
     fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & np.isfinite(before.seen)).any(axis=1)
     watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
     return tracks._replace(
@@ -145,10 +149,22 @@ def pruned(tracks: Tracks, options: Options) -> Tracks:
     """A track also ends when it may be anywhere within its distance, as it can then not be linearised."""
     placed = tracks.covariances[:, 0, 0, 0] + tracks.covariances[:, 0, 1, 1] < tracks.distance**2
     alive = (tracks.existence > END * (tracks.ids == 0)) & (tracks.coasted <= options.max_coast)
-    tracks = tracks.keep(alive & (placed | (tracks.coasted == 0)))
+    tracks = tracks.keep(alive & (placed | (tracks.coasted == 0)) & ~_is_lost_among_others(tracks))
     if tracks.size > MOST_TRACKS:
         return tracks.take(np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
     return tracks
+
+
+def _is_lost_among_others(tracks: Tracks) -> Array:
+    """Which doubted tracks have spread over two other objects. What is found there could as well be a third."""
+    result, confirmed, likely = np.zeros(tracks.size, bool), tracks.ids != 0, tracks.existence > LIKELY
+    lost, others = np.flatnonzero(confirmed & ~likely), tracks.means[confirmed & likely, 0, :2]
+    if lost.size and len(others) > 1:
+        places, P = tracks.take(lost).merged(2)
+        at, other = nearest(places, others, 2)
+        squares = ((places[at] - others[other]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1)
+        result[lost] = squares**2 < _REGION**2 * np.linalg.det(P)
+    return result
 
 
 def is_proven(tracks: Tracks, sensors: Sensors, options: Options) -> Array:

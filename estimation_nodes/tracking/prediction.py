@@ -10,6 +10,7 @@ from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.kalman import transposed
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
 
@@ -20,6 +21,7 @@ _LEAST_SHARE = 0.9  # of the model's own share of each mode
 _HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more it is too calm, and for less too agile
 _AGILITY_RATE = 10.0  # nats in a switch time
 _LEAST_AGILITY, _MOST_AGILITY = 0.15, 4096.0
+_NEAR = 0.3  # of its distance from its sensor
 _BLOCK = 500  # tracks that are predicted at once, so that their matrices stay in the cache
 
 
@@ -76,6 +78,17 @@ def moved(
 
 def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sensors: Sensors) -> Tracks:
     return moved(tracks, np.array([step]), options, biases, sensors, step) if step > 0 else tracks
+
+
+def like_neighbours(born: Tracks, tracks: Tracks) -> Tracks:
+    """A new track is as agile as the nearest confirmed one, which is often its own object, lost in a manoeuvre."""
+    confirmed = np.flatnonzero(tracks.ids)
+    if not (tracks.agility[confirmed] > 1).any():
+        return born
+    places, others = born.means[:, 0, :3], tracks.means[confirmed, 0, :3]
+    other = nearest(places, others, 1)[1]
+    near = np.linalg.norm(places - others[other], axis=1) < _NEAR * born.distance
+    return born._replace(agility=np.where(near, tracks.agility[confirmed[other]].clip(1), 1.0))
 
 
 def adapted(tracks: Tracks, steps: Array, contested: Array, options: Options) -> Tracks:
