@@ -24,6 +24,7 @@ from estimation_nodes.tracking.detections import Batch, Look
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Identities
 
 
@@ -105,7 +106,7 @@ class MultiSensorTracker(Snapshots[State]):
             self._work(snapshot)[0] if waiting.looks and not (waiting.is_scan or waiting.has_just_begun) else snapshot
         )
         store, sensors, options = state.store, state.store.sensors, self._options(state)
-        tracks = store.tracks.take(store.tracks.ids > 0)
+        tracks = take(store.tracks, store.tracks.ids > 0)
         tracks = prediction.predicted(tracks, state.time - store.time, options, store.biases, store.sensors)
         # The store's other parts are large, and a whole recording's beliefs are kept.
         detail = (
@@ -119,7 +120,7 @@ class MultiSensorTracker(Snapshots[State]):
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
         """With each track's mix of the modes' F and Q."""
         tracks, options, biases, sensors = later.detail
-        tracks, steps = tracks.take(theirs), np.array([min(later.time - earlier.time, prediction.LONGEST_STEP)])
+        tracks, steps = take(tracks, theirs), np.array([min(later.time - earlier.time, prediction.LONGEST_STEP)])
         tracks = tracks._replace(means=earlier.means[own, None] + 0 * tracks.means)
         x, F, Q = prediction.transition(tracks, steps, options, biases, sensors)
         F, Q = ((tracks.weights[..., None, None] * each).sum(axis=1) for each in (F, Q))

@@ -14,6 +14,7 @@ from estimation_nodes.tracking import clustering
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 
 NO_TRACKS, MISALIGNED, NOISY = "no_tracks", "misaligned", "noisy"
 _WAIT, _WAIT_LOOKS = 4.0, 15  # s, and looks, in which a track is sure to start
@@ -93,7 +94,7 @@ def _of_doppler(store: TrackStore, number: int) -> Iterator[Finding]:
     if not folds.size:
         return
     state = biases.states[number, biases.components[folds[0]]]
-    tracks = tracks.take((tracks.ids != 0) & (tracks.hits > PROVEN) & (tracks.support[:, number] > LIKELY))
+    tracks = take(tracks, (tracks.ids != 0) & (tracks.hits > PROVEN) & (tracks.support[:, number] > LIKELY))
     (x, P), noise = tracks.merged(), store.sensors.white[number, biases.components[folds[0]]]
     beams = x[:, :3] - store.sensors.positions[number]
     rates = (beams * (x[:, 3:6] - store.sensors.velocities[number])).sum(axis=1) / (

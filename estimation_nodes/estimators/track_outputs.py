@@ -22,6 +22,7 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import LINE, POINT
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 _HEIGHTS = [2, 5, 8]
@@ -54,13 +55,13 @@ def track_list(store: TrackStore, latest: Sequence[Batch], time: float, options:
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
     """A radar's components are metres along the beam and across it. A ray's are azimuth and elevation."""
-    own, residuals, variances = batch.detections.take(hits.detection), hits.residuals, hits.variances
+    own, residuals, variances = take(batch.detections, hits.detection), hits.residuals, hits.variances
     values, size = own.values, residuals.shape[1]
     if isinstance(batch.model, RayModel):
         x, y, z = values.T
         values = np.array([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])[:size].T
     elif isinstance(batch.model, RadarModel):
-        beams, looks = own.points / values[:, :1], batch.looks.take(own.looks)
+        beams, looks = own.points / values[:, :1], take(batch.looks, own.looks)
         axes = np.concatenate([beams[:, None], perpendiculars(beams)], axis=1) @ looks.rotations.swapaxes(1, 2)
         scales = np.c_[np.ones(len(values)), np.hypot(*own.points.T[:2]), values[:, 0], np.ones(len(values))]
         places = times(axes, looks.positions) + values[:, :1] * [1, 0, 0]
@@ -95,7 +96,7 @@ class _Details(TrackDetails):
         periods = sensors.revisits[own]
         steps = periods - (self.time - tracks.last_hit + 1e-3 * periods) % periods
         ahead = prediction.moved(tracks, steps, self.options, self.store.biases, sensors, float(periods.max()))
-        looks = batch.looks.take(0 * own)._replace(positions=sensors.positions[own])
+        looks = take(batch.looks, 0 * own)._replace(positions=sensors.positions[own])
         J = linearised(batch.model, ahead.mean(), np.zeros(1), looks, self.options.planar).H[:, :3, :3]
         J, variances = J * sensors.measured[own, : J.shape[1], None], (sensors.white + sensors.slow)[own, : J.shape[1]]
         # Each component lies along an axis of its own, so its noise goes back to metres by that axis's slope.

@@ -19,7 +19,8 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import MOST_COMPONENTS
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks, replaced
+from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tracking.tracks import Tracks
 
 MOST_BIASES = 64
 """With more, no sensor has a slow bias, as the cost grows with the cube of their number."""
@@ -46,13 +47,17 @@ class Biases(NamedTuple):
             if spec.model.folded is not None and spec.check_doppler:
                 folds[number, spec.model.folded] = True
         has_slow = (sensors.total > 1 or sensors.bearing.any()) and sensors.measured.sum() <= MOST_BIASES
-        wanted = sensors.measured & (
-            folds | has_slow & np.array([spec.model.slow_share > 0 for spec in sensors.specs])[:, None]
-        )
+        slow = has_slow & np.array([spec.model.slow_share > 0 for spec in sensors.specs])
+        wanted = sensors.measured & (folds | slow[:, None])
         rows, columns = np.nonzero(wanted & (wanted.sum() <= MOST_BIASES))
         states = np.zeros(wanted.shape, int)
         states[rows, columns] = STATES + np.arange(len(rows))
         return cls(rows, columns, folds[rows, columns], states, 3 * bool(sensors.bearing.any()))
+
+    @property
+    def own(self) -> slice:
+        """The states of the sensors' own biases."""
+        return slice(STATES, STATES + len(self.sensors))
 
     def variances(self, sensors: Sensors, distances: Array, options: Options) -> Array:
         """(track, bias), before any detection."""
@@ -93,10 +98,7 @@ def rearranged(tracks: Tracks, old: Biases, new: Biases, variances: Array) -> Tr
 
 def limited(tracks: Tracks, biases: Biases, sensors: Sensors) -> Tracks:
     """At a high rate, a bias could follow any slow drift, as of another object's ray. Past its limit it leaves that."""
-    states, limits = (
-        slice(STATES, STATES + len(biases.sensors)),
-        _LIMIT * np.sqrt(sensors.slow[biases.sensors, biases.components]),
-    )
+    states, limits = biases.own, _LIMIT * np.sqrt(sensors.slow[biases.sensors, biases.components])
     limits[biases.folds] = np.inf
     if not (np.abs(tracks.means[..., states]) > limits).any():
         return tracks
@@ -106,9 +108,7 @@ def limited(tracks: Tracks, biases: Biases, sensors: Sensors) -> Tracks:
 def is_strained(tracks: Tracks, biases: Biases, sensors: Sensors) -> Array:
     """Which tracks fit their rays only with biases beyond the stated noise. They may have each other's rays."""
     own = (tracks.support[:, biases.sensors] > 0) & sensors.bearing[biases.sensors]
-    squares = (
-        tracks.mean()[:, STATES : STATES + len(biases.sensors)] ** 2 / sensors.given[biases.sensors, biases.components]
-    )
+    squares = tracks.mean()[:, biases.own] ** 2 / sensors.given[biases.sensors, biases.components]
     return (own * squares).sum(axis=1) > own.sum(axis=1)
 
 

@@ -16,7 +16,8 @@ from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensor_model import LINE, SURFACE, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Identities, Tracks, replaced
+from estimation_nodes.tracking.tables import joined, replaced, take
+from estimation_nodes.tracking.tracks import Identities, Tracks
 from estimation_nodes.tracking.triangulation import Rays, triangulated
 
 Pools = Mapping[SensorModel, Unexplained]
@@ -31,7 +32,7 @@ def from_points(
     which = np.flatnonzero(initiation.BIRTH * free > END)
     if not which.size:
         return None
-    own = batch._replace(detections=batch.detections.take(which))
+    own = batch._replace(detections=take(batch.detections, which))
     first = identities.first_key((batch.looks.times[0], sensors.specs[batch.looks.sensors[0]].name), len(free))
     return initiation.from_points(own, free[which], biases, sensors, options)._replace(keys=first + which)
 
@@ -60,7 +61,7 @@ def from_views(
         pools |= {model: pool._replace(free=pool.free & False) for model, pool in surfaces.items()}
     if not found:
         return None, living, pools
-    starts, keys = Starts._make(map(np.concatenate, zip(*found, strict=True))), living.keys.tolist()
+    starts, keys = joined(*found), living.keys.tolist()
     for mean, covariance in zip(starts.means, starts.covariances, strict=True):
         keys.append(identities.key_at(time, mean, math.sqrt(abs(covariance[:3, :3].trace())), keys))
     return starts.tracks(biases, sensors, options)._replace(keys=np.array(keys[living.size :])), living, pools
@@ -73,11 +74,11 @@ def _from_lines(
     left, chosen, rays = dict(pools), dict[SensorModel, Array](), list[Rays]()
     for model, pool in pools.items():
         if model.locus == LINE and (which := _newest(pool, time, sensors)).size:
-            chosen[model], own = which, pool.take(which)
+            chosen[model], own = which, take(pool, which)
             rays.append(Rays.of(model, own.detections.points, own.looks, own.densities, sensors))
     if not rays:
         return None, living, left
-    starts, labels = triangulated(Rays._make(map(np.concatenate, zip(*rays, strict=True))), sensors.total, options)
+    starts, labels = triangulated(joined(*rays), sensors.total, options)
     if starts is None:
         return None, living, left
     owners = np.concatenate([pools[model].owners[which] for model, which in chosen.items()])
@@ -87,9 +88,9 @@ def _from_lines(
         part, pool = slice(len(which)), pools[model]
         explained = taken[part] & (starts.existence[labels[part]] > LIKELY)
         pool = pool._replace(free=replaced(pool.free, which, ~taken[part]))
-        left[model] = pool.take(replaced(np.ones(len(pool.free), bool), which, ~explained))
+        left[model] = take(pool, replaced(np.ones(len(pool.free), bool), which, ~explained))
         labels, taken = labels[len(which) :], taken[len(which) :]
-    return Starts._make([each[wanted] for each in starts]) if wanted.any() else None, living, left
+    return take(starts, wanted) if wanted.any() else None, living, left
 
 
 def _newest(pool: Unexplained, time: float, sensors: Sensors) -> Array:

@@ -13,6 +13,7 @@ from estimation_nodes.tracking.detections import Batch, Detections
 from estimation_nodes.tracking.search import likeliest, nearest
 from estimation_nodes.tracking.sensor_model import label_means
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 
 _LINKS = 8  # neighbours; a few connect a cluster as well as all would, and cannot fill the memory
 _NEAR = 16.0  # squared standard deviations
@@ -42,7 +43,7 @@ def counted(sensors: Sensors, batch: Batch) -> Sensors:
     counts = np.zeros_like(sensors.neighbours)
     counts[:, 0] = np.bincount(batch.looks.sensors, due, sensors.total)
     if np.bincount(own.looks, due[own.looks], 1).max() > 1:
-        own = own.take(due[own.looks])
+        own = take(own, due[own.looks])
         first, _, squared = _links(batch, own, sensors.scatter[own.sensors])
         near = squared < _NEAR
         # Two plots side by side are as likely to be two objects. Two rays are told apart by the other views.

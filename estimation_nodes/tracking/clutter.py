@@ -12,6 +12,7 @@ from estimation_nodes.tracking.detections import Batch, Detections, Looks
 from estimation_nodes.tracking.search import group_sums, nearest
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import joined, take
 
 MEMORY = 5
 """Revisits."""
@@ -34,18 +35,9 @@ class Unexplained(NamedTuple):
     owners: Array
     """The key of an ill-fitting track that has taken it all the same, or -1."""
 
-    def take(self, which: Array) -> "Unexplained":
-        return Unexplained(self.detections.take(which), self.looks.take(which), *(each[which] for each in self[2:]))
-
-    def joined(self, other: "Unexplained") -> "Unexplained":
-        detections = map(np.concatenate, zip(self.detections, other.detections, strict=True))
-        looks = map(np.concatenate, zip(self.looks, other.looks, strict=True))
-        rest = (np.concatenate(both) for both in zip(self[2:], other[2:], strict=True))
-        return Unexplained(Detections._make(detections), Looks._make(looks), *rest)
-
     def recent(self, sensors: Sensors, time: float) -> "Unexplained | None":
         kept = time - self.looks.times < (MEMORY - 1 / 2) * sensors.revisits[self.looks.sensors]
-        return self if kept.all() else self.take(kept) if kept.any() else None
+        return self if kept.all() else take(self, kept) if kept.any() else None
 
 
 def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None, sensors: Sensors) -> Array:
@@ -54,24 +46,23 @@ def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None
     `loose` marks the batch's detections that no confirmed track could take. A uniform spread is the root of 12 times
     as wide as its standard deviation, so the neighbours' residuals give the volume that they fill.
     """
-    model, own = batch.model, batch.detections.take(which) if len(which) < len(loose) else batch.detections
+    model, own = batch.model, take(batch.detections, which) if len(which) < len(loose) else batch.detections
     spans, count = model.clutter_spans(own.values), len(which)
     revisits = sensors.revisits[own.sensors]
     found, widths, exposure = np.zeros(count, float), spans, np.minimum(sensors.looks[own.sensors], MEMORY)
     if past or loose.any():
-        others, source = batch.detections.take(loose), np.flatnonzero(loose)
+        others, source = take(batch.detections, loose), np.flatnonzero(loose)
         ages = batch.looks.times[others.looks]
         if past:
-            others = Detections._make(map(np.concatenate, zip(others, past.detections, strict=True)))
+            others = joined(others, past.detections)
             ages, source = np.concatenate([ages, past.looks.times]), np.concatenate([source, 0 * past.free - 1])
         at, other = nearest(own.points, others.points, _NEIGHBOURS + 1, own.sensors, others.sensors)
         squares = np.nan_to_num(model.residual(others.values[other], own.values[at])) ** 2
         near = (source[other] != which[at]) & ~(squares > spans[at] ** 2).any(axis=1)
         at, other, found = at[near], other[near], 1.0 * np.bincount(at, near, count)
         lacking = np.maximum(_NEIGHBOURS - found, 0)
-        variances = (group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12) / (found + lacking)[
-            :, None
-        ]
+        sums = group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12
+        variances = sums / (found + lacking)[:, None]
         widths = np.sqrt(12 * (variances + sensors.given[own.sensors, : spans.shape[1]]))
         # Where the neighbours are all new, the clutter has only just begun.
         age = np.bincount(at, batch.looks.times[own.looks[at]] - ages[other], count) / np.maximum(found, 1) / revisits
@@ -96,13 +87,12 @@ def counted(sensors: Sensors, model: SensorModel, pool: Unexplained | None) -> S
     if pool:
         numbers = pool.looks.sensors
         ages = (sensors.heard[numbers] - pool.looks.times) / sensors.revisits[numbers] + 2 * CHANCE
-        new, old = (pool.detections.take(ages // 1 == age) for age in (0, 1))
+        new, old = (take(pool.detections, ages // 1 == age) for age in (0, 1))
         at, other = nearest(new.points, old.points, 2, new.sensors, old.sensors)
         # Where there is no second, a field's width stands in.
         squares = np.outer((new.points**2).sum(axis=1) / 4, np.ones(2))
-        squares[at, np.arange(len(at)) - np.searchsorted(at, at)] = ((new.points[at] - old.points[other]) ** 2).sum(
-            axis=1
-        )
+        ranks = np.arange(len(at)) - np.searchsorted(at, at)
+        squares[at, ranks] = ((new.points[at] - old.points[other]) ** 2).sum(axis=1)
         recurs = squares.min(axis=1) < CHANCE * squares.max(axis=1)
         counts = np.transpose([np.bincount(new.sensors, each, sensors.total) for each in (None, recurs)])
     gain = np.maximum(_GAIN, 1 / np.maximum(sensors.looks - 1, 1))[:, None] * own[:, None]

@@ -31,7 +31,8 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import LINE, POINT, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks, replaced
+from estimation_nodes.tracking.tables import joined, replaced, take
+from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
 
 
 class TrackStore(NamedTuple):
@@ -63,7 +64,7 @@ class Cycle:
         self.batch, self.hits = batch, tuple[Hits, ...]()
         self._store, self._time, self._options, self._identities = store, time, options, identities
         self._step, self._has_points = min(time - store.time, prediction.LONGEST_STEP), batch.model.locus == POINT
-        self._sensors = sensors = clustering.counted(store.sensors.after(batch), batch)
+        self._sensors = sensors = clustering.counted(store.sensors.with_looks(batch), batch)
         is_same = sensors.measured is store.sensors.measured and len(store.biases.states) == sensors.total
         self._biases = store.biases if is_same else Biases.of(sensors)
         past = store.unexplained.get(batch.model)
@@ -97,7 +98,7 @@ class Cycle:
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
 
         occluded = bool((result.covered & (result.detections == 0)).any())
-        misalignment = self._store.misalignment.after(tracks, self._sensors, time)
+        misalignment = self._store.misalignment.checked(tracks, self._sensors, time)
         return TrackStore(tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment)
 
     def _left_over(self, tracks: Tracks, result: Corrected, placed: Array) -> tuple[Array, births.Pools]:
@@ -125,13 +126,13 @@ class Cycle:
             parked = store.parked[0], self._fitted(store.parked[1])
         if self._has_points and parked:
             waited = store.time - parked[0]
-            return tracks.joined(
-                prediction.predicted(parked[1], waited, self._options, self._biases, self._sensors)
+            return joined(
+                tracks, prediction.predicted(parked[1], waited, self._options, self._biases, self._sensors)
             ), None
         if not (self._has_points or parked or tracks.ids.all()):
             waiting = (tracks.ids == 0) & ~np.isfinite(tracks.seen[:, ~self._sensors.ranging]).any(axis=1)
             if waiting.any():
-                return tracks.take(~waiting), (store.time, tracks.take(waiting))
+                return take(tracks, ~waiting), (store.time, take(tracks, waiting))
         return tracks, parked
 
     def _fitted(self, tracks: Tracks) -> Tracks:
@@ -148,7 +149,18 @@ class Cycle:
             self._cluster(None)
             none = np.zeros(0, int)
             densities = self._correction().clutter(none, none)
-            return Corrected(tracks, self._sensors, none, none, none, densities, none, none > 0, none > 0, ())
+            return Corrected(
+                tracks,
+                self._sensors,
+                track=none,
+                detection=none,
+                chances=none,
+                densities=densities,
+                detections=none,
+                covered=none > 0,
+                contested=none > 0,
+                hits=(),
+            )
         tracks = life.survived(tracks, step, options)
         when, left = looks.times + np.zeros((tracks.size, 1)), np.zeros(1)
         if self.batch.sweeps:
@@ -197,16 +209,16 @@ class Cycle:
         pools = {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model}
         pool = self._past
         if unexplained.any():
-            own = self.batch.detections.take(unexplained)
-            new = Unexplained(own, self.batch.looks.take(own.looks), *(each[unexplained] for each in columns))
-            pool = pool.joined(new) if pool else new
+            own = take(self.batch.detections, unexplained)
+            new = Unexplained(own, take(self.batch.looks, own.looks), *(each[unexplained] for each in columns))
+            pool = joined(pool, new) if pool else new
         return pools | {self.batch.model: pool} if pool else pools
 
     def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
         options, sensors = self._options, self._sensors
         size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
         tracks = life.pruned(duplicates.without_twins(tracks, size, options), options)
-        tracks = tracks if born is None else tracks.joined(prediction.like_neighbours(born, tracks))
+        tracks = tracks if born is None else joined(tracks, prediction.like_neighbours(born, tracks))
         if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:
             tracks = duplicates.inherited(
                 tracks._replace(ids=replaced(tracks.ids, new, WITHHELD)), new, size, sensors, options

@@ -18,7 +18,8 @@ from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import likeliest
 from estimation_nodes.tracking.sensor_model import LINE, POINT
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks, replaced
+from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tracking.tracks import Tracks
 from estimation_nodes.tracking.update import Posterior, Problem, updated
 
 _JUMP = 0.01  # that a range rate is folded anew in one look
@@ -141,17 +142,30 @@ class Correction(NamedTuple):
             jump = noise[:, :1].copy()
             jump[:, 0, model.folded] += self.options.speed_stddevs(tracks.distance[pairs.track]) ** 2
             noise, priors = np.concatenate([noise, jump], axis=1), np.c_[(1 - _JUMP) * priors, _JUMP + 0 * pairs.look]
-        motion = (each if len(rows) == tracks.size else each[rows] for each in tracks[:3])
-        lives = tracks.existence[rows], tracks.ids[rows] == 0
-        indices = np.searchsorted(rows, pairs.track), pairs.look, pairs.detection
-        measured = pairs.residual[:, used], noise[..., used], priors, densities
-        return Problem._make([*motion, *lives, H, prior.hit[rows], prior.miss[rows], *indices, *measured])
+        own_rows = rows if len(rows) < tracks.size else slice(None)
+        return Problem(
+            weights=tracks.weights[own_rows],
+            means=tracks.means[own_rows],
+            covariances=tracks.covariances[own_rows],
+            existence=tracks.existence[rows],
+            decisive=tracks.ids[rows] == 0,
+            H=H,
+            hit=prior.hit[rows],
+            miss=prior.miss[rows],
+            track=np.searchsorted(rows, pairs.track),
+            look=pairs.look,
+            detection=pairs.detection,
+            residual=pairs.residual[:, used],
+            noise=noise[..., used],
+            priors=priors,
+            clutter=densities,
+        )
 
     def _updated(self, tracks: Tracks, rows: Array, pairs: Pairs, posterior: Posterior) -> Tracks:
-        weights, x, P = posterior[:3]
+        moments = {name: getattr(posterior, name) for name in ("weights", "means", "covariances")}
         if len(rows) < tracks.size:
-            weights, x, P = (replaced(old, rows, new) for old, new in zip(tracks[:3], (weights, x, P), strict=True))
-        after = tracks._replace(weights=weights, means=x, covariances=P)
+            moments = {name: replaced(getattr(tracks, name), rows, new) for name, new in moments.items()}
+        after = tracks._replace(**moments)
         if self.batch.model.locus == LINE:
             shift = after.mean() - tracks.mean()
             # One view's correction may as well undo another's error.

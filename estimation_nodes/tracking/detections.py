@@ -33,9 +33,6 @@ class Looks(NamedTuple):
     rotations: Array
     velocities: Array
 
-    def take(self, which: Array) -> "Looks":
-        return Looks._make([array[which] for array in self])
-
 
 class Detections(NamedTuple):
     """One row a detection."""
@@ -47,9 +44,6 @@ class Detections(NamedTuple):
     sensors: Array
     looks: Array
     """Its row in the batch's `Looks`."""
-
-    def take(self, which: Array) -> "Detections":
-        return Detections._make([array[which] for array in self])
 
 
 class Batch(NamedTuple):

@@ -8,7 +8,8 @@ from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks, replaced
+from estimation_nodes.tracking.tables import replaced, take
+from estimation_nodes.tracking.tracks import Tracks
 
 NEIGHBOURS = 3
 _HARMLESS = 0.2  # existence below which a track takes little from another
@@ -87,7 +88,7 @@ def _spreads(tracks: Tracks) -> Array:
 
 def _squared(tracks: Tracks, first: Array, second: Array, size: float, options: Options) -> Array:
     """The Mahalanobis distance over position and velocity."""
-    (a, P), (b, Q) = tracks.take(first).merged(6), tracks.take(second).merged(6)
+    (a, P), (b, Q) = take(tracks, first).merged(6), take(tracks, second).merged(6)
     gaps, S = (a - b) * np.tile([1, 1, not options.planar], 2), P + Q + np.diag(np.repeat([size, 0], 3))
     return (gaps * times(np.linalg.pinv(S, 1e-14, hermitian=True), gaps)).sum(axis=1)
 
@@ -95,7 +96,7 @@ def _squared(tracks: Tracks, first: Array, second: Array, size: float, options: 
 def _squared_with_jump(tracks: Tracks, new: Array, old: Array, size: float, options: Options) -> Array:
     """The distance over position alone, had the velocity jumped as at a bounce between the old track's last hit and
     the new one's birth. It is infinite unless the one followed straight on the other."""
-    (a, P), (b, Q) = tracks.take(new).merged(6), tracks.take(old).merged(6)
+    (a, P), (b, Q) = take(tracks, new).merged(6), take(tracks, old).merged(6)
     gaps, jumps = np.split((a - b) * np.tile([1, 1, not options.planar], 2), 2, axis=1)
     least, most = (tracks.last_hit[new] - each for each in (tracks.born[new], tracks.last_hit[old]))
     # The old track may have taken a few detections after the jump.

@@ -44,9 +44,6 @@ class Pairs(NamedTuple):
     spread: Array
     """The variances that the object's size and the linearisation add."""
 
-    def take(self, which: Array) -> "Pairs":
-        return Pairs._make([array[which] for array in self])
-
 
 def relative_states(states: Array, steps: Array, looks: Looks, planar: bool) -> Array:
     """Position and velocity `steps` later, in the frames of the looks. The leading axes broadcast."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
+from estimation_nodes.poses import unit_vectors
 from estimation_nodes.tracking import heights
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.clutter import Unexplained
@@ -16,6 +17,7 @@ from estimation_nodes.tracking.motion_models import CLIMB, STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 BIRTH = 0.03
@@ -46,12 +48,12 @@ class Starts(NamedTuple):
         rates, rest = np.arange(6, STATES), np.arange(STATES, size)
         P[..., rates, rates] = np.outer(options.motion.acceleration_stddevs(options.manoeuvre), CLIMB) ** 2
         P[..., rest, rest] = biases.variances(sensors, self.distances, options)[:, None]
-        return Tracks.started(shares, x, P, self.existence, self.seen)._replace(distance=self.distances)
+        return Tracks.started(shares, x, P, self.existence, self.distances, self.seen)
 
 
 def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
     """A track from each detection, as likely as that is `free` of other tracks."""
-    model, own, looks = batch.model, batch.detections, batch.looks.take(batch.detections.looks)
+    model, own, looks = batch.model, batch.detections, take(batch.looks, batch.detections.looks)
     count, distances = len(free), np.linalg.norm(own.points, axis=1) + 1e-9
     x = np.zeros((count, STATES))
     x[:, :3] = batch.world_points()
@@ -64,11 +66,11 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
         J, weights = H[:, ~rates, :3], 1 / variances[:, ~rates]
         shift, C = _step(J, r[:, ~rates], weights, middle - x[:, 2], loose, distances)
         x[:, :3] += shift
-    # The arc of the error across the line of sight bends by d^2 / 2r.
+    # The arc of the error across the line of sight bends by d^2 / 2r; this is its mean square.
     beams = (x[:, :3] - looks.positions) / distances[:, None]
     across = (1 / (weights * (J * J).sum(axis=2) + 1e-300) * J.any(axis=2)).sum(axis=1)
     covariances = np.zeros((count, 6, 6))
-    covariances[:, :3, :3] = C + ((across / distances) ** 2 / 2)[:, None, None] * outer(beams)
+    covariances[:, :3, :3] = C + (3 / 4 * (across / distances) ** 2)[:, None, None] * outer(beams)
     covariances[:, 3:, 3:] = np.multiply.outer(options.speed_stddevs(distances) ** 2, np.diag(CLIMB**2))
     seen = np.where(own.sensors[:, None] == np.arange(sensors.total), own.times[:, None], -np.inf)
     tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen, 0 * free).tracks(biases, sensors, options)
@@ -83,44 +85,57 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
 def from_surfaces(pools: Mapping[SensorModel, Unexplained], sensors: Sensors, options: Options) -> Starts | None:
     """The point that best fits each sensor's newest detection, if it does fit. Of two mirror images, the upper wins."""
     active = ~(sensors.ranging | sensors.bearing) & (sensors.heard > sensors.heard.max() - _LONGEST_ROUND)
-    parts = {
-        model: pool.take(
-            pool.free & (pool.looks.times == sensors.heard[pool.looks.sensors]) & active[pool.looks.sensors]
-        )
-        for model, pool in pools.items()
-    }
-    parts, seen = {model: part for model, part in parts.items() if len(part.free)}, np.full((1, sensors.total), -np.inf)
-    for part in parts.values():
-        seen[0, part.looks.sensors] = part.looks.times
-    if (own := np.isfinite(seen[0])).sum() < max(_LEAST_SURFACES, active.sum() * 2 / 3) or sensors.looks[
-        active
-    ].max() < 2:
+    parts, seen = dict[SensorModel, Unexplained](), np.full((1, sensors.total), -np.inf)
+    for model, pool in pools.items():
+        numbers, moments = pool.looks.sensors, pool.looks.times
+        if (newest := pool.free & active[numbers] & (moments == sensors.heard[numbers])).any():
+            parts[model], seen[0, numbers[newest]] = take(pool, newest), moments[newest]
+    own = np.isfinite(seen[0])
+    if own.sum() < max(_LEAST_SURFACES, active.sum() * 2 / 3) or sensors.looks[active].max() < 2:
         return None
     reach = np.mean([np.linalg.norm(part.detections.points, axis=1).mean() for part in parts.values()]) + 1e-3
-    # The search begins at points spread evenly over a sphere round the sensors.
-    turns, ups = np.arange(_STARTS) * np.pi * (3 - np.sqrt(5)), np.linspace(1, -1, _STARTS + 2)[1:-1]
-    x, level, distances = np.zeros((_STARTS, 1, STATES)), np.sqrt(1 - ups**2), np.full(_STARTS, reach)
-    x[:, 0, :3] = sensors.positions[own].mean(axis=0) + reach * np.c_[np.cos(turns) * level, np.sin(turns) * level, ups]
-    speed = options.speed_stddevs(distances)[0]
+    speed = options.speed_stddevs(np.array([reach]))[0]
+    guesses = sensors.positions[own].mean(axis=0) + reach * _on_sphere(_STARTS)
+    places, C, misfits = _on_surfaces(parts, guesses, reach, speed, sensors, options)
+    best = np.where(misfits < misfits.min() + 1e-3, places[:, 2], -np.inf).argmax()
+    if not misfits[best] < _MISFIT * own.sum():
+        return None
+    mean, covariance = np.zeros((1, 6)), np.zeros((1, 6, 6))
+    mean[0, :3], covariance[0, :3, :3], covariance[0, 3:, 3:] = places[best], C[best], np.diag(speed * CLIMB) ** 2
+    return Starts(mean, covariance, np.array([1 / 2]), np.array([reach]), seen, misfits[best, None])
+
+
+def _on_sphere(count: int) -> Array:
+    """Unit vectors, spread evenly along Fibonacci's spiral."""
+    azimuths, ups = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.linspace(1, -1, count + 2)[1:-1]
+    return unit_vectors(azimuths, np.arcsin(ups))
+
+
+def _on_surfaces(
+    parts: Mapping[SensorModel, Unexplained],
+    guesses: Array,
+    reach: float,
+    speed: float,
+    sensors: Sensors,
+    options: Options,
+) -> tuple[Array, Array, Array]:
+    """From each guess: the best fit, its covariance and its misfit. Motion between detections counts as noise."""
+    count, last = len(guesses), max(part.looks.times.max() for part in parts.values())
+    x, distances = np.zeros((count, 1, STATES)), np.full(count, reach)
+    x[:, 0, :3] = guesses
     for _ in range(_ITERATIONS):
         rows = []
         for model, part in parts.items():
             r, H, variances = _rows(model, part.detections.values, x, part.looks, sensors, options)
-            variances = (
-                variances + (H[..., :3] ** 2).sum(axis=3) * (speed * (seen.max() - part.looks.times)[:, None]) ** 2
+            motion = (H[..., :3] ** 2).sum(axis=3) * (speed * (last - part.looks.times)[:, None]) ** 2
+            rows.append(
+                (r.reshape(count, -1), H[..., :3].reshape(count, -1, 3), (variances + motion).reshape(count, -1))
             )
-            rows.append((r.reshape(_STARTS, -1), H[..., :3].reshape(_STARTS, -1, 3), variances.reshape(_STARTS, -1)))
         r, J, variances = (np.concatenate(each, axis=1) for each in zip(*rows, strict=True))
         middle, loose = heights.prior(options.height_range, x[:, 0, 2], distances)
         shift, C = _step(J, r, 1 / variances, middle - x[:, 0, 2], loose, distances)
         x[:, 0, :3] += shift / np.maximum(2 * np.linalg.norm(shift, axis=1, keepdims=True) / reach, 1)
-    misfits = (r * r / variances).sum(axis=1) + (middle - x[:, 0, 2]) ** 2 / loose
-    best = np.where(misfits < misfits.min() + 1e-3, x[:, 0, 2], -np.inf).argmax()
-    if not misfits[best] < _MISFIT * own.sum():
-        return None
-    covariance = np.zeros((1, 6, 6))
-    covariance[0, :3, :3], covariance[0, 3:, 3:] = C[best], np.diag(speed * CLIMB) ** 2
-    return Starts(x[best, :, :6], covariance, np.array([1 / 2]), distances[:1], seen, misfits[best, None])
+    return x[:, 0, :3], C, (r * r / variances).sum(axis=1) + (middle - x[:, 0, 2]) ** 2 / loose
 
 
 def _rows(

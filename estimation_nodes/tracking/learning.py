@@ -6,10 +6,10 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.bias import Biases
-from estimation_nodes.tracking.motion_models import STATES
-from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.search import nearest_squares
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tracks import Tracks, replaced
+from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tracking.tracks import Tracks
 
 _PERIOD = 0.19  # s between two lessons for a sensor, at least; faster frames repeat each other
 _MOST = 900.0  # times the variance that was set
@@ -122,7 +122,7 @@ def _with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, looks: Ar
 
     `looks` is (track, sensor): how many this lesson stands for.
     """
-    cells, states = (biases.sensors, biases.components), slice(STATES, STATES + len(biases.sensors))
+    cells, states = (biases.sensors, biases.components), biases.own
     counts, slow = looks[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
     variances = (tracks.weights[:, None] @ tracks.covariances.diagonal(axis1=2, axis2=3)[..., states])[:, 0]
     means, taught = tracks.mean()[:, states], counts > 0
@@ -147,7 +147,6 @@ def _bounded(sensors: Sensors, tracks: Tracks) -> Sensors:
     places = tracks.means[(tracks.ids != 0) & (tracks.misses == 0), 0, :3]
     if len(places) < 2:
         return sensors
-    first, second = nearest(places, places, 2)
-    squares = np.sort(((places[first] - places[second]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1))
+    squares = np.sort(nearest_squares(places, places, 2))
     most = _SPACING**2 * squares[(len(squares) - 1) // 2]
     return sensors._replace(jitter=min(sensors.jitter, most), shared=min(sensors.shared, most))

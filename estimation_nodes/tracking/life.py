@@ -14,9 +14,10 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
-from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.search import nearest_squares
 from estimation_nodes.tracking.sensor_model import POINT
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
 
 MOST_TRACKS = 50_000
@@ -78,7 +79,7 @@ def observed(
     """Bayes' rule on existence and visibility. `support` is the probability that each look detected each track, at
     `times`. The detections of the `unchecked` tracks are no evidence for either."""
     hit, missed = support > LIKELY, 1 - (1 - prior.visibility) / prior.miss
-    visibility, last, seen, looked = (each.copy() for each in tracks[-4:])
+    visibility, last, seen, looked = map(np.copy, (tracks.visibility, tracks.support, tracks.seen, tracks.looked))
     rows = np.nonzero(prior.due | hit)
     cells = rows[0], looks.sensors[rows[1]]
     visibility[cells], last[cells] = (support + (1 - support) * missed)[rows], support[rows]
@@ -151,7 +152,7 @@ def pruned(tracks: Tracks, options: Options) -> Tracks:
     alive = (tracks.existence > END * (tracks.ids == 0)) & (tracks.coasted <= options.max_coast)
     tracks = tracks.keep(alive & (placed | (tracks.coasted == 0)) & ~_is_lost_among_others(tracks))
     if tracks.size > MOST_TRACKS:
-        return tracks.take(np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
+        return take(tracks, np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
     return tracks
 
 
@@ -160,10 +161,8 @@ def _is_lost_among_others(tracks: Tracks) -> Array:
     result, confirmed, likely = np.zeros(tracks.size, bool), tracks.ids != 0, tracks.existence > LIKELY
     lost, others = np.flatnonzero(confirmed & ~likely), tracks.means[confirmed & likely, 0, :2]
     if lost.size and len(others) > 1:
-        places, P = tracks.take(lost).merged(2)
-        at, other = nearest(places, others, 2)
-        squares = ((places[at] - others[other]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1)
-        result[lost] = squares**2 < _REGION**2 * np.linalg.det(P)
+        places, P = take(tracks, lost).merged(2)
+        result[lost] = nearest_squares(places, others, 2) ** 2 < _REGION**2 * np.linalg.det(P)
     return result
 
 
@@ -185,7 +184,7 @@ def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
         return tracks
     ids, moved = tracks.ids.copy(), tracks.moved.copy()
     if options.min_speed:
-        fast = is_moving(tracks.take(waiting), options.min_speed) | (moved[waiting] >= _MOVING_LOOKS)
+        fast = is_moving(take(tracks, waiting), options.min_speed) | (moved[waiting] >= _MOVING_LOOKS)
         moved[waiting] = (moved[waiting] + (tracks.misses[waiting] == 0)) * fast
         waiting = waiting[moved[waiting] >= _MOVING_LOOKS]
     waiting = waiting[tracks.echo[waiting] < LIKELY]
@@ -198,7 +197,7 @@ def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
     current &= tracks.coasted <= tracks.last_hit - tracks.born  # a young track soon ends
     which = np.flatnonzero((tracks.ids > 0) & current & (tracks.echo < LIKELY))
-    return tracks.take(which[np.argsort(tracks.ids[which])])
+    return take(tracks, which[np.argsort(tracks.ids[which])])
 
 
 def is_moving(tracks: Tracks, least: float) -> Array:

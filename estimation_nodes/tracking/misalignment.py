@@ -15,6 +15,7 @@ from estimation_nodes.tracking import life
 from estimation_nodes.tracking.duplicates import NEIGHBOURS
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 _PERIOD, _CHECKS = 0.24, 8  # s between two checks, at least; checks in a row
@@ -37,39 +38,44 @@ class Misalignment(NamedTuple):
         """The key of each younger track, and its distance from the older."""
         return {younger: gap for (_, younger), (count, gap) in self.pairs.items() if count >= _CHECKS}
 
-    def after(self, tracks: Tracks, sensors: Sensors, time: float) -> "Misalignment":
+    def checked(self, tracks: Tracks, sensors: Sensors, time: float) -> "Misalignment":
         if sensors.total < 2 or time - self.time < _PERIOD:
             return self
         holding = life.holders(tracks, sensors, time)
-        rows = np.flatnonzero((tracks.ids != 0) & (tracks.existence > life.LIKELY) & holding.any(axis=1))
-        states, holding, reaches = tracks.mean()[rows], holding[rows], np.zeros((sensors.total, _BINS))
-        known = len(self.positions)
+        held = (tracks.ids != 0) & (tracks.existence > life.LIKELY) & holding.any(axis=1)
+        tracks, holding = take(tracks, held), holding[held]
+        reaches, in_view = self._views(tracks, holding, sensors)
+        return Misalignment(time, sensors.positions, reaches, self._counted(tracks, holding, in_view))
+
+    def _views(self, tracks: Tracks, holding: Array, sensors: Sensors) -> tuple[Array, Array]:
+        """The new `reaches`; and (track, sensor): it has held tracks on both sides of that one, and about as far."""
+        reaches, known = np.zeros((sensors.total, _BINS)), len(self.positions)
         reaches[:known] = self.reaches * (self.positions == sensors.positions[:known]).all(axis=1, keepdims=True)
-        x, y = (states[:, None, axis] - sensors.positions[:, axis] for axis in (0, 1))
-        bins, ranges, own = (
-            (np.arctan2(y, x) / math.tau * _BINS // 1).astype(int),
-            np.hypot(x, y),
-            np.arange(sensors.total),
-        )
-        track, sensor = np.nonzero(holding)
-        np.maximum.at(reaches, (sensor, bins[track, sensor]), ranges[track, sensor])
-        pairs, shared = dict[tuple[int, int], tuple[int, float]](), holding.T @ holding
-        if not shared[np.ix_(*[shared.diagonal()] * 2)].all():
-            older, younger = nearest(states[:, :2], states[:, :2], NEIGHBOURS)
-            keys = tracks.keys[rows]
-            apart = (keys[older] < keys[younger]) & ~((holding[older] @ shared) & holding[younger]).any(axis=1)
-            older, younger = older[apart], younger[apart]
-            gaps, slips = (
-                np.linalg.norm((states[older] - states[younger])[:, part], axis=1) for part in (slice(2), slice(3, 5))
-            )
-            near = gaps < _ALIKE * tracks.distance[rows[older]]
-            near &= slips < _ALIKE * np.linalg.norm(states[older, 3:5], axis=1)
-            in_view = np.minimum(reaches[own, bins - 1], reaches[own, bins + 1]) > _ALIKE * ranges
-            unseen = (in_view[older] & holding[younger] | in_view[younger] & holding[older]).any(axis=1)
-            unseen &= life.is_moving(tracks.take(rows[older]), 0.0)
-            for pair, key in enumerate(zip(keys[older].tolist(), keys[younger].tolist(), strict=True)):
-                if (near[pair] and unseen[pair]) or key in self.pairs:
-                    count = self.pairs.get(key, (0,))[0]
-                    count += 1 if near[pair] and (unseen[pair] or count >= _CHECKS) else -1
-                    pairs |= {key: (min(count, 2 * _CHECKS), float(gaps[pair]))} if count else {}
-        return Misalignment(time, sensors.positions, reaches, pairs)
+        x, y = (tracks.mean()[:, None, axis] - sensors.positions[:, axis] for axis in (0, 1))
+        bins, ranges = (np.arctan2(y, x) / math.tau * _BINS // 1).astype(int), np.hypot(x, y)
+        np.maximum.at(reaches, (np.nonzero(holding)[1], bins[holding]), ranges[holding])
+        own = np.arange(sensors.total)
+        return reaches, np.minimum(reaches[own, bins - 1], reaches[own, bins + 1]) > _ALIKE * ranges
+
+    def _counted(self, tracks: Tracks, holding: Array, in_view: Array) -> dict[tuple[int, int], tuple[int, float]]:
+        """The new `pairs`. Two sensors that share any track agree well enough, so theirs are no pair."""
+        pairs, agreeing = dict[tuple[int, int], tuple[int, float]](), holding.T @ holding
+        active = agreeing.diagonal()
+        if agreeing[np.ix_(active, active)].all():
+            return pairs
+        states, keys = tracks.mean(), tracks.keys
+        older, younger = nearest(states[:, :2], states[:, :2], NEIGHBOURS)
+        apart = (keys[older] < keys[younger]) & ~((holding[older] @ agreeing) & holding[younger]).any(axis=1)
+        older, younger = older[apart], younger[apart]
+        differences = states[older] - states[younger]
+        gaps = np.linalg.norm(differences[:, :2], axis=1)
+        near = gaps < _ALIKE * tracks.distance[older]
+        near &= np.linalg.norm(differences[:, 3:5], axis=1) < _ALIKE * np.linalg.norm(states[older, 3:5], axis=1)
+        unseen = (in_view[older] & holding[younger] | in_view[younger] & holding[older]).any(axis=1)
+        unseen &= life.is_moving(take(tracks, older), 0.0)
+        for pair, key in enumerate(zip(keys[older].tolist(), keys[younger].tolist(), strict=True)):
+            count = self.pairs.get(key, (0,))[0]
+            count += 1 if near[pair] and (unseen[pair] or count >= _CHECKS) else -1
+            if count > 0:
+                pairs[key] = min(count, 2 * _CHECKS), float(gaps[pair])
+        return pairs

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.motion import LinearMotion, singer
+from estimation_nodes.tracking.kalman import times
 
 STATES = 9
 CLIMB = np.array([1.0, 1.0, 0.5])
@@ -112,4 +113,4 @@ def _singer_modes(manoeuvre: Manoeuvre) -> LinearMotion:
 
 
 def _linear(states: Array, F: Array, Q: Array) -> tuple[Array, Array, Array]:
-    return (F @ states[..., None])[..., 0], F, Q
+    return times(F, states), F, Q

@@ -8,6 +8,7 @@ from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 _MIRRORED = 14.0  # squared distance over position and velocity
@@ -68,7 +69,7 @@ def _double_bounces(tracks: Tracks, batch: Batch, options: Options) -> Array:
     mirrored = (squared < _MIRRORED) & (far != near)
     if mirrored.any():
         far, near = far[mirrored], near[mirrored]
-        (a, P), (b, Q) = (tracks.take(rows[each]).merged(6) for each in (far, near))
+        (a, P), (b, Q) = (take(tracks, rows[each]).merged(6) for each in (far, near))
         beams = states[near, :3]  # along which a radar knows speeds best
         faster = ((a - b)[:, 3:] * beams).sum(axis=1) ** 2
         plain = faster > _MIRRORED / 2 * np.einsum("ti,tij,tj->t", beams, (P + Q)[:, 3:, 3:], beams)

@@ -5,6 +5,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Looks
 from estimation_nodes.tracking.gating import Expected
+from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
@@ -28,31 +29,25 @@ def exposed(
 
 def _behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -> Array:
     """(track, look). Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
-    result, rows = (
-        np.zeros(expected.visible.shape, bool),
-        np.flatnonzero(tracks.ids != 0),
-    )
+    result, confirmed = np.zeros(expected.visible.shape, bool), np.flatnonzero(tracks.ids)
     # A track that several sensors hold loses nothing by one's misses.
-    lone = rows[(tracks.visibility[rows] > LIKELY).sum(axis=1) < 2]
-    if len(rows) < 2 or not lone.size:
+    lone = confirmed[(tracks.visibility[confirmed] > LIKELY).sum(axis=1) < 2]
+    if len(confirmed) < 2 or not lone.size:
         return result
-    width = len(looks.times)
-    beams = expected.relative[..., :3] / expected.distances[..., None]
-    groups = [np.arange(len(each) * width) % width for each in (lone, rows)]
-    far, near = nearest(beams[lone].reshape(-1, 3), beams[rows].reshape(-1, 3), _NEIGHBOURS, *groups)
-    far, near, look = lone[far // width], rows[near // width], far % width
+    width, size = expected.H.shape[1:3]
+    places, distances = expected.relative[..., :3], expected.distances
+    beams = places / distances[..., None]
+    groups = [np.arange(len(each) * width) % width for each in (lone, confirmed)]
+    far, near = nearest(beams[lone].reshape(-1, 3), beams[confirmed].reshape(-1, 3), _NEIGHBOURS, *groups)
+    far, near, look = lone[far // width], confirmed[near // width], far % width
+
+    # From the near object to where the line of sight passes it, or to the far object if that is no further.
+    reach = np.minimum(distances[near, look], distances[far, look])[:, None]
+    offsets = times(looks.rotations[look], beams[far, look] * reach - places[near, look])
     own, H = looks.sensors[look], expected.H[near, look, :, :3]
-    size = H.shape[1]
-    variances = np.maximum(sensors.given, sensors.white + sensors.slow)[own, :size]
-    # In the sensor's components, for the far object and for the point at which its line of sight passes the near one.
-    gap = (expected.relative[far, look, :3] - expected.relative[near, look, :3])[:, None]
-    nearer = expected.distances[near, look] < expected.distances[far, look]
-    passing = ((beams[far, look] - beams[near, look]) * expected.distances[near, look, None])[:, None]
-    offsets = np.where(nearer[:, None, None], passing, gap) @ looks.rotations[look].swapaxes(1, 2)
-    variances = variances + np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(
-        axis=2
-    )
-    squared = ((H * offsets).sum(axis=2) ** 2 / variances * sensors.measured[own, :size]).sum(axis=1)
+    extents = np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(axis=2)
+    variances = np.maximum(sensors.given, sensors.white + sensors.slow)[own, :size] + extents
+    squared = (times(H, offsets) ** 2 / variances * sensors.measured[own, :size]).sum(axis=1)
     facing = (beams[far, look] * beams[near, look]).sum(axis=1) > 0
     covered = (squared < _WIDTH**2) & facing & (far != near) & (tracks.support[near, own] > LIKELY / 2)
     result[far[covered], look[covered]] = True

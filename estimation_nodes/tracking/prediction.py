@@ -12,6 +12,7 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 LONGEST_STEP = 1e4
@@ -62,13 +63,12 @@ def moved(
     if not (tracks.size and (mixing or steps.any())):
         return tracks
     if tracks.size > _BLOCK:
-        moments = [np.empty_like(each) for each in tracks[:3]]
+        weights, means, covariances = map(np.empty_like, (tracks.weights, tracks.means, tracks.covariances))
         for first in range(0, tracks.size, _BLOCK):
             rows = slice(first, first + _BLOCK)
-            part = Tracks._make([each[rows] for each in tracks])
-            part = moved(part, steps[rows] if len(steps) > 1 else steps, options, biases, sensors, mixing)
-            moments[0][rows], moments[1][rows], moments[2][rows] = part[:3]
-        return Tracks._make([*moments, *tracks[3:]])
+            part = moved(take(tracks, rows), steps[rows] if len(steps) > 1 else steps, options, biases, sensors, mixing)
+            weights[rows], means[rows], covariances[rows] = part.weights, part.means, part.covariances
+        return tracks._replace(weights=weights, means=means, covariances=covariances)
     tracks = _mixed(tracks, mixing, options) if mixing else tracks
     x, F, Q = transition(tracks, np.minimum(steps, LONGEST_STEP), options, biases, sensors)
     P = F @ tracks.covariances @ transposed(F)

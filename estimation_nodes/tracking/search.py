@@ -32,17 +32,26 @@ def nearest(
 def likeliest(groups: Array, scores: Array) -> Array:
     """The index of the highest score in each group, by rising group."""
     ranked = np.lexsort((-scores, groups))
-    ordered, first = groups[ranked], np.ones(len(ranked), bool)
-    first[1:] = ordered[1:] != ordered[:-1]
-    return ranked[first]
+    return ranked[_is_first(groups[ranked])]
 
 
 def group_sums(groups: Array, values: Array, count: int) -> Array:
     """The sum of the rows of each of `count` groups. `groups` must be sorted."""
-    sums, first = np.zeros((count, *values.shape[1:])), np.ones(len(groups), bool)
-    first[1:] = groups[1:] != groups[:-1]
+    sums, first = np.zeros((count, *values.shape[1:])), _is_first(groups)
     if first.all():
         sums[groups] = values
     else:
         sums[groups[first]] = np.add.reduceat(values, np.flatnonzero(first))
     return sums
+
+
+def nearest_squares(queries: Array, points: Array, rank: int) -> Array:
+    """Each query's squared distance to its `rank`-th nearest point, counted from 1. There must be as many."""
+    query, point = nearest(queries, points, rank)
+    return ((queries[query] - points[point]) ** 2).sum(axis=1).reshape(-1, rank).max(axis=1)
+
+
+def _is_first(groups: Array) -> Array:
+    first = np.ones(len(groups), bool)
+    first[1:] = groups[1:] != groups[:-1]
+    return first

@@ -83,27 +83,29 @@ class Sensors(NamedTuple):
 
     @classmethod
     def none(cls) -> "Sensors":
-        return cls._make([(), (), (), (), 0.0, 0.0, *(np.array([each])[:0] for each in _first_row(None))])
+        columns: dict[str, Any] = {name: np.array([value])[:0] for name, value in _first_row(None).items()}
+        return cls(specs=(), impulses=(), intervals=(), recent=(), jitter=0.0, shared=0.0, **columns)
 
     def including(self, spec: SensorSpec) -> "Sensors":
-        lists = (spec, spec.model.impulses, (), ())
-        return Sensors._make(
-            [(*old, new) for old, new in zip(self[:4], lists, strict=True)]
-            + [self.jitter, self.shared]
-            + [
-                np.concatenate([old, [new]])
-                for old, new in zip(list(self)[len(lists) + 2 :], _first_row(spec), strict=True)
-            ]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), [value]]) for name, value in _first_row(spec).items()
+        }
+        return self._replace(
+            specs=(*self.specs, spec),
+            impulses=(*self.impulses, spec.model.impulses),
+            intervals=(*self.intervals, ()),
+            recent=(*self.recent, ()),
+            **columns,
         )
 
     def respecified(self, number: int, spec: SensorSpec) -> "Sensors":
         """What was learnt from a setting that has changed is forgotten."""
-        old, fresh, changes = self.specs[number], Sensors.none().including(spec), dict[str, Any]()
+        old, fresh, changes = self.specs[number], _first_row(spec), dict[str, Any]()
         if (spec.stddevs, spec.learn_noise) != (old.stddevs, old.learn_noise):
             names = ("given", "white", "slow", "least", "size", "information", "slow_information", "scatter")
-            changes = {name: getattr(fresh, name)[0] for name in names}
+            changes = {name: fresh[name] for name in names}
         if spec.detection_probability != old.detection_probability:
-            changes["detected"] = fresh.detected[0]
+            changes["detected"] = fresh["detected"]
         sensors = self.put(number, specs=spec, **changes)
         return sensors._replace(jitter=0.0, shared=0.0) if "white" in changes else sensors
 
@@ -127,8 +129,8 @@ class Sensors(NamedTuple):
         """How long after its last detection a sensor still counts as seeing an object."""
         return np.maximum(_PATIENCE * self.revisits, _LEAST_PATIENCE)
 
-    def after(self, batch: Batch) -> "Sensors":
-        """With the batch's looks counted."""
+    def with_looks(self, batch: Batch) -> "Sensors":
+        """With their times, poses and intervals."""
         looks, detections = batch.looks, batch.detections
         heard, revisits, counts = self.heard.tolist(), self.revisits.tolist(), self.looks.tolist()
         intervals, recent, lone = list(self.intervals), list(self.recent), {}
@@ -169,29 +171,35 @@ class Sensors(NamedTuple):
         return self.measured if np.array_equal(measured, self.measured) else measured
 
 
-def _first_row(spec: SensorSpec | None) -> list[Any]:
+def _first_row(spec: SensorSpec | None) -> dict[str, Any]:
+    """Of each array. Without a sensor, only the shapes and types matter."""
     given, locus, share = np.ones(MOST_COMPONENTS), spec and spec.model.locus, spec.model.slow_share if spec else 0.0
     least = given.copy()
     if spec:
         given[: len(spec.stddevs)] = np.square(spec.stddevs)
         least[: len(spec.stddevs)] = np.square(spec.model.least_stddevs(np.array(spec.stddevs)))
-    noise = given, (1 - share) * given, share * given, least, _FIRST_SIZE * given[0] * (locus == POINT)
-    learnt = np.zeros(MOST_COMPONENTS + 1), 0.0, -math.inf, np.zeros(MOST_COMPONENTS, bool)
-    timing = -math.inf, 0, (spec and spec.scan_period) or _FIRST_REVISIT
-    detected = _DETECTION_PRIOR * np.array([spec.detection_probability if spec else 1.0, 1.0, _VANISHES])
-    return [
-        *noise,
-        *learnt,
-        locus == POINT,
-        locus == LINE,
-        np.zeros(3),
-        np.zeros(3),
-        *timing,
-        detected,
-        np.zeros(3),
-        np.zeros(2),
-        given,
-    ]
+    return {
+        "given": given,
+        "white": (1 - share) * given,
+        "slow": share * given,
+        "least": least,
+        "size": _FIRST_SIZE * given[0] * (locus == POINT),
+        "information": np.zeros(MOST_COMPONENTS + 1),
+        "slow_information": 0.0,
+        "taught": -math.inf,
+        "measured": np.zeros(MOST_COMPONENTS, bool),
+        "ranging": locus == POINT,
+        "bearing": locus == LINE,
+        "positions": np.zeros(3),
+        "velocities": np.zeros(3),
+        "heard": -math.inf,
+        "looks": 0,
+        "revisits": (spec and spec.scan_period) or _FIRST_REVISIT,
+        "detected": _DETECTION_PRIOR * np.array([spec.detection_probability if spec else 1.0, 1.0, _VANISHES]),
+        "neighbours": np.zeros(3),
+        "unexplained": np.zeros(2),
+        "scatter": given,
+    }
 
 
 def _revisit(recent: Array, variance: float) -> float:

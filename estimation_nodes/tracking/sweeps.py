@@ -8,7 +8,8 @@ from estimation_nodes.tracking.correction import Corrected, Correction
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.motion_models import STATES
-from estimation_nodes.tracking.tracks import Tracks, replaced
+from estimation_nodes.tracking.tables import replaced, take
+from estimation_nodes.tracking.tracks import Tracks
 
 _EDGE = 0.47  # of a turn, from its middle
 _NEAR = 0.03  # of its distance; a plot further from a track is not worth a second update
@@ -41,12 +42,12 @@ def with_second_pass(first: Corrected, correction: Correction) -> Corrected:
     rows = rows[(gaps & ((offsets**2).sum(axis=2) < reach**2)).any(axis=1)]
     if not rows.size:
         return first
-    when, some = (seen[rows] + revisit * np.sign(middle - seen[rows]))[:, None], tracks.take(rows)
+    when, some = (seen[rows] + revisit * np.sign(middle - seen[rows]))[:, None], take(tracks, rows)
     expected = gating.linearised(
         batch.model, some.mean()[:, None, :STATES], when - time, batch.looks, correction.options.planar
     )
     correction = correction._replace(
-        batch=batch._replace(detections=own.take(which)), whole=None, sensors=first.sensors
+        batch=batch._replace(detections=take(own, which)), whole=None, sensors=first.sensors
     )
     second = correction.applied(some, expected, when)
     if not second.detections.any():

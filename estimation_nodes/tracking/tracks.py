@@ -2,12 +2,13 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Collection, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
+from estimation_nodes.tracking.tables import replaced, take
 
 WITHHELD = -1
 
@@ -59,14 +60,36 @@ class Tracks(NamedTuple):
     """(track, sensor): when the sensor last detected it, and when it last either did so or missed it."""
 
     @classmethod
-    def started(cls, shares: Array, means: Array, covariances: Array, existence: Array, seen: Array) -> "Tracks":
+    def started(
+        cls, shares: Array, means: Array, covariances: Array, existence: Array, distances: Array, seen: Array
+    ) -> "Tracks":
         """`seen` has the times of the detections that start each, and minus infinity for the other sensors."""
         count, holds = len(means), np.isfinite(seen)
         weights, none, zeros = np.tile(shares, (count, 1)), np.zeros(count, np.int64), np.zeros(count)
-        last = seen.max(axis=1, initial=-np.inf)
-        life = none, none, holds.sum(axis=1), none, np.where(holds, seen, np.inf).min(axis=1, initial=np.inf), last
-        rest = zeros, zeros, none, zeros, zeros, 1.0 * holds, 1.0 * holds, seen, seen
-        return cls(weights, means, covariances, weights, zeros + 1, np.zeros((count, 3)), existence, *life, *rest)
+        return cls(
+            weights=weights,
+            means=means,
+            covariances=covariances,
+            shares=weights,
+            agility=zeros + 1,
+            correction=np.zeros((count, 3)),
+            existence=existence,
+            keys=none,
+            ids=none,
+            hits=holds.sum(axis=1),
+            misses=none,
+            born=np.where(holds, seen, np.inf).min(axis=1, initial=np.inf),
+            last_hit=seen.max(axis=1, initial=-np.inf),
+            coasted=zeros,
+            distance=distances,
+            moved=none,
+            exposure=zeros,
+            echo=zeros,
+            visibility=1.0 * holds,
+            support=1.0 * holds,
+            seen=seen,
+            looked=seen,
+        )
 
     def with_sensors(self, count: int) -> "Tracks":
         """With columns for the sensors that are new."""
@@ -80,15 +103,8 @@ class Tracks(NamedTuple):
     def size(self) -> int:
         return len(self.keys)
 
-    def take(self, which: Array) -> "Tracks":
-        which = np.flatnonzero(which) if which.dtype == bool else which
-        return Tracks._make([array.take(which, 0) for array in self])
-
     def keep(self, wanted: Array) -> "Tracks":
-        return self if wanted.all() else self.take(wanted)
-
-    def joined(self, other: "Tracks") -> "Tracks":
-        return Tracks(*[np.concatenate(pair) for pair in zip(self, other, strict=True)])
+        return self if wanted.all() else take(self, wanted)
 
     def put(self, which: Array, other: "Tracks") -> "Tracks":
         """With `other` in place of the tracks at those indices."""
@@ -100,13 +116,6 @@ class Tracks(NamedTuple):
 
     def mean(self) -> Array:
         return (self.weights[:, None] @ self.means)[:, 0]
-
-
-def replaced(array: Array, which: Any, values: Any) -> Array:
-    """A copy, with `values` at the index `which`."""
-    array = array.copy()
-    array[which] = values
-    return array
 
 
 class Identities:

@@ -22,6 +22,7 @@ from estimation_nodes.tracking.motion_models import CLIMB
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 
 _MOST_RAYS, _MOST_POINTS = 400, 1500  # in one search; the rays in the densest clutter wait
 _DEPTH = 0.3  # of the distance: the most that a new track's place may be in doubt
@@ -61,9 +62,6 @@ class Rays(NamedTuple):
             false_shares(sensors)[looks.sensors] * densities,
         )
 
-    def take(self, which: Array) -> "Rays":
-        return Rays._make([array[which] for array in self])
-
 
 class Fit(NamedTuple):
     """Of groups of rays."""
@@ -80,7 +78,7 @@ class Fit(NamedTuple):
 def triangulated(rays: Rays, count: int, options: Options) -> tuple[Starts | None, Array]:
     """The new tracks, and the one that took each ray, or -1. `count` is the number of sensors."""
     order = np.argsort(rays.densities, kind="stable")[:_MOST_RAYS]
-    rays, labels = rays.take(order), np.full(len(rays.times), -1)
+    rays, labels = take(rays, order), np.full(len(rays.times), -1)
     seeds = np.argwhere(np.triu(rays.sensors[:, None] != rays.sensors))
     if options.height_range:
         seeds = np.concatenate([seeds, np.c_[np.arange(len(order)), np.full(len(order), -1)]])
@@ -91,7 +89,7 @@ def triangulated(rays: Rays, count: int, options: Options) -> tuple[Starts | Non
     kept = kept[fit.scores[kept] > 2 * math.log(END)]
     if not kept.size:
         return None, labels
-    seeds, fit = seeds[kept], Fit._make([each[kept] for each in fit])
+    seeds, fit = seeds[kept], take(fit, kept)
     gains, squares = _gains(rays, fit, options)
     groups, scores, points = _assigned(rays, seeds, fit.scores, gains)
     if not len(groups):
@@ -108,7 +106,7 @@ def _fitted(rays: Rays, groups: Array, options: Options) -> Fit:
 
     An object moves between rays of different times, which counts as noise here.
     """
-    own, present = rays.take(groups), groups >= 0
+    own, present = take(rays, groups), groups >= 0
     normals = own.normals * present[..., None, None]
     time = own.times[:, 0] + ((own.times - own.times[:, :1]) * present).sum(axis=1) / present.sum(axis=1)
     origins = own.origins - own.origins[:, :1]
@@ -214,7 +212,7 @@ def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Ar
 def _started(rays: Rays, groups: Array, scores: Array, count: int, options: Options) -> Starts:
     """Position and velocity at the time of each group's last ray."""
     groups = -np.sort(-groups, axis=1)
-    fit, own, present = _fitted(rays, groups, options), rays.take(groups), groups >= 0
+    fit, own, present = _fitted(rays, groups, options), take(rays, groups), groups >= 0
     ranges = ((fit.points[:, None] - own.origins) * own.directions).sum(axis=2)
     normals, moments = own.normals * present[..., None, None], np.where(present, own.times, -np.inf)
     steps = (own.times - moments.max(axis=1, keepdims=True))[..., None, None]

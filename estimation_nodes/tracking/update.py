@@ -86,7 +86,7 @@ def updated(problem: Problem, method: str) -> Posterior:
     H, P, (count, looks, size, states) = problem.H, problem.covariances, problem.H.shape
     stacked = H.reshape(count, 1, looks * size, states)
     HP = stacked @ P
-    A = predicted = _blocks(HP, H)
+    A = _blocks(HP, H)
     centres = times(stacked, problem.means - problem.weights[:, None] @ problem.means).reshape(A.shape[:-1])
     beliefs = np.log(problem.weights * problem.existence[:, None] + 1e-300)[..., None] + np.zeros(looks)
     rows = weighed(problem, centres, A, beliefs, method)
@@ -99,10 +99,8 @@ def updated(problem: Problem, method: str) -> Posterior:
     weights = problem.weights * np.exp(logs - top[:, None]) + 1e-30  # the floor keeps every mode reachable
     total = weights.sum(axis=1)
     weights /= total[:, None]
-    shares = rows.shares * weights[problem.track, :, None]
-    return Posterior(
-        weights, problem.means + shift, symmetric(P), top + np.log(total), shares, *rows[4:], centres, predicted
-    )
+    x, shares = problem.means + shift, rows.shares * weights[problem.track, :, None]
+    return Posterior(weights, x, symmetric(P), top + np.log(total), shares, rows.inverse, rows.scaled, centres, A)
 
 
 def weighed(problem: Problem, centres: Array, A: Array, beliefs: Array, method: str) -> Weighed:
