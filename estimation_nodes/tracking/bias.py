@@ -5,8 +5,8 @@ Taken as white noise, they would give the fastest sensor the most weight, and a 
 component of each sensor has a Gauss-Markov bias. A lone radar has none, as nothing could reveal it.
 Cameras also share one error, in metres: the point that they all take for the centre of an object is not quite that.
 
-A range rate may be folded, so it has a constant bias that starts unknown. Positions soon measure that. Where it is
-plainly zero it is fixed there, and it is opened again when the range rate jumps.
+A range rate may be folded, so it has a constant bias that starts unknown. Positions soon measure that. It is
+unknown again when the range rate jumps.
 """
 
 from typing import NamedTuple
@@ -14,19 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking.kalman import narrowed
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import MOST_COMPONENTS
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tracking.tracks import Tracks
 
 MOST_BIASES = 64
 """With more, no sensor has a slow bias, as the cost grows with the cube of their number."""
 _CORRELATION_TIME, _SHARED_TIME = 3.0, 2.0  # s
-_LIMIT = 4.0  # standard deviations
-_KNOWN = 0.05  # of its first standard deviation: a fold that is known this well, and is near zero, is none
 
 
 class Biases(NamedTuple):
@@ -96,15 +92,6 @@ def rearranged(tracks: Tracks, old: Biases, new: Biases, variances: Array) -> Tr
     return tracks._replace(means=x, covariances=P)
 
 
-def limited(tracks: Tracks, biases: Biases, sensors: Sensors) -> Tracks:
-    """At a high rate, a bias could follow any slow drift, as of another object's ray. Past its limit it leaves that."""
-    states, limits = biases.own, _LIMIT * np.sqrt(sensors.slow[biases.sensors, biases.components])
-    limits[biases.folds] = np.inf
-    if not (np.abs(tracks.means[..., states]) > limits).any():
-        return tracks
-    return tracks._replace(means=replaced(tracks.means, (..., states), tracks.means[..., states].clip(-limits, limits)))
-
-
 def is_strained(tracks: Tracks, biases: Biases, sensors: Sensors) -> Array:
     """Which tracks fit their rays only with biases beyond the stated noise. They may have each other's rays."""
     own = (tracks.support[:, biases.sensors] > 0) & sensors.bearing[biases.sensors]
@@ -112,15 +99,10 @@ def is_strained(tracks: Tracks, biases: Biases, sensors: Sensors) -> Array:
     return (own * squares).sum(axis=1) > own.sum(axis=1)
 
 
-def unfolded(tracks: Tracks, state: int, jumped: Array, options: Options) -> Tracks:
-    """After an update by the sensor whose fold is that state. `jumped` marks the tracks whose range rate did so."""
-    mean, first = tracks.mean()[:, state], options.speed_stddevs(tracks.distance) ** 2
-    variance = (tracks.weights * tracks.covariances[..., state, state]).sum(axis=1)
-    zero = _KNOWN**4 * first
-    settled = np.flatnonzero((variance < _KNOWN**2 * first) & (variance > 2 * zero) & (mean**2 < 4 * variance))
-    if not (settled.size or jumped.any()):
+def reopened(tracks: Tracks, state: int, jumped: Array, options: Options) -> Tracks:
+    """The fold, which is that state, is unknown again for the tracks whose range rates have `jumped`."""
+    if not jumped.any():
         return tracks
-    x, P = tracks.means.copy(), tracks.covariances.copy()
-    x[settled], P[settled] = narrowed(x[settled], P[settled], state, np.zeros(1), zero[settled, None])
-    P[jumped, :, state, state] += first[jumped, None]
-    return tracks._replace(means=x, covariances=P)
+    P = tracks.covariances.copy()
+    P[jumped, :, state, state] += options.speed_stddevs(tracks.distance[jumped, None]) ** 2
+    return tracks._replace(covariances=P)

@@ -1,6 +1,6 @@
 """The density of false detections, from the nearest ones that no confirmed track explained.
 
-It has no scale of its own, so it suits any sensor, and it follows a shower or a burst from its first look.
+It has no scale of its own, so it suits any sensor, and it follows a shower where it falls.
 """
 
 from typing import NamedTuple
@@ -48,25 +48,20 @@ def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None
     """
     model, own = batch.model, take(batch.detections, which) if len(which) < len(loose) else batch.detections
     spans, count = model.clutter_spans(own.values), len(which)
-    revisits = sensors.revisits[own.sensors]
     found, widths, exposure = np.zeros(count, float), spans, np.minimum(sensors.looks[own.sensors], MEMORY)
     if past or loose.any():
         others, source = take(batch.detections, loose), np.flatnonzero(loose)
-        ages = batch.looks.times[others.looks]
         if past:
             others = joined(others, past.detections)
-            ages, source = np.concatenate([ages, past.looks.times]), np.concatenate([source, 0 * past.free - 1])
+            source = np.concatenate([source, 0 * past.free - 1])
         at, other = nearest(own.points, others.points, _NEIGHBOURS + 1, own.sensors, others.sensors)
         squares = np.nan_to_num(model.residual(others.values[other], own.values[at])) ** 2
         near = (source[other] != which[at]) & ~(squares > spans[at] ** 2).any(axis=1)
-        at, other, found = at[near], other[near], 1.0 * np.bincount(at, near, count)
+        at, found = at[near], 1.0 * np.bincount(at, near, count)
         lacking = np.maximum(_NEIGHBOURS - found, 0)
         sums = group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12
         variances = sums / (found + lacking)[:, None]
         widths = np.sqrt(12 * (variances + sensors.given[own.sensors, : spans.shape[1]]))
-        # Where the neighbours are all new, the clutter has only just begun.
-        age = np.bincount(at, batch.looks.times[own.looks[at]] - ages[other], count) / np.maximum(found, 1) / revisits
-        exposure = np.where(lacking, exposure, np.minimum(1 + 2 * age.clip(0), exposure))
     if np.isnan(own.values).any():
         widths = np.where(np.isfinite(model.residual(own.values, own.values)), widths, 1.0)
     result = np.maximum(found, 1) / (exposure * widths.prod(axis=1))

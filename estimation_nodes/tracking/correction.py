@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
-from estimation_nodes.tracking import bias, clutter, heights, learning, life, multiview, occlusion
+from estimation_nodes.tracking import bias, clutter, learning, life, multiview, occlusion
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.clutter import Unexplained
 from estimation_nodes.tracking.detections import Batch
@@ -173,8 +173,8 @@ class Correction(NamedTuple):
             after = after._replace(correction=(shift[:, :3] + shift[:, -3:]) * (views > 1 + LIKELY))
         if self._fold:
             jumped = np.bincount(pairs.track, posterior.shares[..., -1].sum(axis=1), tracks.size) > LIKELY
-            after = bias.unfolded(after, self._fold, jumped, self.options)
-        return heights.lifted(tracks, bias.limited(after, self.biases, self.sensors), self.options)
+            after = bias.reopened(after, self._fold, jumped, self.options)
+        return after
 
     def _learnt(
         self,

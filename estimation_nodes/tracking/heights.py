@@ -25,7 +25,7 @@ def prior(bounds: tuple[float, ...], guesses: Array, distances: Array) -> tuple[
 def held(tracks: Tracks, options: Options) -> Tracks:
     """No height, nor its rates, is less certain than its prior allows, and none is outside the bounds."""
     x, P, bounds = tracks.means, tracks.covariances, options.height_range
-    if options.planar or not (bounds or _is_unknown(tracks, 1).any()):
+    if options.planar or not (bounds or ((_UNKNOWN_ELEVATION * tracks.distance) ** 2 < P[..., _Z, _Z].T).any()):
         return tracks
     middle, widest = (each[:, None] for each in prior(bounds, x[:, 0, _Z], tracks.distance))
     for order, state in ((2, _AZ), (1, _VZ), (0, _Z)):
@@ -36,19 +36,3 @@ def held(tracks: Tracks, options: Options) -> Tracks:
         outside = x[..., _Z].clip(bounds[0], bounds[1]) - x[..., _Z]
         x = x + P[..., _Z] * (outside / (P[..., _Z, _Z] + 1e-300))[..., None]
     return tracks._replace(means=x, covariances=P)
-
-
-def lifted(before: Tracks, after: Tracks, options: Options) -> Tracks:
-    """A track that gets its height moves on an arc round the radar that placed it, and the update moves it straight.
-    After a move of d it is off by about d^2 / 2r."""
-    if options.planar or not (unknown := _is_unknown(before, 1 / 3)).any():
-        return after
-    bend = ((after.means[..., :3] - before.means[..., :3]) ** 2).sum(axis=2) / (2 * before.distance[:, None])
-    P = after.covariances.copy()
-    P[..., [0, 1, 2], [0, 1, 2]] += (unknown * bend**2)[..., None]
-    return after._replace(covariances=P)
-
-
-def _is_unknown(tracks: Tracks, share: float) -> Array:
-    """(track, mode): the height is in doubt by more than that share of what a loose prior allows."""
-    return tracks.covariances[..., _Z, _Z] > ((share * _UNKNOWN_ELEVATION * tracks.distance) ** 2)[:, None]

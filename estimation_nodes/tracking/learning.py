@@ -6,7 +6,6 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.bias import Biases
-from estimation_nodes.tracking.search import nearest_squares
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tracking.tracks import Tracks
@@ -18,9 +17,7 @@ _CLIP = 8.0  # times its expected square that one residual counts at most
 _FASTEST = 0.7  # change of a logarithm in one step
 _SLOW_MEMORY = 30.0  # s, or corrections, once there have been enough
 _LEAST_EXPLAINED = 0.02  # of a bias's variance, so that one which nothing shows is slowly forgotten
-_OWN = 2.0  # times the variance that was set: the most slow error that is learnt, unless tracks agree on it
-_UNEVEN = 9.0  # the most that a camera's two variances differ by
-_SPACING = 0.25  # of the distance between objects
+_SHARED = 4.0  # times the variance of a camera's own slow error: the one that all share, which no residual shows
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
 _DETECTION_MEMORY, _LONGEST_GAP = 1000.0, 5  # looks; a longer gap is an occlusion, and no chance miss
 
@@ -67,7 +64,7 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
 
     No view's residual shows an error that all share, such as the jitter of the point that they take for a walker's
     centre. But a filter that follows it must take each correction back with the next, and that correlation shows it.
-    The slow errors that they share are taken to be as large as those by which two of them plainly differ.
+    The slow error that they share is taken from how much they plainly differ.
     """
     last, now, count = before.correction[rows], after.correction[rows], len(rows)
     ranges = float((after.distance[rows] ** 2).sum()) / count
@@ -81,8 +78,8 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white
     jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
     own = np.sort(((sensors.slow - sensors.white) * sensors.measured).max(axis=1)[sensors.bearing])
-    slow = 2 * max(own[(len(own) - 1) // 2], 0.0) * ranges
-    return _bounded(sensors._replace(jitter=jitter, shared=jitter + slow), after)
+    slow = _SHARED * max(own[(len(own) - 1) // 2], 0.0) * ranges
+    return sensors._replace(jitter=jitter, shared=jitter + slow)
 
 
 def _with_gaps(sensors: Sensors, members: Array, residuals: Residuals) -> Sensors:
@@ -105,10 +102,6 @@ def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Senso
     information = np.minimum(sensors.information, _MEMORY) + gained
     step = (gradient / (information + _PRIOR)).clip(-_FASTEST, _FASTEST)
     white = sensors.white * np.exp(step[:, :-1])
-    # A camera that is far off on one axis is not to be trusted on the other.
-    white = np.maximum(
-        white, (white * sensors.measured).max(axis=1, keepdims=True) * sensors.bearing[:, None] / _UNEVEN
-    )
     return sensors._replace(
         white=white.clip(np.minimum(sensors.least, sensors.white), _MOST * sensors.given),
         size=np.minimum(sensors.size * np.exp(step[:, -1]), _MOST * sensors.given[:, 0]),
@@ -125,28 +118,11 @@ def _with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, looks: Ar
     cells, states = (biases.sensors, biases.components), biases.own
     counts, slow = looks[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
     variances = (tracks.weights[:, None] @ tracks.covariances.diagonal(axis1=2, axis2=3)[..., states])[:, 0]
-    means, taught = tracks.mean()[:, states], counts > 0
-    squares = (counts * means**2).sum(axis=0)
+    squares = (counts * tracks.mean()[:, states] ** 2).sum(axis=0)
     explained = (counts * np.maximum(1 - variances / (slow + 1e-300), _LEAST_EXPLAINED)).sum(axis=0)
     seconds = sensors.slow_information + looks.sum(axis=0) * sensors.revisits
     memory = (np.minimum(2 + seconds / 4, _SLOW_MEMORY) / sensors.revisits)[biases.sensors]
     slow = ((memory * slow + squares) / (memory + explained)).clip(
         np.minimum(sensors.least[cells], slow), _MOST * sensors.given[cells]
     )
-    if (several := taught.sum(axis=0) > 1).any():
-        # A sensor's fault shows alike on all tracks. Two tracks that have exchanged rays have opposite biases.
-        common = (taught * means).sum(axis=0) / np.maximum(taught.sum(axis=0), 1)
-        most = np.maximum(_OWN * np.maximum(sensors.given[cells], common**2), sensors.slow[cells] * 0.9)
-        slow = np.where(several, np.minimum(slow, most), slow)
     return sensors._replace(slow=replaced(sensors.slow, cells, slow), slow_information=seconds)
-
-
-def _bounded(sensors: Sensors, tracks: Tracks) -> Sensors:
-    """The shared error is no more than a part of the distance between objects. More would be learnt from
-    mistaking one for another, and would then confirm the mistake."""
-    places = tracks.means[(tracks.ids != 0) & (tracks.misses == 0), 0, :3]
-    if len(places) < 2:
-        return sensors
-    squares = np.sort(nearest_squares(places, places, 2))
-    most = _SPACING**2 * squares[(len(squares) - 1) // 2]
-    return sensors._replace(jitter=min(sensors.jitter, most), shared=min(sensors.shared, most))

@@ -14,7 +14,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
-from estimation_nodes.tracking.search import nearest_squares
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensor_model import POINT
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
@@ -35,7 +35,6 @@ _ESTABLISHED = 4  # hits
 _SLOWED = 3.0  # times as long as others that a track behind another may coast
 _LEAST_HITS = 3  # any two detections fit some straight line, and a third is the first test
 _RAY_ODDS = 3.1  # the most that each further ray or range multiplies a tentative track's odds by
-_ADRIFT = 0.02  # on the odds of a ray, for a track that one view alone has long held
 _PARALLAX = 0.01  # rad by which lines of sight must differ to give a distance
 _REGION = 3.0  # squared standard deviations, which hold three quarters of a position on a plane
 _MOVING_LOOKS = 4  # in a row; one wrong detection gives a post a speed for fewer
@@ -61,15 +60,12 @@ def chances(tracks: Tracks, looks: Looks, whole: Array | None, visible: Array, s
     """`whole` marks the looks that cover their sensor's field; None counts no misses. `visible` is (track, look)."""
     own, anywhere = looks.sensors, tracks.visibility.max(axis=1, keepdims=True)
     v, detection = tracks.visibility[:, own], detection_probabilities(sensors)[own]
-    v = v * (1 - sensors.detected[own, 2] / sensors.detected[own, 1]) + (1 - v) * _RETURNS * (
-        1 - anywhere
-    ) * np.isfinite(tracks.seen[:, own])
+    vanishes = sensors.detected[own, 2] / sensors.detected[own, 1]
+    returns = _RETURNS * (1 - anywhere) * np.isfinite(tracks.seen[:, own])
+    v = v * (1 - vanishes) + (1 - v) * returns
     due = looks.times - tracks.looked[:, own] > OVERDUE * sensors.revisits[own]
     due = due & False if whole is None else due | whole
     hit = detection * np.maximum(v, _SHARED_VIEW * anywhere)
-    if sensors.bearing[own[0]] and (adrift := tracks.coasted > sensors.patience[own].max()).any():
-        # A track that one view alone holds could follow any ray, so it gives way to one that other views check.
-        hit = hit * np.where(adrift[:, None] & (v > LIKELY), _ADRIFT, 1.0)
     return Chances(v, hit, 1 - detection * v * visible * due, due)
 
 
@@ -162,7 +158,9 @@ def _is_lost_among_others(tracks: Tracks) -> Array:
     lost, others = np.flatnonzero(confirmed & ~likely), tracks.means[confirmed & likely, 0, :2]
     if lost.size and len(others) > 1:
         places, P = take(tracks, lost).merged(2)
-        result[lost] = nearest_squares(places, others, 2) ** 2 < _REGION**2 * np.linalg.det(P)
+        at, other = nearest(places, others, 2)
+        squares = ((places[at] - others[other]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1)
+        result[lost] = squares**2 < _REGION**2 * np.linalg.det(P)
     return result
 
 

@@ -45,12 +45,6 @@ def group_sums(groups: Array, values: Array, count: int) -> Array:
     return sums
 
 
-def nearest_squares(queries: Array, points: Array, rank: int) -> Array:
-    """Each query's squared distance to its `rank`-th nearest point, counted from 1. There must be as many."""
-    query, point = nearest(queries, points, rank)
-    return ((queries[query] - points[point]) ** 2).sum(axis=1).reshape(-1, rank).max(axis=1)
-
-
 def _is_first(groups: Array) -> Array:
     first = np.ones(len(groups), bool)
     first[1:] = groups[1:] != groups[:-1]

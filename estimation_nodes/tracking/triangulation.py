@@ -29,7 +29,6 @@ _DEPTH = 0.3  # of the distance: the most that a new track's place may be in dou
 _VIEW = 0.5  # that a further sensor detects the object
 _WIDE, _WIDE_SHARE = 25.0, 0.1  # a factor on the variance, and how common it is: the noise has not been learnt yet
 _LEAST_SCORE = math.log(2 * END)
-_TRIES = 8  # first choices, where there are no more objects than that
 _NEAREST = 0.02  # of the baseline; rays of two sensors that look at each other meet at the sensors
 
 
@@ -186,27 +185,16 @@ def _assigned(rays: Rays, seeds: Array, scores: Array, gains: Array) -> tuple[Ar
         cells = rows[column >= 0], views[column[column >= 0]]
         members[cells], support[cells] = column[column >= 0], 0
 
-    def greedy(first: int | None) -> list[tuple[Array, float, int]]:
-        taken, found = np.zeros(len(views) + 1, bool), list[tuple[Array, float, int]]()
-        while True:
-            totals = np.where(taken[seeds].any(axis=1), -np.inf, scores + (support * ~taken[members]).sum(axis=1))
-            best = int(totals.argmax()) if found or first is None else first
-            if totals[best] < _LEAST_SCORE:
-                return found
-            found.append((np.where(taken[members[best]], -1, members[best]), totals[best], best))
-            taken[members[best]], taken[-1] = True, False
-
-    tries = [greedy(None)]
-    if 1 < len(tries[0]) <= _TRIES:  # a ghost may outscore each object, and yet spoil the whole
-        ranked = np.argsort(-scores - support.sum(axis=1), kind="stable")
-        distinct = np.sort(np.unique(members[ranked], axis=0, return_index=True)[1])
-        tries += map(greedy, ranked[distinct[1:_TRIES]])
-    found = max(tries, key=lambda each: sum(score - _LEAST_SCORE for _, score, _ in each))
-    return (
-        np.array([each[0] for each in found]),
-        np.array([each[1] for each in found]),
-        np.array([each[2] for each in found]),
-    )
+    # The last entry stands for no ray.
+    taken, groups, totals, chosen = np.zeros(len(views) + 1, bool), list[Array](), list[float](), list[int]()
+    while True:
+        left = np.where(taken[seeds].any(axis=1), -np.inf, scores + (support * ~taken[members]).sum(axis=1))
+        if left[best := int(left.argmax())] < _LEAST_SCORE:
+            return np.array(groups), np.array(totals), np.array(chosen)
+        groups.append(np.where(taken[members[best]], -1, members[best]))
+        totals.append(left[best])
+        chosen.append(best)
+        taken[members[best]], taken[-1] = True, False
 
 
 def _started(rays: Rays, groups: Array, scores: Array, count: int, options: Options) -> Starts:
