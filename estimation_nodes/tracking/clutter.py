@@ -18,7 +18,7 @@ MEMORY = 5
 """Revisits."""
 CHANCE = 0.15
 """That a false detection seems to recur."""
-_LEAST_FALSE = 0.2  # of the unexplained detections
+_LEAST_FALSE = 0.35  # of the unexplained detections
 _PER_RECURRING = 6.0  # detections that are taken as true for each that recurs, as most recurrences go unseen
 _GAIN = 0.2  # of one count in a recent mean
 _NEIGHBOURS = 12  # over twice the memory, so that an object's own trail is never taken for a dense place

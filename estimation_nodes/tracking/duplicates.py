@@ -17,7 +17,6 @@ _ALIKE, _SAME = 12.0, 18.0  # squared distances over position and velocity: of t
 _MISSES, _SHARP = 8, 0.05  # looks, and the share of its distance, within which a jump can be told
 _PENALTY = 0.3  # on existence; not 0, as two objects in formation have one detection whenever one is missed
 _JUMP = 16.0  # on the process noise of a track whose velocity has jumped
-_VAGUER = 4.0  # times its variance that a track may have, and still stand for another
 _ONE_DETECTION = 1.2  # the most that two tracks of one object have between them in a look
 
 
@@ -36,10 +35,9 @@ def without_twins(tracks: Tracks, size: float, options: Options) -> Tracks:
     near = (near < _ALIKE * (spreads[weak] + spreads[strong] + size)) & (rank[weak] < rank[strong])
     weak, strong = weak[near], strong[near]
     apart = (tracks.support[weak] + tracks.support[strong] > _ONE_DETECTION).any(axis=1)
-    twins = ~apart & (spreads[strong] < _VAGUER * (spreads[weak] + size))
-    if not twins.any():
+    if apart.all():
         return tracks
-    weak, strong = weak[twins], strong[twins]
+    weak, strong = weak[~apart], strong[~apart]
     weak = weak[_squared(tracks, weak, strong, size, options) < _ALIKE]
     return tracks._replace(
         existence=replaced(tracks.existence, weak, tracks.existence[weak] * _PENALTY * (tracks.ids[weak] != 0))

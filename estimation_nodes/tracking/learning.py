@@ -77,7 +77,9 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     # The views' own noise is taken back in the same way.
     undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white
     jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
-    own = np.sort(((sensors.slow - sensors.white) * sensors.measured).max(axis=1)[sensors.bearing])
+    # At first the slow variance is still the setting's, so it counts as far as it has been learnt.
+    known = np.minimum(sensors.slow_information / _SLOW_MEMORY, 1)
+    own = np.sort((known * ((sensors.slow - sensors.white) * sensors.measured).max(axis=1))[sensors.bearing])
     slow = _SHARED * max(own[(len(own) - 1) // 2], 0.0) * ranges
     return sensors._replace(jitter=jitter, shared=jitter + slow)
 

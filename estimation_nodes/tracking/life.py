@@ -106,10 +106,9 @@ def lived(
         lately = holding & ((tracks.support > LIKELY) | (tracks.ids != 0)[:, None])
         fixed = is_fixed(tracks, lately & ~sensors.ranging, sensors, options)
         placed = fixed | (holding & sensors.ranging).any(axis=1)
-        # One view's rays would recur with or without an object at just this distance.
-        existence = np.where(
-            np.where(tracks.ids == 0, fixed, placed), existence, np.minimum(existence, before.existence)
-        )
+        # One view's rays would recur with or without an object at this distance. They keep a track, but prove none.
+        counts = np.where(tracks.ids == 0, fixed, placed | (before.existence > LIKELY))
+        existence = np.where(counts, existence, np.minimum(existence, before.existence))
     fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & np.isfinite(before.seen)).any(axis=1)
     watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
     return tracks._replace(

@@ -18,7 +18,7 @@ from estimation_nodes.tracking.tracks import Tracks
 LONGEST_STEP = 1e4
 """Seconds."""
 _SWITCH_TIME = 2.0  # manoeuvre times
-_LEAST_SHARE = 0.6  # of the model's own share of each mode
+_LEAST_SHARE = 0.75  # of the model's own share of each mode
 _HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more it is too calm, and for less too agile
 _AGILITY_RATE = 10.0  # nats in a switch time
 _LEAST_AGILITY, _MOST_AGILITY = 0.15, 4096.0

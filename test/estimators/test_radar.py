@@ -57,14 +57,31 @@ def test_a_track_passes_the_azimuth_wrap_and_a_crossing(association):
 
 
 def test_a_far_track_s_covariance_allows_for_the_arc_of_the_angular_error():
-    random, errors = np.random.default_rng(0), []
+    random, errors, ranges = np.random.default_rng(0), [], []
     truth = 4e5 * np.array([math.cos(3.14), math.sin(3.14)])
     for _ in range(40):
         scans = [Scan(t, [4e5 + 2 * random.normal()], [3.14 + 0.02 * random.normal()]) for t in range(8)]
         last = follow(scans, range_stddev=2, azimuth_stddev=0.02)[-1]
         error = last.states[0, :2] - truth
         errors.append(error @ np.linalg.solve(last.covariances[0, :2, :2], error) / 2)
+        ranges.append(np.linalg.norm(last.states[0, :2]))
     assert 0.5 < np.mean(errors) < 1.5
+    assert abs(np.mean(ranges) - 4e5) < 5  # the mean of the plots themselves is 70 m short
+
+
+def test_a_far_plot_starts_a_track_with_an_honest_covariance():
+    random, truth = np.random.default_rng(0), 4e5 * np.array([math.cos(3.14), math.sin(3.14)])
+    tracker = RadarTracker(RadarSettings(range_stddev=2, azimuth_stddev=0.02, max_plots=20000, merge_detections=False))
+    tracker.update(Scan(0.0, 4e5 + 2 * random.normal(size=20000), 3.14 + 0.02 * random.normal(size=20000)))
+    places, covariances = tracker.snapshot().store.tracks.merged(2)
+    variances, axes = np.linalg.eigh(covariances)
+    squares = ((places - truth)[:, None] @ axes)[:, 0] ** 2 / variances
+    assert squares.mean(axis=0) == pytest.approx([1, 1], abs=0.1)
+
+
+def test_a_slow_object_near_the_radar_is_placed_by_its_plots_though_it_might_have_been_fast():
+    lists = follow([scan_of(2 * n, [[80, 3 * n, 0]] * (n != 1)) for n in range(5)], range_stddev=2, azimuth_stddev=0.02)
+    assert lists[-1].covariances[0, :2, :2].trace() < 1.5 * (2**2 + (80 * 0.02) ** 2)
 
 
 def test_each_plot_is_used_at_its_own_time():

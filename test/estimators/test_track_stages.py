@@ -229,3 +229,24 @@ def test_a_radar_s_track_gets_its_height_from_a_camera_that_begins_later(random)
     )
     assert run.ids == {1}
     assert run.error(circling, 10) < 1.5
+
+
+@pytest.mark.parametrize("crowded", [True, False])
+def test_a_lost_track_gives_its_id_to_a_later_object_only_where_no_others_are_near(random, crowded):
+    def seen(time):
+        others = np.array([[995, 12, 0], [995, -12, 0]]) + [0, 500 * (not crowded), 0]
+        return [*others, *[[990, 0, 0]] * (time < 15 or time > 22)]
+
+    run = Run(
+        "radar", [plots(t, seen(t), random, (2, 0.002)) for t in range(1, 30)], range_stddev=2, azimuth_stddev=0.002
+    )
+    assert (len(run.last.ids), len(run.ids)) == (3, 3 + crowded)
+
+
+def test_one_camera_s_ray_does_not_revive_a_doubted_track(random):
+    def is_seen(time, name):
+        return time < 4 or (time > 5.5 and name == "south")
+
+    run = Run("bearings", [rays(t, name, [[0, 0, 30]] * is_seen(t, name), random) for t, name in frames(8)])
+    assert run.ids == {1}
+    assert not any(each.ids.size for each in run.lists if each.time > 5.4)

@@ -40,6 +40,12 @@ def test_belief_propagation_equals_brute_force_where_there_is_no_loop(seed):
     np.testing.assert_allclose(probabilities(pairs, odds), marginals(odds)[pairs], atol=2e-3)
 
 
+@pytest.mark.xfail(strict=True, reason="belief propagation is an approximation where pairs form a loop")
+def test_belief_propagation_equals_brute_force_where_there_is_a_loop():
+    odds, pairs = problem(0, density=1.0)
+    np.testing.assert_allclose(probabilities(pairs, odds), marginals(odds)[pairs], atol=2e-3)
+
+
 @given(st.integers(0, 10**6))
 def test_nearest_neighbour_finds_the_best_assignment(seed):
     odds, pairs = problem(seed)

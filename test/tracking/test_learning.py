@@ -1,0 +1,21 @@
+import numpy as np
+
+from estimation_nodes.estimators.bearings.model import RayModel
+from estimation_nodes.tracking.learning import with_shared_noise
+from estimation_nodes.tracking.sensors import Sensors, SensorSpec
+from estimation_nodes.tracking.tracks import Tracks
+
+
+def shared_stddev(corrections):
+    """What one track at 100 m teaches, as each correction, in metres, is taken back by the next."""
+    sensors, one = Sensors.none().including(SensorSpec("camera", RayModel(), (2e-4, 2e-4))), np.ones(1)
+    track = Tracks.started(one, np.zeros((1, 1, 9)), np.eye(9)[None, None], one, 100 * one, np.zeros((1, 1)))
+    for size in corrections:
+        before, after = (track._replace(correction=np.array([[sign * size, 0, 0]])) for sign in (1, -1))
+        sensors = with_shared_noise(sensors, before, after, np.array([0]))
+    return np.sqrt(sensors.shared)
+
+
+def test_one_outlier_teaches_no_shared_error_and_a_steady_jitter_does():
+    assert shared_stddev([3.0]) < 0.02
+    assert shared_stddev([0.2] * 50) > 0.1
