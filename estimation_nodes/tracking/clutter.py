@@ -1,6 +1,6 @@
 """The density of false detections, from the nearest ones that no confirmed track explained.
 
-It has no scale of its own, so it suits any sensor, and it follows a shower where it falls.
+It has no scale of its own, so it suits any sensor, and it is high only where a shower falls.
 """
 
 from typing import NamedTuple

@@ -10,7 +10,7 @@ from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tracking.tracks import Tracks
 
-_PERIOD = 0.19  # s between two lessons for a sensor, at least; faster frames repeat each other
+_PERIOD = 0.19  # s between two steps of learning for a sensor, at least; faster frames repeat each other
 _MOST = 900.0  # times the variance that was set
 _PRIOR, _MEMORY = 6.0, 150.0  # residuals' worth of belief in the settings, and in the past
 _CLIP = 8.0  # times its expected square that one residual counts at most
@@ -115,7 +115,7 @@ def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Senso
 def _with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, looks: Array) -> Sensors:
     """MacKay's step: the biases' squared estimates, against the share of their variance that has been explained.
 
-    `looks` is (track, sensor): how many this lesson stands for.
+    `looks` is (track, sensor): how many this step stands for.
     """
     cells, states = (biases.sensors, biases.components), biases.own
     counts, slow = looks[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
