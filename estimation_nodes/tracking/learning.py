@@ -17,6 +17,7 @@ _CLIP = 8.0  # times its expected square that one residual counts at most
 _FASTEST = 0.7  # change of a logarithm in one step
 _SLOW_MEMORY = 30.0  # s, or corrections, once there have been enough
 _LEAST_EXPLAINED = 0.02  # of a bias's variance, so that one which nothing shows is slowly forgotten
+_UNEVEN = 9.0  # the most that a camera's two variances differ by
 _SHARED = 4.0  # times the variance of a camera's own slow error: the one that all share, which no residual shows
 _SUREST_DETECTION = 0.95  # real misses come in runs, which a higher figure would take for an end
 _DETECTION_MEMORY, _LONGEST_GAP = 1000.0, 5  # looks; a longer gap is an occlusion, and no chance miss
@@ -68,14 +69,12 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     """
     last, now, count = before.correction[rows], after.correction[rows], len(rows)
     ranges = float((after.distance[rows] ** 2).sum()) / count
-    squares, white = (
-        (last * last + now * now).sum(axis=1) / 2 + 1e-300,
-        ranges * sensors.white[sensors.bearing, 0].mean(),
-    )
+    squares = (last * last + now * now).sum(axis=1) / 2 + 1e-300
+    white = ranges * sensors.white[sensors.bearing, 0]
     # The present value has two votes in the median, so that an outlier of a lone track leaves no mark.
-    usual = np.sort(np.append(squares, [_CLIP * (sensors.jitter + white)] * 2))[count // 2 + 1]
+    usual = np.sort(np.append(squares, [_CLIP * (sensors.jitter + white.min())] * 2))[count // 2 + 1]
     # The views' own noise is taken back in the same way.
-    undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white
+    undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white.mean()
     jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
     # At first the slow variance is still the setting's, so it counts as far as it has been learnt.
     known = np.minimum(sensors.slow_information / _SLOW_MEMORY, 1)
@@ -104,6 +103,9 @@ def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Senso
     information = np.minimum(sensors.information, _MEMORY) + gained
     step = (gradient / (information + _PRIOR)).clip(-_FASTEST, _FASTEST)
     white = sensors.white * np.exp(step[:, :-1])
+    # A camera that is far off on one axis may be matched to the wrong object, so the other is not to be trusted.
+    worst = (white * sensors.measured).max(axis=1, keepdims=True)
+    white = np.maximum(white, worst * sensors.bearing[:, None] / _UNEVEN)
     return sensors._replace(
         white=white.clip(np.minimum(sensors.least, sensors.white), _MOST * sensors.given),
         size=np.minimum(sensors.size * np.exp(step[:, -1]), _MOST * sensors.given[:, 0]),
