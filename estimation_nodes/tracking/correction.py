@@ -136,6 +136,11 @@ class Correction(NamedTuple):
             densities = densities * np.where(
                 tracks.ids[pairs.track] == 0, clutter.false_shares(self.sensors)[own[pairs.look]], 1.0
             )
+        elif model.locus == POINT:
+            # Objects close together look like dense clutter until they have tracks. A new track's gate may be far
+            # wider than their group, and then the count in it gives the density, as in nonparametric PDA.
+            counted = np.bincount(pairs.track)[pairs.track] / pairs.volume
+            densities = np.where(tracks.hits[pairs.track] == 1, np.minimum(densities, counted), densities)
         noise = pairs.white[:, None] * np.array(model.impulses.squared_scales)[:, None] + pairs.spread[:, None]
         priors = np.array([self.sensors.impulses[number].priors for number in own.tolist()])[pairs.look]
         if self._fold:

@@ -43,6 +43,8 @@ class Pairs(NamedTuple):
     """The variances of the sensor's noise."""
     spread: Array
     """The variances that the object's size and the linearisation add."""
+    volume: Array
+    """Of the track's prediction, in the components that were measured."""
 
 
 def relative_states(states: Array, steps: Array, looks: Looks, planar: bool) -> Array:
@@ -107,8 +109,6 @@ def gated(
     biased = mean[:, states] * (states > 0)
     if model.locus == LINE:
         gates, biased = gates + slopes * sensors.shared, biased + times(position, mean[:, None, -3:])
-    if model.folded is not None and sensors.specs[own[0]].check_doppler:
-        gates[..., model.folded] = np.inf
 
     track, look, detection = candidates(batch, expected.values)
     residual = model.residual(detections.values[detection], expected.values[track, look]) - biased[track, look]
@@ -118,7 +118,10 @@ def gated(
         near &= np.abs(lag) < sensors.revisits[own[look]] / 2
         residual = residual - times(H[..., :6], mean[:, None, 3:STATES])[track, look] * lag[:, None]
     limit = chdtri(max(measured.sum(axis=1).max(), 1), 1 - options.gate_probability)
-    near &= ~(residual**2 > limit * gates[track, look]).any(axis=1)
+    outside = residual**2 > limit * gates[track, look]
+    if model.folded is not None and sensors.specs[own[0]].check_doppler:
+        outside[:, model.folded] = False
+    near &= ~outside.any(axis=1)
 
     track, look, residual = track[near], look[near], residual[near]
     # However wide the prediction, a detection near its centre moves the track little.
@@ -126,7 +129,8 @@ def gated(
     spread = _spread(
         moves, slopes[track, look], placing[look], expected.distances[track, look], sensors.size[own[look]]
     )
-    return Pairs(track, look, detection[near], residual, white[look], spread)
+    volume = np.sqrt(np.where(np.isnan(residual), 1.0, 12 * gates[track, look]).prod(axis=1))
+    return Pairs(track, look, detection[near], residual, white[look], spread, volume)
 
 
 def _widest(tracks: Tracks, mean: Array, H: Array) -> Array:

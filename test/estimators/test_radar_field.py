@@ -113,3 +113,11 @@ def test_a_scan_that_is_too_large_costs_that_scan_alone(random):
     run = Run("radar", [plots(t, points(t), random) for t in range(1, 21)], max_plots=50)
     assert run.ids == {1}
     assert "dropped_too_large" in run.findings
+
+
+def test_objects_that_hover_along_one_line_of_sight_are_not_taken_for_clutter(random):
+    line = np.outer(np.linspace(110, 270, 9), [0.96, 0.2, 0.2])
+    scans = [plots(1.5 * n, line, random, (0.1, 0.003), height=True) for n in range(1, 25)]
+    run = Run("radar", scans, range_stddev=0.1, azimuth_stddev=0.003, elevation_stddev=0.003)
+    assert len(run.last.ids) == 9
+    assert run.misses(line).max() < 3
