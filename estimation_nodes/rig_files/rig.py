@@ -32,7 +32,7 @@ class Rig:
         self.poses: dict[str, Pose] = {}
         self.notes: list[str] = []
         self.offsets: dict[str, float] = {}
-        self._rates: dict[str, tuple[float, float]] = {}
+        self._drifting: dict[str, Receiver] = {}
         self._timed: set[str] = set()
         """Those whose `clock_offset` is in `receivers_file`."""
         self.unturned: set[str] = set()
@@ -55,7 +55,8 @@ class Rig:
             if turned:
                 self.unturned.discard(name)
                 (self.aimed.discard if "orientation" in own else self.aimed.add)(name)
-            self._rates[name] = (receiver.clock_rate, receiver.clock_epoch)
+            if receiver.clock_rate:
+                self._drifting[name] = receiver
             if "clock_offset" in own:
                 self.offsets[name] = receiver.clock_offset
 
@@ -64,8 +65,8 @@ class Rig:
 
     def corrected(self, name: str, time: float) -> float:
         """A stamp on the receiver's clock, on the common one."""
-        rate, epoch = self._rates.get(name, (0.0, 0.0))
-        return time + self.clock_offset(name) + rate * (time - epoch)
+        drift = self._drifting[name].drift(time) if name in self._drifting else 0.0
+        return time + self.clock_offset(name) + drift
 
     def pose(self, name: str) -> Pose:
         if name not in self.poses:

@@ -1,11 +1,14 @@
 """The bearing tracker's settings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from estimation_nodes.estimators.placement import Placement
 from estimation_nodes.estimators.tracker import TrackerSettings
 from estimation_nodes.settings import group, setting
+
+_CLOCK_SPAN = 600.0  # s; half of a long flight, for files that state no span
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,11 +17,23 @@ class Receiver(Placement):
     clock_offset: float = setting(0.0, "Added to its stamps.", "s", limits=(-2e9, 2e9))
     clock_rate: float = setting(0.0, "Added for each second of its clock since `clock_epoch`.", limits=(-0.01, 0.01))
     clock_epoch: float = setting(0.0, "The stamp at which `clock_offset` holds.", "s", limits=(-3e9, 3e9))
+    clock_span: float = setting(
+        0.0,
+        "`clock_rate` applies this far from `clock_epoch`, and fades out by twice as far. "
+        "0 means 600 s, or no limit if there is no epoch.",
+        "s",
+        limits=(0, 6e9),
+    )
     focal_scale: float = setting(1.0, "Multiplies a camera's focal length.", limits=(0.1, 10))
     bearing_stddev: float = setting(0.002, "Its own noise.", "rad", limits=(1e-6, 0.2), live=True)
     azimuth_only: bool = setting(False, "It measures no elevation.")
     rectified: bool = setting(False, "Its pixels are in the rectified image.")
     frame_rate: float = setting(0.0, "Of its MOT file.", "Hz", limits=(0, 1e5))
+
+    def drift(self, stamp: float) -> float:
+        """What `clock_rate` adds. A fitted rate says nothing of another day; one with no epoch was never fitted."""
+        elapsed, span = stamp - self.clock_epoch, self.clock_span or (_CLOCK_SPAN if self.clock_epoch else math.inf)
+        return self.clock_rate * math.copysign(max(min(abs(elapsed), 2 * span - abs(elapsed)), 0.0), elapsed)
 
 
 @dataclass(frozen=True, kw_only=True)
