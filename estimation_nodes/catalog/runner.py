@@ -26,7 +26,7 @@ class Runner:
         self.definition, self.ledger, self.context = definition, ledger, definition.context(settings, ledger)
         self.inputs = definition.inputs(self.context)
         self.pipeline = Pipeline(definition.estimator(settings), settings, ledger)
-        self.pipeline.explain = self.context.explain
+        self.pipeline.explain, self.pipeline.is_left_out = self.context.explain, self.context.is_left_out
         self._outputs = list(definition.outputs)
         self._pending = PendingMessages[tuple[Input, Any, int]](round(settings.late_window * SECOND))
         self._news: dict[str, Any] = {}

@@ -17,6 +17,7 @@ from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 
 NO_TRACKS, MISALIGNED, NOISY = "no_tracks", "misaligned", "noisy"
+OF_RAYS = (NO_TRACKS, MISALIGNED, NOISY, "pairs")
 _WAIT, _WAIT_LOOKS = 4.0, 15  # s, and looks, in which a track is sure to start
 _OFF, _STANDS_OUT = 5.0, 2.0  # times the noise that is set; times the next largest offset
 _NOISY = 6.0  # times the setting

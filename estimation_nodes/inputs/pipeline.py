@@ -63,8 +63,9 @@ class Pipeline:
         self._findings, self._judged, self._unjudged = FindingLog(), -LAST_STAMP, 0
         self._judging_steps = 1 if estimator.pace().judges_itself else _JUDGING_STEPS
         self._residuals = None if estimator.pace().judges_itself else ResidualWatch()
-        self.explain: Callable[[Finding], Finding] = lambda finding: finding
-        """Adds what only the reader of the messages can know."""
+        self.explain: Callable[[list[Finding]], list[Finding]] = lambda findings: findings
+        self.is_left_out: Callable[[Any], bool] = lambda measurement: False
+        """Both add what only the reader of the messages can know."""
         self._maybe_paused = False
         self._forgotten = self._published = self._coasted = -LAST_STAMP
 
@@ -114,10 +115,7 @@ class Pipeline:
 
     def health(self) -> Health:
         health = self.estimator.health()
-        health.findings = [
-            *map(self.explain, health.findings),
-            *(self._residuals.findings() if self._residuals else ()),
-        ]
+        health.findings = [*self.explain(health.findings), *(self._residuals.findings() if self._residuals else ())]
         return health
 
     def warnings(self) -> list[str]:
@@ -200,7 +198,9 @@ class Pipeline:
             elif _same(applied.measurement, measurement):
                 self.ledger.drop(reading.input, "duplicate", "the same measurement came twice")
                 return ()
-        if self._watching:
+        if self.is_left_out(measurement):
+            measurement = measurement.blank()  # type: ignore[attr-defined]
+        elif self._watching:
             measurement = self._unless_stuck(reading, measurement)
         undone = self._undo(later) if later else ()
         innovations = self._apply(key, measurement, reading.input)

@@ -1,6 +1,5 @@
 """The bearing tracker's input messages."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,17 +8,18 @@ import numpy as np
 
 from estimation_nodes.errors import Rejected, nearest
 from estimation_nodes.estimators.bearings import Bearings
-from estimation_nodes.estimators.bearings.cameras import Camera
+from estimation_nodes.estimators.bearings.cameras import Camera, Lens
 from estimation_nodes.estimators.bearings.look import require_rays
 from estimation_nodes.estimators.bearings.settings import RaySettings
-from estimation_nodes.estimators.track_findings import MISALIGNED, NO_TRACKS, NOISY
+from estimation_nodes.estimators.track_findings import MISALIGNED, OF_RAYS
 from estimation_nodes.files.text_files import respelt
-from estimation_nodes.findings import ERROR, Finding
+from estimation_nodes.findings import ERROR, WARN, Finding
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import MOST_SENSORS
 from estimation_nodes.messages.common import set_vector, stamped
 from estimation_nodes.messages.context import Context
-from estimation_nodes.messages.mistakes import Mistakes, RawLook
+from estimation_nodes.messages.mistakes import RawLook
+from estimation_nodes.messages.ray_check import RayCheck
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.poses import Pose
 from estimation_nodes.rig_files.cameras import cameras_of
@@ -31,7 +31,6 @@ PIXEL = "geometry_msgs/msg/PointStamped"
 DETECTIONS = "vision_msgs/msg/Detection2DArray"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 
-_EXPLAINING = 10.0  # s between two searches for a mistake
 _OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])  # from x right, y down, z forward to x forward, z up
 _LONGEST_SWEEP = 600.0  # s
 
@@ -48,7 +47,7 @@ class BearingContext(Context):
         self._receivers = {name: settings.member("receivers", name) for name in settings.receivers}
         self.cameras: set[str] = set()
         """The receivers that have given pixels."""
-        self._mistakes, self._time, self._explained = Mistakes(), 0.0, (-math.inf, "")
+        self._check = RayCheck()
 
     def clock_offsets(self) -> dict[str, float]:
         return super().clock_offsets() | self.rig.offsets
@@ -59,14 +58,26 @@ class BearingContext(Context):
     def anchor_pose(self, name: str, time: float) -> Pose | None:
         return self.rig.poses.get(name) or self.tf_pose(name, time, bool(self.frames))
 
-    def explain(self, finding: Finding) -> Finding:
-        if finding.code not in (NO_TRACKS, MISALIGNED, NOISY, "pairs"):
-            return finding
-        if abs(self._time - self._explained[0]) > _EXPLAINING:
-            self._explained = self._time, self._mistakes.likeliest()
-        if not (cause := self._explained[1]):
-            return finding
-        return finding._replace(level=ERROR, sensor="", text=f"{finding.text.partition(';')[0]}; {cause}")
+    def explain(self, findings: list[Finding]) -> list[Finding]:
+        misfits = [each for each in findings if each.code in OF_RAYS]
+        rest = [each for each in findings if each.code not in OF_RAYS]
+        if wrong := self._check.wrong:
+            fate = ", so they are left out unless hide_misaligned is off" * self.settings.hide_misaligned
+            texts = {name: f"the rays of {name} miss where the others meet{fate}: {wrong[name].text}" for name in wrong}
+            return [*rest, *(Finding(WARN, MISALIGNED, name, text, math.inf) for name, text in texts.items())]
+        if misfits and (cause := self._check.shared_mistake()):
+            return [
+                *rest,
+                misfits[0]._replace(level=ERROR, sensor="", text=f"the receivers' rays do not meet: {cause}"),
+            ]
+        return findings
+
+    def is_left_out(self, measurement: Any) -> bool:
+        return (
+            isinstance(measurement, Bearings)
+            and measurement.sensor in self._check.wrong
+            and self.settings.hide_misaligned
+        )
 
     def bearings(
         self,
@@ -94,13 +105,12 @@ class BearingContext(Context):
         if given is None and name in self.rig.aimed:
             pose = pose._replace(rotation=pose.rotation @ _OPTICAL)
         own = self._receivers.get(name, self.settings)
-        ray, scale = camera.rectified_ray if own.rectified else camera.ray, getattr(own, "focal_scale", 1.0)
-        rays = [(x, y, z * scale) for x, y, z in itertools.starmap(ray, pixels)]
+        lens = Lens(camera, own.rectified, getattr(own, "focal_scale", 1.0))
         # A box of whole pixels has its centre on a half.
         coarse = all(float(2 * u).is_integer() and float(2 * v).is_integer() for u, v in pixels)
         if len(self.cameras) < MOST_SENSORS:
             self.cameras.add(name)
-        return self._made(RawLook(time, pose, pixels, camera), name, rays, coarse=coarse)
+        return self._made(RawLook(time, pose, pixels, lens), name, lens.rays(pixels), coarse=coarse)
 
     def _lent(self, name: str) -> Camera:
         """The lens of a file of one camera, unless the user named that for a receiver."""
@@ -128,9 +138,8 @@ class BearingContext(Context):
     ) -> Bearings:
         flat = flat or self._receivers.get(name, self.settings).azimuth_only
         look = self.rig.bearings(raw.time, name, rays, raw.pose, flat=flat, coarse=coarse)
-        self._time = look.time
-        if self._mistakes.wants(name, look.time) and not flat:
-            self._mistakes.keep(name, raw._replace(time=look.time))
+        if not flat:
+            self._check.add(name, look.time, raw)
         return look
 
 

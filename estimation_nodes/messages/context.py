@@ -31,9 +31,13 @@ class Context:
             if "clock_offset" in own
         }
 
-    def explain(self, finding: Finding) -> Finding:
-        """With a likelier cause, if the messages show one."""
-        return finding
+    def explain(self, findings: list[Finding]) -> list[Finding]:
+        """With likelier causes, if the messages show them."""
+        return findings
+
+    def is_left_out(self, measurement: Any) -> bool:
+        """Whether the messages have shown its sensor to be set up wrongly."""
+        return False
 
     def radar_pose(self, name: str) -> Pose | None:
         """Where it is given other than by the radar's own parameters or by tf."""

@@ -1,7 +1,9 @@
 """Pixels to rays, for the three distortion models of `CameraInfo`."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from estimation_nodes.moved import forwarding
 
@@ -118,6 +120,23 @@ class Camera:
         return angle * (1 + s * (k1 + s * (k2 + s * (k3 + s * k4)))), 1 + s * (
             3 * k1 + s * (5 * k2 + s * (7 * k3 + s * 9 * k4))
         )
+
+
+class Lens(NamedTuple):
+    """A camera as one receiver's settings use it."""
+
+    camera: Camera
+    rectified: bool
+    focal_scale: float
+
+    @property
+    def centre(self) -> list[float]:
+        """The principal point."""
+        return self.camera.matrix[2:6:3]
+
+    def rays(self, pixels: Iterable[Sequence[float]]) -> list[tuple[float, float, float]]:
+        ray = self.camera.rectified_ray if self.rectified else self.camera.ray
+        return [(x, y, z * self.focal_scale) for x, y, z in itertools.starmap(ray, pixels)]
 
 
 __getattr__ = forwarding(__name__, {"read_cameras": "rig_files.cameras"})

@@ -1,0 +1,158 @@
+"""Keeps the receivers' last looks, tries the usual mistakes on them, and names one only if undoing it makes rays meet.
+
+It needs no track, as wrong receivers may have spoilt the tracks or have made their own.
+"""
+
+import math
+from collections import deque
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.messages import mistakes
+from estimation_nodes.messages.mistakes import Moment, RawLook
+from estimation_nodes.tracking.detections import SAME_LOOK
+
+_KEPT, _LEAST, _SPACING = 12, 8, 0.2  # looks of each receiver, at most and at least; the seconds between two
+_PERIOD = 5.0  # s between two checks; the first few come sooner
+_MOST_RAYS, _MOST_VIEWS, _MOST_RECEIVERS = 10, 6, 32  # of a look; receivers whose rays are crossed; that are checked
+_MEETS = 0.03  # rad by which rays may miss, as the looks are not quite of one time
+_BETTER = 4.0  # times as near as without the remedy
+_USUAL = 70  # the percentile of the misses that counts, as a look may lack the object
+
+
+class Crossings(NamedTuple):
+    """Of one moment. One row for each ray of one receiver with each ray of another."""
+
+    points: Array
+    misses: Array
+    """The angle by which the two pass each other; 1 if that is behind either."""
+    views: Array
+    """The two receivers' names."""
+
+
+class RayCheck:
+    def __init__(self) -> None:
+        self._looks: dict[str, deque[RawLook]] = {}
+        self._checked, self._period = -math.inf, 2 * _SPACING
+        self._shared: str | None = None
+        self.wrong: dict[str, Mistake] = {}
+        """The receivers that have a mistake, each until its rays fit better as they are."""
+
+    def add(self, name: str, time: float, look: RawLook) -> None:
+        """Looks are kept on one grid of times, so that the receivers' are near each other."""
+        if not len(look.values) or (name not in self._looks and len(self._looks) >= _MOST_RECEIVERS):
+            return
+        kept = self._looks.setdefault(name, deque(maxlen=_KEPT))
+        if not kept or time // _SPACING != kept[-1].time // _SPACING:
+            if len(kept) >= _LEAST and abs(time - self._checked) > self._period:
+                self._checked, self._period, self._shared = time, min(2 * self._period, _PERIOD), None
+                with np.errstate(all="ignore"):
+                    self._check(self._moments(name))
+            kept.append(look._replace(time=time, values=np.array(look.values[:_MOST_RAYS], dtype=float)))
+        elif abs(time - kept[-1].time) < SAME_LOOK and look.lens and kept[-1].lens:  # one pixel a message
+            kept[-1] = kept[-1]._replace(values=np.vstack([kept[-1].values, look.values])[:_MOST_RAYS])
+
+    def shared_mistake(self) -> str:
+        """What is wrong with all receivers; empty if no mistake fits."""
+        if self._shared is None and self._looks:
+            with np.errstate(all="ignore"):
+                self._shared = _shared(self._moments(max(self._looks, key=lambda name: self._looks[name][-1].time)))
+        return self._shared or ""
+
+    def _moments(self, name: str) -> list[Moment]:
+        """At the times of one receiver's looks."""
+        moments: list[Moment] = []
+        for time in (look.time for look in self._looks[name]):
+            nearest = {
+                other: min(kept, key=lambda look: abs(look.time - time)) for other, kept in self._looks.items() if kept
+            }
+            moments.append({other: look for other, look in nearest.items() if abs(look.time - time) < 2 * _SPACING})
+        return moments
+
+    def _check(self, moments: Sequence[Moment]) -> None:
+        """Each receiver against the points at which two others' rays meet."""
+        if len(self._looks) < 3:
+            return
+        points = [_crossings(_first_views(moment, self.wrong), _MEETS) for moment in moments]
+        names = [name for name in self._looks if sum(name in moment for moment in moments) >= _LEAST / 2]
+        plain = {name: _fit(moments, points, name, (name,))[0] for name in names}
+        for name, mistake in list(self.wrong.items()):
+            if plain.get(name, math.nan) < _fit([*map(mistake.undo, moments)], points, name, mistake.names)[0]:
+                del self.wrong[name]
+        suspects = [name for name in names if plain[name] > _MEETS and name not in self.wrong][:_MOST_VIEWS]
+        tried = [each for name in suspects for each in mistakes.of_one(name, bool(self._looks[name][-1].lens))]
+        proven = []
+        for mistake in (*tried, *mistakes.of_pairs(suspects)):
+            undone = [mistake.undo(moment) for moment in moments]
+            misses, travels = np.transpose([_fit(undone, points, name, mistake.names) for name in mistake.names])
+            # Any change brings a fixed false detection near something, by chance; it cannot make it follow.
+            limits = np.minimum([plain[name] for name in mistake.names], travels) / _BETTER
+            if (misses < np.minimum(limits, _MEETS)).all():
+                proven.append((misses.max(), mistake))
+        if proven:
+            best = min(proven, key=lambda each: each[0])[1]
+            self.wrong |= dict.fromkeys(best.names, best)
+
+
+def _shared(moments: Sequence[Moment]) -> str:
+    pixels = [look.values for moment in moments for look in moment.values() if look.lens]
+    if pixels and all(0 <= each.min() <= each.max() <= 1 for each in pixels):
+        return "every pixel is between 0 and 1, so they are fractions of the image; multiply them by its size"
+    moments = [_first_views(moment, ()) for moment in moments[::2]]
+    names = sorted({name for moment in moments for name in moment})
+    # With two others, a pair's mistake is not a shared one, and the check of single receivers finds it.
+    tried = [*mistakes.of_all(bool(pixels)), *(mistakes.of_pairs(names) if len(names) < 4 else ())]
+    misses = {each.text: _pair_miss({**moment, **each.undo(moment)} for moment in moments) for each in tried}
+    text = min(misses, key=misses.__getitem__)
+    return text if misses[text] < min(_MEETS, _pair_miss(moments) / _BETTER) else ""
+
+
+def _first_views(moment: Moment, without: Collection[str]) -> Moment:
+    return dict([item for item in moment.items() if item[0] not in without][:_MOST_VIEWS])
+
+
+def _crossings(moment: Moment, within: float) -> Crossings:
+    rays = {name: look.rays() for name, look in moment.items()}
+    owners = np.repeat(list(rays), [len(each) for each in rays.values()])
+    directions = np.concatenate([np.zeros((0, 3)), *rays.values()])
+    origins = np.reshape([moment[name].pose.position for name in owners], (-1, 3))
+    pairs = np.argwhere(np.triu(owners[:, None] != owners))
+    (a, b), (start, end) = directions[pairs.T], origins[pairs.T]
+    cosines, along_a, along_b = (np.sum(x * y, axis=1) for x, y in ((a, b), (a, end - start), (b, end - start)))
+    ranges = np.array([along_a - cosines * along_b, cosines * along_a - along_b]) / (1 - cosines**2)
+    on_a, on_b, nearest = start + a * ranges[0, :, None], end + b * ranges[1, :, None], ranges.min(axis=0)
+    misses = np.where(nearest > 0, np.fmin(np.linalg.norm(on_a - on_b, axis=1) / nearest, 1.0), 1.0)
+    return Crossings(*(each[misses <= within] for each in ((on_a + on_b) / 2, misses, owners[pairs])))
+
+
+def _fit(
+    moments: Sequence[Moment], points: Sequence[Crossings], name: str, without: Sequence[str]
+) -> tuple[float, float]:
+    """The usual angle from a receiver's rays to the nearest point of the others, and how far the nearest ray moved.
+
+    Both are NaN if the others seldom meet.
+    """
+    misses, rays = [], []
+    for moment, own in zip(moments, points, strict=True):
+        if name in moment and (others := ~np.isin(own.views, without).any(axis=1)).any():
+            directions, offsets = moment[name].rays(), own.points[others] - moment[name].pose.position
+            cosines = np.fmax(directions @ offsets.T / np.linalg.norm(offsets, axis=1), -1).max(axis=1)
+            misses.append(math.acos(min(cosines.max(), 1)))
+            rays.append(directions[cosines.argmax()])
+    if len(misses) < max(len(moments), _LEAST) / 2:
+        return math.nan, math.nan
+    usual = float(np.percentile(misses, _USUAL))
+    return usual, float(np.linalg.norm(np.ptp(np.array(rays)[np.less_equal(misses, usual)], axis=0)))
+
+
+def _pair_miss(moments: Iterable[Moment]) -> float:
+    """The usual angle by which two receivers' nearest rays pass each other."""
+    misses: dict[tuple[int, str, str], float] = {}
+    for number, moment in enumerate(moments):
+        _, angles, views = _crossings(moment, 1.0)
+        for angle, (one, other) in zip(angles.tolist(), views.tolist(), strict=True):
+            misses[number, one, other] = min(angle, misses.get((number, one, other), 1.0))
+    return float(np.percentile(list(misses.values()), _USUAL)) if misses else math.inf
