@@ -1,4 +1,4 @@
-"""The trackers' findings on random scenes with one known fault, or none: how many are true, and how many faults show."""
+"""The trackers' findings on random scenes with one known fault or none: how many are true, and which faults show."""
 
 import argparse
 import tempfile
@@ -19,7 +19,17 @@ from estimation_nodes.findings import OK, Finding
 from estimation_nodes.poses import Pose
 
 SECONDS, SCANS = 24.0, 120
-CAUSES = ("a clock", "mirrored", "flipped", "upside", "quarter", "times the size", "exchanged", "poses are", "invert")
+CAUSES = (
+    "a clock",
+    "is mirrored",
+    "is flipped",
+    "upside",
+    "quarter",
+    "times the size",
+    "exchanged",
+    "poses are",
+    "invert",
+)
 
 
 class Fault(NamedTuple):
@@ -111,7 +121,7 @@ FAULTS = {
     "looks elsewhere": Fault(cameras),
     **{name: Fault(cameras, _POSE, ("cam1",)) for name in ("knocked", "knocked midway", "moved", "far away")},
     "late clock": Fault(cameras, _POSE, ("cam1",), "a clock"),
-    "mirrored": Fault(cameras, _POSE, ("cam1",), "mirrored"),
+    "mirrored": Fault(cameras, _POSE, ("cam1",), "is mirrored"),
     "portrait": Fault(cameras, _POSE, ("cam1",), "quarter"),
     "half size": Fault(cameras, _POSE, ("cam1",), "times the size"),
     "swapped": Fault(cameras, _POSE, ("cam1", "cam2"), "exchanged"),

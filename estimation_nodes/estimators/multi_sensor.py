@@ -181,6 +181,7 @@ class MultiSensorTracker(Snapshots[State]):
         latest, review = dict(state.latest), state.review
         for model in sorted(looks, key=lambda model: type(model).__name__):
             cycle = Cycle(store, Batch.of(model, looks[model]), state.time, options, self._identities)
+            review = review.before(cycle.batch)
             store, latest[model] = cycle.run(), cycle.batch
             found += [
                 each for hits in cycle.hits for each in track_outputs.innovations(hits, cycle.batch, store.sensors)

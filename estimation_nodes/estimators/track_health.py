@@ -29,16 +29,11 @@ def health(store: TrackStore, review: Review, setup: Setup, options: Options, ti
     variances, probabilities = sensors.white + sensors.slow, detection_probabilities(sensors)
     for number in np.flatnonzero(sensors.looks).tolist():
         name, revisit, silence = label(sensors, number), float(sensors.revisits[number]), time - sensors.heard[number]
-        record = review.of(number)
         if sensors.ranging[number]:
             values = {"scan period": revisit, "false plots a scan": sensors.unexplained[number, 0]}
             values["detection probability"] = probabilities[number]
             spreads = np.sqrt([*variances[number], sensors.size[number]])
             values |= {f"{part} stddev": each for part, each in zip((*COMPONENTS, "size"), spreads, strict=True)}
-            if 0 < record.reach < 10 * sensors.specs[number].stddevs[0]:
-                result.problems.append(
-                    f"{name} reaches {record.reach:.0f} m, so range_stddev is too large; see config/"
-                )
             if silence > max(3 * revisit, setup.settings.input_timeout):
                 result.problems.append(f"{name} is silent")
         else:

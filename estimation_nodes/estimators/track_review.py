@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.estimators.bearings import offsets
+from estimation_nodes.estimators.radar.model import RadarModel
+from estimation_nodes.estimators.radar.plot_check import ClosePlots, TrackedPlots
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking import life
 from estimation_nodes.tracking.clutter import CHANCE
@@ -14,37 +16,76 @@ from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.correction import Hits
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
 
 LIVES, PROVEN = 12, 8
 """How many of the tracks that ended last are remembered; the hits from which one was not short-lived."""
 _PERIOD = 0.25  # s
 _GAIN = 0.1  # of one review in a recent mean
-_MOVED = 8.0  # standard deviations
-_MOST_SAMPLED, _MOST_POINTS = 20_000, 100  # detections times tracks; detections
+_MOVED, _STEP = 8.0, 0.1  # standard deviations that a ray moves in all, at least; rad in one review, at most
+_IN_VIEW = 0.4  # rad from its rays, within which a receiver should see a tracked object too
+_FIRST_LOOKS = 3  # which hold all that stands still, as one may miss some
+_MOST_SAMPLED, _MOST_RAYS = 20_000, 100  # detections times tracks; of one look
 
 
-class Record(NamedTuple):
-    """Of one sensor."""
-
-    tick: float = -math.inf
-    """Its last review's time, in periods. All sensors share those, so that one review serves many."""
+class RadarRecord(NamedTuple):
     reviews: int = 0
     explained: float = 0.0
-    """The detections that have a published track."""
+    """The plots that have a published track."""
     seeing: int = 0
     """The reviews in a row in which `keeps_seeing` held."""
     reach: float = 0.0
-    moving: bool = False
-    """Its detections have left the places where they `first` were."""
-    first: Array | None = None
-    samples: tuple[Array, ...] = ()
-    """As `offsets` has them."""
+    tracked: TrackedPlots = TrackedPlots()
+    close: ClosePlots = ClosePlots()
+
+    def reviewed(self, number: int, sensors: Sensors, batch: Batch, hits: Sequence[Hits]) -> "RadarRecord":
+        own, gain, tracked = batch.detections, max(1 / (self.reviews + 1), _GAIN), self.tracked
+        if hits and isinstance(batch.model, RadarModel):
+            tracked = tracked.including(hits[0].ids, take(own, hits[0].detection))
+        return RadarRecord(
+            reviews=self.reviews + 1,
+            explained=self.explained + gain * (sum(len(each.ids) for each in hits) - self.explained),
+            seeing=(self.seeing + 1) * bool(keeps_seeing(sensors)[number]),
+            reach=max(float(np.abs(own.values[:, 0]).max(initial=0)), (1 - _GAIN / 10) * self.reach),
+            tracked=tracked,
+            close=self.close.judged(np.sqrt(sensors.given[number])),
+        )
+
+
+class ReceiverRecord(NamedTuple):
+    looks: tuple[Array, ...] = ()
+    """The rays of its first looks, and of its last."""
+    moving: float = 0.0
+    """The share of its recent looks that had a ray which recurs, and has left the places of the first."""
+    samples: tuple[offsets.Sample, ...] = ()
+    sampled: int = 0
+    near: int = 0
+    matched: int = 0
+    """All its samples so far; those with a track in its view; those in which a ray met a track."""
+
+    def reviewed(self, rays: Array, sample: offsets.Sample | None, stddev: float) -> "ReceiverRecord":
+        if not len(rays):
+            return self
+        moving, first = self.moving, self.looks[:_FIRST_LOOKS]
+        if len(first) == _FIRST_LOOKS:
+            left, steps = (
+                np.linalg.norm(rays[:, None] - each, axis=2).min(axis=1) for each in (np.vstack(first), self.looks[-1])
+            )
+            moving += _GAIN * (((left > _MOVED * stddev) & (steps < _STEP + offsets.OFF * stddev)).any() - moving)
+        if sample is None:
+            return self._replace(looks=(*first, rays), moving=moving)
+        samples, angle = (*self.samples[1 - offsets.KEPT :], sample), float(sample.angle)
+        counts = self.sampled + 1, self.near + (angle < _IN_VIEW), self.matched + (angle < offsets.OFF * stddev)
+        return ReceiverRecord((*first, rays), moving, samples, *counts)
 
 
 class Review(NamedTuple):
     """Immutable."""
 
-    records: Mapping[int, Record] = {}
+    ticks: Mapping[int, float] = {}
+    """Each sensor's last review, in periods. All sensors share those, so that one review serves many."""
+    radars: Mapping[int, RadarRecord] = {}
+    receivers: Mapping[int, ReceiverRecord] = {}
     first: float = math.inf
     """Since when two sensors have kept seeing something, with no track so far."""
     has_tracked: bool = False
@@ -52,46 +93,36 @@ class Review(NamedTuple):
     hits: Array = np.zeros(0, int)
     brief: tuple[bool, ...] = ()
 
-    def of(self, sensor: int) -> Record:
-        return self.records.get(sensor, Record())
+    def before(self, batch: Batch) -> "Review":
+        """With a radar's plots as they came, as the tracker may merge them."""
+        if not isinstance(batch.model, RadarModel):
+            return self
+        record = self.radars.get(number := int(batch.looks.sensors[0]), RadarRecord())
+        record = record._replace(close=record.close.including(batch.detections))
+        return self._replace(radars={**self.radars, number: record})
 
     def after(self, store: TrackStore, batch: Batch, hits: Sequence[Hits]) -> "Review":
-        tracks, time, tick = store.tracks, store.time, store.time // _PERIOD
-        due = [number for number in set(batch.looks.sensors.tolist()) if tick > self.of(number).tick]
+        tracks, sensors, time, tick = store.tracks, store.sensors, store.time, store.time // _PERIOD
+        due = [number for number in set(batch.looks.sensors.tolist()) if tick > self.ticks.get(number, -math.inf)]
         if not due:
             return self
-        held = life.holders(tracks, store.sensors, time).any(axis=1)
-        states = tracks.mean()[(tracks.ids != 0) & (tracks.existence > life.LIKELY) & held]
-        records = {number: _updated(self.of(number), store, batch, number, hits) for number in due}
-        if (
-            store.sensors.bearing[batch.looks.sensors[0]]
-            and 0 < len(states) * len(batch.detections.times) < _MOST_SAMPLED
-        ):
-            for number, row in zip(*offsets.sampled(batch, states, time), strict=True):
-                if number in records:
-                    records[number] = records[number]._replace(samples=offsets.extended(records[number].samples, row))
-        records = {**self.records, **records}
+        held = (tracks.ids != 0) & (tracks.existence > life.LIKELY) & life.holders(tracks, sensors, time).any(axis=1)
+        radars, receivers, own = dict(self.radars), dict(self.receivers), batch.detections
+        if sensors.ranging[due[0]]:
+            radars[due[0]] = radars.get(due[0], RadarRecord()).reviewed(due[0], sensors, batch, hits)
+        elif sensors.bearing[due[0]]:
+            is_sampled = 0 < held.sum() * len(own.times) < _MOST_SAMPLED
+            samples = offsets.sampled(batch, tracks.keep(held), sensors, time) if is_sampled else {}
+            for number in due:
+                rays, stddev = own.points[own.sensors == number][:_MOST_RAYS], sensors.specs[number].stddevs[0]
+                receivers[number] = receivers.get(number, ReceiverRecord()).reviewed(rays, samples.get(number), stddev)
         published, brief = tracks.ids > 0, self.brief
         if not np.array_equal(ids := tracks.ids[published], self.ids):
             brief = (*brief, *(self.hits[~np.isin(self.ids, ids)] < PROVEN)[-LIVES:].tolist())[-LIVES:]
-        has_tracked = self.has_tracked or bool(len(states))
-        is_waiting = not has_tracked and keeps_seeing(store.sensors).sum() > 1
-        first = min(self.first, time) if is_waiting else math.inf
-        return Review(records, first, has_tracked, ids, tracks.hits[published], brief)
-
-
-def _updated(record: Record, store: TrackStore, batch: Batch, number: int, hits: Sequence[Hits]) -> Record:
-    own, record = batch.detections, record._replace(tick=store.time // _PERIOD, reviews=record.reviews + 1)
-    if store.sensors.ranging[number]:
-        gain, reach = max(1 / record.reviews, _GAIN), float(np.abs(own.values[:, 0]).max(initial=0))
-        explained = record.explained + gain * (sum(len(each.ids) for each in hits) - record.explained)
-        seeing = (record.seeing + 1) * bool(keeps_seeing(store.sensors)[number])
-        return record._replace(explained=explained, seeing=seeing, reach=max(reach, (1 - _GAIN / 10) * record.reach))
-    if record.moving or not len(points := own.points[own.sensors == number][:_MOST_POINTS]):
-        return record
-    first = points if record.first is None else record.first
-    gaps = np.linalg.norm(points[:, None] - first, axis=2).min(axis=1)
-    return record._replace(first=first, moving=bool(np.median(gaps) > _MOVED * store.sensors.specs[number].stddevs[0]))
+        has_tracked = self.has_tracked or bool(held.any())
+        first = min(self.first, time) if not has_tracked and keeps_seeing(sensors).sum() > 1 else math.inf
+        ticks = {**self.ticks, **dict.fromkeys(due, tick)}
+        return Review(ticks, radars, receivers, first, has_tracked, ids, tracks.hits[published], brief)
 
 
 def keeps_seeing(sensors: Sensors) -> Array:

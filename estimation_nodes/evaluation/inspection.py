@@ -3,16 +3,24 @@
 import shlex
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, suppress
+from itertools import islice, pairwise
 from pathlib import Path
+
+import numpy as np
 
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.catalog.definition import Definition
 from estimation_nodes.errors import InputError
+from estimation_nodes.estimators.radar import Scan
+from estimation_nodes.estimators.radar.presets import preset_for
+from estimation_nodes.evaluation.playback import played
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.recordings.csv_reader import CsvRecording
 from estimation_nodes.recordings.messages import Ambiguous, Selection, open_source
 from estimation_nodes.recordings.mot import MotRecording, mot_files, refuse_lone_file
 from estimation_nodes.recordings.source import Source
+
+_FIRST_SCANS = 200
 
 
 def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[str]:
@@ -53,6 +61,8 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
                 with suppress(InputError):
                     commands[name], left_out = _topic_options(path, source, definition)
                     yield from left_out
+    if "radar" in commands and (preset := _preset(path, columns, commands["radar"])):
+        commands["radar"] += ["--config", str(preset)]
     yield "" if commands else "No estimator takes any of this."
     for name, options in commands.items():
         yield shlex.join(["estimation-nodes", "replay", name, str(path), "--out", f"{name}_result", *options])
@@ -71,6 +81,27 @@ def _topic_options(path: Path, source: Source, definition: Definition) -> tuple[
                 raise InputError(f"{definition.name} would add nothing")
             options = [word for name, topic in topics.items() for word in ("--topic", f"{name}:={topic}")]
             return options + _needed(definition, selection.topics), selection.left_out
+
+
+def _preset(path: Path, columns: Mapping[str, str] | None, options: list[str]) -> Path | None:
+    """The file in `config/` that suits the first plots."""
+    topics = dict(value.split(":=", 1) for flag, value in pairwise(options) if flag == "--topic")
+    definition, scans = DEFINITIONS["radar"], list[Scan]()
+
+    def kept_aside(scan: Scan) -> bool:
+        scans.append(scan)
+        return True
+
+    with suppress(InputError), played(definition, path, definition.settings(), topics, columns=columns) as playback:
+        playback.runner.pipeline.is_left_out = kept_aside  # tracking them would only take time
+        list(islice(playback.steps, _FIRST_SCANS))
+    ranges = np.concatenate([np.zeros(0), *(scan.range for scan in scans)])
+    if not ranges.size:
+        return None
+    name = preset_for(float(ranges.max()), any(np.isfinite(scan.elevation).any() for scan in scans))
+    # In a checkout it is beside the package, and once installed under the same prefix.
+    folders = [top / each for top in Path(__file__).parents[2:] for each in ("config", "share/estimation_nodes/config")]
+    return next((folder / name for folder in folders if (folder / name).is_file()), None)
 
 
 def _needed(definition: Definition, inputs: Collection[str]) -> list[str]:

@@ -17,7 +17,7 @@ from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.evaluation.playback import Progress, played
 from estimation_nodes.evaluation.smoothing import smoothed
 from estimation_nodes.evaluation.truth import Judge
-from estimation_nodes.findings import verdict
+from estimation_nodes.findings import ERROR, WARN, Finding, verdict, worst_first
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.recordings.bag_writer import BagWriter
@@ -66,7 +66,9 @@ def replay(
         summary = {"estimator": definition.name, "input": str(recording), "topics": used, "smoothed": smooth, **totals}
         summary |= {"columns": dict(columns)} if columns else {}
         summary |= {"truth": judge.scores()} if judge else {}
-        summary |= _account(runner) | {"consistency": digest.consistency()}
+        summary |= _account(runner, bool(digest.tracks.items) and not digest.has_tracks) | {
+            "consistency": digest.consistency()
+        }
         summary["advice"] = advice(runner, summary)
         summary["seconds_taken"] = round(time.perf_counter() - began, 3)
         (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
@@ -104,9 +106,16 @@ def _write(
     return {"estimates": count, "first_time": first, "last_time": last}
 
 
-def _account(runner: Runner) -> dict[str, Any]:
+def _account(runner: Runner, lacks_tracks: bool) -> dict[str, Any]:
     ledger, health = runner.ledger, runner.pipeline.estimator.health()
     findings = runner.pipeline.findings(runner.definition.sensors)
+    if lacks_tracks and not any(each.level == ERROR for each in findings):
+        # A node may watch an empty sky all day, but a recording is replayed for what is in it.
+        text = (
+            "no track came of the whole recording; if it holds objects, check the units, the poses, the noise "
+            "settings, max_speed and min_speed"
+        )
+        findings = worst_first([*findings, Finding(WARN, "nothing_tracked", "", text)])
     return {
         "verdict": verdict(findings),
         "findings": [each.record() for each in findings],

@@ -11,9 +11,10 @@ from estimation_nodes.estimators.bearings import Bearings
 from estimation_nodes.estimators.bearings.cameras import Camera, Lens
 from estimation_nodes.estimators.bearings.look import require_rays
 from estimation_nodes.estimators.bearings.settings import RaySettings
-from estimation_nodes.estimators.track_findings import MISALIGNED, OF_RAYS
+from estimation_nodes.estimators.receiver_findings import MISALIGNED
+from estimation_nodes.estimators.track_findings import OF_RAYS
 from estimation_nodes.files.text_files import respelt
-from estimation_nodes.findings import ERROR, WARN, Finding
+from estimation_nodes.findings import ERROR, OK, WARN, Finding
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import MOST_SENSORS
 from estimation_nodes.messages.common import set_vector, stamped
@@ -59,7 +60,7 @@ class BearingContext(Context):
         return self.rig.poses.get(name) or self.tf_pose(name, time, bool(self.frames))
 
     def explain(self, findings: list[Finding]) -> list[Finding]:
-        misfits = [each for each in findings if each.code in OF_RAYS]
+        misfits = [each for each in findings if each.code in OF_RAYS and each.level != OK]
         rest = [each for each in findings if each.code not in OF_RAYS]
         if wrong := self._check.wrong:
             fate = ", so they are left out unless hide_misaligned is off" * self.settings.hide_misaligned

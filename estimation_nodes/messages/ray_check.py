@@ -12,7 +12,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.messages import mistakes
-from estimation_nodes.messages.mistakes import Moment, RawLook
+from estimation_nodes.messages.mistakes import Mistake, Moment, RawLook
 from estimation_nodes.tracking.detections import SAME_LOOK
 
 _KEPT, _LEAST, _SPACING = 12, 8, 0.2  # looks of each receiver, at most and at least; the seconds between two

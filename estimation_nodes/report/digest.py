@@ -62,6 +62,7 @@ class Frame(NamedTuple):
 class Digest:
     def __init__(self) -> None:
         self.estimates, self.tracks = Thinned(), Thinned(500)
+        self.has_tracks = False
         """(time, quantities), and frames."""
         self.used: dict[str, list[list[float]]] = {}
         """The start and end of each stretch in which a source gave innovations."""
@@ -74,6 +75,7 @@ class Digest:
     def add(self, step: Step) -> None:
         estimate = step.estimate
         if isinstance(estimate, TrackList):
+            self.has_tracks |= bool(len(estimate.ids))
             if self.tracks.wants():
                 if self.tracks.items:
                     self.pause = max(_PAUSE, 2 * (estimate.time - self.tracks.items[-1].time))

@@ -1,65 +1,120 @@
-"""How far each receiver's rays lie from the tracks, and whether a turn or a clock would explain it."""
+"""How far each receiver's rays lie from the tracks, and whether a turn, a clock or noise would explain it.
+
+A ray beside a track may be of another object. It counts as the track's own only if the tracker took it for that, or if
+it has moved with the track by far more than it has strayed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.timed_rays import perpendiculars
+from estimation_nodes.filters.scatter import deviations, stddev_of
 from estimation_nodes.tracking.detections import Batch
+from estimation_nodes.tracking.life import LIKELY, holders
 from estimation_nodes.tracking.search import likeliest
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tracks import Tracks
 
-_KEPT, _LEAST = 24, 10  # samples
-_FARTHEST = 0.6  # rad; a ray further from every track is of something else
+KEPT, LEAST = 24, 10
+"""Samples of one receiver: the most that are kept, and the fewest that show anything."""
+OFF = 5.0
+"""Times the noise that is set: a ray that is further from a track misses it."""
 _STEADY = 0.3  # of an offset's size: the most that may be left when its cause is taken out
-_FOLLOWED = 3.0  # times what is left: how far the object must have moved, for the ray to be surely its own
+_FOLLOWED = 8.0  # times what is left; a ray that stands still beside a moving track gives 3
+_CLEARER = 2.0  # times as well as a turn that a clock must fit, to be named
+_USUAL = 75  # the percentile that counts, as some looks lack the object
+
+
+class Sample(NamedTuple):
+    """A receiver's nearest pair of a ray and a track, in one look. Directions are unit vectors."""
+
+    time: Array
+    ray: Array
+    towards: Array
+    rate: Array
+    """The track's direction, and its change in a second."""
+    taken: Array
+    """The tracker took a ray of this look for the track."""
+    outvoted: Array
+    """Others hold the track, and the ray could not stand in for one of theirs."""
+    remoteness: Array
+    """The receiver's distance from the track, over that of the farthest other one that holds it."""
+
+    @property
+    def angle(self) -> Array:
+        return 2 * np.arcsin(np.minimum(np.linalg.norm(self.ray - self.towards, axis=-1) / 2, 1))
 
 
 class Offset(NamedTuple):
     angle: float
     delay: float | None
-    """Seconds by which the receiver's stamps are late, if that explains it better than a turn."""
+    """Seconds by which the receiver's stamps are late, if that explains it far better than a turn."""
+    is_outvoted: bool
 
 
-def sampled(batch: Batch, states: Array, time: float) -> tuple[Array, Array]:
-    """The receivers that have a ray near one of these tracks, and for each a row about its nearest pair: the offset
-    in azimuth and elevation, the rates of those, and the track's direction."""
-    rays, origins = batch.detections, batch.looks.positions[batch.detections.looks]
-    directions, axes = batch.world_points() - origins, [1, 1, bool(rays.points[:, 2].any())]
+def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict[int, Sample]:
+    """For each receiver that has a ray in the batch."""
+    rays, states = batch.detections, tracks.mean()
+    origins, axes = batch.looks.positions[rays.looks], [1, 1, bool(rays.points[:, 2].any())]
+    directions = _units(batch.world_points() - origins)
     places = (states[:, None, :3] + states[:, None, 3:6] * (rays.times - time)[:, None] - origins) * axes
-    ranges = np.linalg.norm(places, axis=2) + 1e-12
-    cosines = (places * directions).sum(axis=2) / ranges
+    cosines = (_units(places) * directions).sum(axis=2)
     ray = likeliest(rays.sensors, cosines.max(axis=0))
-    ray = ray[cosines[:, ray].max(axis=0) > np.cos(_FARTHEST)]
-    track = cosines[:, ray].argmax(axis=0)
-    towards = places[track, ray] / ranges[track, ray, None]
-    across = perpendiculars(towards) * axes
-    offsets, rates = ((across @ each[..., None])[..., 0] for each in (directions[ray], states[track, 3:6]))
-    return rays.sensors[ray], np.column_stack([offsets, rates / ranges[track, ray, None], towards])
+    track, own = cosines[:, ray].argmax(axis=0), rays.sensors[ray]
+    ranges = np.linalg.norm(places[track, ray], axis=1, keepdims=True) + 1e-12
+    towards, velocities = places[track, ray] / ranges, states[track, 3:6] * axes
+    rates = (velocities - towards * (towards * velocities).sum(axis=1, keepdims=True)) / ranges
+    others = holders(tracks, sensors, time)[track] & (own[:, None] != np.arange(sensors.total))
+    beams = states[track, None, :3] - sensors.positions
+    # With two others, a ray that meets either's would make as good a track, and leave the third as the odd one.
+    across = np.abs((_units(np.cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
+    meets = (others & sensors.bearing & (across < OFF * np.sqrt(sensors.given[own, :1]))).any(axis=1)
+    farthest = np.where(others, np.linalg.norm(beams, axis=2), 0).max(axis=1)
+    columns = rays.times[ray], directions[ray], towards, rates, tracks.support[track, own] > LIKELY
+    votes = others.sum(axis=1) > 1 + meets, ranges[:, 0] / np.where(farthest > 0, farthest, np.inf)
+    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, *votes, strict=True)}
 
 
-def extended(samples: tuple[Array, ...], row: Array) -> tuple[Array, ...]:
-    return (*samples[1 - _KEPT :], row)
+def stacked(samples: tuple[Sample, ...]) -> Sample:
+    return Sample._make(map(np.array, zip(*samples, strict=True)))
 
 
-def offset_of(samples: tuple[Array, ...], least: float) -> Offset | None:
-    """None unless the offset is over `least`, and keeps with the object. The newest samples find a knock soonest."""
-    if len(samples) < _LEAST:
+def offset_of(samples: Sample, stddev: float) -> Offset | None:
+    """None unless the rays miss a track and keep with it. The newest samples find a knock soonest."""
+    return _offset_in(samples, stddev) or _offset_in(Sample._make(each[-LEAST:] for each in samples), stddev)
+
+
+def _offset_in(samples: Sample, stddev: float) -> Offset | None:
+    if np.percentile(samples.angle, 100 - _USUAL) < OFF * stddev:
         return None
-    rows = np.array(samples)
-    return _offset_in(rows, least) or _offset_in(rows[-_LEAST:], least)
-
-
-def _offset_in(rows: Array, least: float) -> Offset | None:
-    offsets, rates, size = rows[:, :2], rows[:, 2:4], float(np.median(np.hypot(rows[:, 0], rows[:, 1])))
-    if size < least:
-        return None
+    rays, towards, rates, size = samples.ray, samples.towards, samples.rate, float(np.median(samples.angle))
+    offsets = rays - towards
     delay = -float(np.median((offsets * rates).sum(axis=1) / ((rates * rates).sum(axis=1) + 1e-30)))
-    by_turn, by_clock = (
-        np.percentile(np.linalg.norm(offsets - cause, axis=1), 75)
-        for cause in (np.median(offsets, axis=0), -delay * rates)
-    )
-    left, travel = min(by_turn, by_clock), np.linalg.norm(np.ptp(rows[:, 4:], axis=0))
-    if left > _STEADY * size + least / 5 or travel < _FOLLOWED * left:
+    level = towards[:, 0] + 1j * towards[:, 1]
+    turns = (rays[:, 0] + 1j * rays[:, 1]) * level.conj()
+    level = level * np.exp(1j * np.angle(np.median(turns.real) + 1j * np.median(turns.imag)))
+    # A small turn about any axis; any turn about the vertical; a clock.
+    causes = towards + np.median(offsets, axis=0), np.c_[level.real, level.imag, towards[:, 2]], towards - delay * rates
+    misses = np.linalg.norm(rays - np.array(causes), axis=2)
+    left = np.percentile(misses, _USUAL, axis=1)
+    best = left.argmin()
+    travel = np.linalg.norm(np.ptp(rays[misses[best] <= left[best]], axis=0))
+    if left[best] > _STEADY * size or travel < _FOLLOWED * left[best]:
         return None
-    return Offset(size, delay if by_clock < 1.3 * by_turn else None)
+    is_late = _CLEARER * left[2] < left[:2].min()
+    return Offset(size, delay if is_late else None, bool(np.percentile(1.0 * samples.outvoted, 100 - _USUAL)))
+
+
+def errors_of(samples: Sample) -> tuple[float, float]:
+    """Of the rays that the tracker took: their angle from the tracks, and their noise. Zero if it took few."""
+    if samples.taken.mean() < _USUAL / 100:
+        return 0.0, 0.0
+    own = Sample._make(each[samples.taken] for each in samples)
+    # A path bends, and a track wavers; only noise is in both the rays and their offsets.
+    noise = min(np.linalg.norm(stddev_of(deviations(own.time, each))) for each in (own.ray, own.ray - own.towards))
+    return float(np.median(own.angle)), float(noise / np.sqrt(1 + own.ray[:, 2].any()))
+
+
+def _units(vectors: Array) -> Array:
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12)

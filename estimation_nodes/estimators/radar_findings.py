@@ -1,0 +1,104 @@
+"""The findings about radars. Advice is given only where the plots themselves bear it out."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimation_nodes.estimators.radar.model import COMPONENTS
+from estimation_nodes.estimators.radar.presets import preset_for
+from estimation_nodes.estimators.receiver_findings import CALIBRATE, MISALIGNED, STANDS_OUT
+from estimation_nodes.estimators.track_outputs import label
+from estimation_nodes.estimators.track_review import PROVEN, RadarRecord
+from estimation_nodes.findings import ERROR, OK, WARN, Finding
+from estimation_nodes.tracking.core import TrackStore
+from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
+
+WAIT_LOOKS = 15
+"""In which a track is sure to start."""
+_WRONG = 6.0  # times the setting, either way; learning makes up for less
+_BIASED = 3.5  # times the setting: a slow error
+_FOLDED = 5.0  # standard deviations
+_LEAST_FLIPPED, _MOST = 2, 0.8  # stretches of tracks, and their share
+_LEAST_CELLS = 10  # of `range_stddev` that a radar reaches
+_CROWDED = 0.1  # of the plots
+
+
+def findings(number: int, record: RadarRecord, store: TrackStore, has_tracked: bool) -> Iterator[Finding]:
+    sensors, name = store.sensors, label(store.sensors, number)
+    if record.seeing > WAIT_LOOKS and (recurring := sensors.unexplained[number, 1]) > record.explained:
+        text = (
+            f"{recurring / (recurring + record.explained):.0%} of the plots of {name} that recur from scan "
+            "to scan have no track; check the plot noise, max_speed, and that each message is one whole scan"
+        )
+        yield Finding(WARN if has_tracked else ERROR, "untracked", name, text, recurring)
+    if record.tracked.flipped >= max(_LEAST_FLIPPED, _MOST * record.tracked.judged):
+        text = (
+            f"the range rates of {name} fit how its plots move only with the other sign; change "
+            f"{_parameter(sensors, number, 'flip_range_rate')}"
+        )
+        yield Finding(WARN, "flipped_doppler", name, text)
+    elif _is_folded(store, number):
+        text = f"some range rates of {name} are folded, so only their changes are used; check_doppler turns that off"
+        yield Finding(OK, "folded_doppler", name, text)
+    yield from _of_noise(number, record, sensors)
+    if record.reviews > WAIT_LOOKS:
+        yield from _of_range_setting(number, record, sensors)
+        yield from _of_bias(number, sensors)
+
+
+def _parameter(sensors: Sensors, number: int, name: str) -> str:
+    own = sensors.specs[number].name
+    return f"sensors.{own}.{name}" if own and sensors.ranging.sum() > 1 else name
+
+
+def _of_noise(number: int, record: RadarRecord, sensors: Sensors) -> Iterator[Finding]:
+    name, noises = label(sensors, number), np.minimum(np.sqrt(sensors.white[number]), record.tracked.stddevs)
+    for part, noise, setting in zip(COMPONENTS, noises, np.sqrt(sensors.given[number]), strict=True):
+        if noise > _WRONG * setting:
+            parameter = _parameter(sensors, number, f"{part}_stddev")
+            text = f"{name} is {noise / setting:.0f} times as noisy as {parameter} says; set that to {noise:.2g}"
+            yield Finding(WARN, f"noisy_{part}", name, text, noise)
+
+
+def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Iterator[Finding]:
+    """A setting that is too high does harm where it makes one object of several."""
+    spec, name, (noise, gap) = sensors.specs[number], label(sensors, number), record.close.sizes
+    setting, parameter = spec.stddevs[0], _parameter(sensors, number, "range_stddev")
+    if 0 < record.reach < _LEAST_CELLS * setting:
+        preset = preset_for(record.reach, False)
+        text = f"{name} reaches {record.reach:.0f} m, so {parameter} is too large; " + (
+            f"start from config/{preset}" if preset else f"set it to {record.reach / 100:.1g} or less"
+        )
+        yield Finding(WARN, "coarse_range", name, text)
+    elif record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and not spec.cluster_distance:
+        text = (
+            f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {gap:.2g} m apart may be "
+            f"taken for one; set it to {noise:.2g}, and cluster_distance if one object gives several plots"
+        )
+        yield Finding(WARN, "coarse_range", name, text, noise)
+
+
+def _of_bias(number: int, sensors: Sensors) -> Iterator[Finding]:
+    ratios = np.sqrt(sensors.slow / sensors.given * sensors.measured)[:, :2].max(axis=1)
+    if sensors.total > 1 and ratios[number] > _BIASED:
+        (along, across), name = np.sqrt(sensors.slow[number, :2]), label(sensors, number)
+        text = (
+            f"the plots of {name} lie about {along:.2g} m in range and {math.degrees(across):.2g} degrees in azimuth "
+            f"from the tracks; a sensor has moved or its clock has slipped, so {CALIBRATE}"
+        )
+        is_alone = sensors.total > 2 and ratios[number] > STANDS_OUT * np.sort(ratios)[-2]
+        yield Finding(WARN, MISALIGNED, name * bool(is_alone), text, across)
+
+
+def _is_folded(store: TrackStore, number: int) -> bool:
+    """Whether a track's range rates have a bias."""
+    biases, tracks = store.biases, store.tracks
+    folds = np.flatnonzero(biases.folds & (biases.sensors == number))
+    if not folds.size:
+        return False
+    state, component = biases.states[number, biases.components[folds[0]]], biases.components[folds[0]]
+    x, P = take(tracks, (tracks.ids != 0) & (tracks.hits > PROVEN) & (tracks.support[:, number] > LIKELY)).merged()
+    return bool((x[:, state] ** 2 > _FOLDED**2 * (P[:, state, state] + store.sensors.white[number, component])).any())

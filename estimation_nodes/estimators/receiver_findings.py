@@ -1,0 +1,91 @@
+"""The findings about receivers. One is named only where the others agree against it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from estimation_nodes.estimators.bearings import offsets
+from estimation_nodes.estimators.bearings.offsets import OFF, Offset, Sample
+from estimation_nodes.estimators.track_outputs import label
+from estimation_nodes.estimators.track_review import ReceiverRecord
+from estimation_nodes.findings import OK, WARN, Finding
+from estimation_nodes.tracking.sensors import Sensors
+
+MISALIGNED, NOISY, UNMATCHED = "misaligned", "noisy", "unmatched"
+CALIBRATE = "run `estimation-nodes calibrate`"
+STANDS_OUT = 3.0
+"""Times the others' error."""
+_SELDOM = 0.15  # of a receiver's looks; a wrong one meets a track by chance in a few
+_REMOTE = 30.0  # times as far as the others; it would add nothing even if it saw the object
+
+
+def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterator[Finding]:
+    current = {
+        number: offsets.stacked(record.samples)
+        for number, record in records.items()
+        if len(record.samples) >= offsets.LEAST
+    }
+    stddevs, angles = np.sqrt(sensors.given[:, 0]), {number: np.median(each.angle) for number, each in current.items()}
+    found, disagreeing = dict[int, Offset](), dict[int, float]()
+    for number, samples in current.items():
+        if offset := offsets.offset_of(samples, stddevs[number]):
+            found[number] = offset
+        elif angles[number] > OFF * stddevs[number]:
+            angle, noise = offsets.errors_of(samples)
+            if noise > max(OFF * stddevs[number], angle / 2):
+                yield _noisy(label(sensors, number), noise, stddevs[number])
+            elif angle > OFF * stddevs[number]:
+                disagreeing[number] = angle
+            elif len(samples.time) == offsets.KEPT and records[number].matched < _SELDOM * records[number].sampled:
+                yield from _unmatched(label(sensors, number), samples, records[number])
+    for number, offset in found.items():
+        agreeing = sensors.ranging.sum() + sum(angle < offset.angle / STANDS_OUT for angle in angles.values())
+        if offset.is_outvoted and agreeing > len(found):
+            yield _misaligned(label(sensors, number), offset)
+        else:
+            disagreeing[number] = offset.angle
+    if disagreeing:
+        names, angle = [label(sensors, number) for number in sorted(disagreeing)], max(disagreeing.values())
+        text = (
+            f"the sensors' poses or clocks disagree, by up to {math.degrees(angle):.2g} degrees in the rays of "
+            f"{', '.join(names[:6])}{' and others' * (len(names) > 6)}, and the data do not show which is wrong; "
+            f"{CALIBRATE}"
+        )
+        yield Finding(WARN, MISALIGNED, "", text, angle)
+
+
+def _noisy(name: str, noise: float, given: float) -> Finding:
+    text = (
+        f"{name} is {noise / given:.0f} times as noisy as bearing_stddev says; check its detector, or set "
+        f"receivers.{name}.bearing_stddev to {min(noise, 0.2):.2g}"
+    )
+    return Finding(WARN, NOISY, name, text, noise)
+
+
+def _misaligned(name: str, offset: Offset) -> Finding:
+    remedy = f"its pose, lens or clock is wrong, so {CALIBRATE}"
+    if offset.delay is not None:
+        remedy = (
+            f"a clock {abs(offset.delay):.2g} s {'ahead' if offset.delay > 0 else 'behind'} would explain that, so add "
+            f"{-offset.delay:.2g} to receivers.{name}.clock_offset"
+        )
+    text = f"the rays of {name} miss the tracks by {math.degrees(offset.angle):.2g} degrees; {remedy}"
+    return Finding(WARN, MISALIGNED, name, text, offset.angle)
+
+
+def _unmatched(name: str, samples: Sample, record: ReceiverRecord) -> Iterator[Finding]:
+    """A receiver that looks elsewhere, or sees only fixed things, is not at fault."""
+    if (remoteness := float(np.median(samples.remoteness))) > _REMOTE:
+        text = (
+            f"the rays of {name} join no track, and it stands {remoteness:,.0f} times as far from the tracks as the "
+            "others; check its position"
+        )
+        yield Finding(WARN, UNMATCHED, name, text, remoteness)
+    elif record.moving > 1 / 2:
+        is_wrong = record.near > record.sampled / 2 and samples.outvoted.mean() > 1 / 2
+        text = (
+            f"{name} keeps seeing something move, but its rays join no track; unless it sees other objects, check "
+            f"its pose, its lens and that its image is not mirrored or turned, or {CALIBRATE}"
+        )
+        yield Finding(WARN if is_wrong else OK, UNMATCHED, name, text)
