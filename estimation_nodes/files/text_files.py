@@ -1,6 +1,7 @@
 """Opening text as people save it: with or without a byte-order mark, in UTF-8, UTF-16 or a legacy code page."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
@@ -53,6 +54,11 @@ def respelt(name: str, known: Collection[str]) -> str:
         return name
     same = [each for each in known if name in spellings(each) or each in spellings(name)]
     return same[0] if len(same) == 1 else name
+
+
+def words(name: str) -> list[str]:
+    """Of a heading or key, in lower case: `sensorYaw_2` has sensor, yaw and 2."""
+    return [each.lower() for each in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
 def read_small_text(path: Path, limit: int = 1_000_000) -> str:

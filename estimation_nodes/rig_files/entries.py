@@ -36,6 +36,8 @@ class CameraFile(NamedTuple):
     notes: Sequence[str] = ()
     user_named: bool = False
     """The user chose the names, so a lone camera is meant for its namesake."""
+    unread: Sequence[str] = ()
+    """Keys that look like a pose, and that the reader does not know."""
 
 
 @contextmanager
@@ -75,6 +77,16 @@ def number(value: Any, name: str) -> float:
         raise ValueError(f"{name} has {value!r:.40}, which is no number") from None
 
 
+def flag(section: Mapping[str, Any], key: str) -> bool:
+    if not isinstance(value := section.get(key, False), bool):
+        raise ValueError(f"{key} must be true or false, without quotes")
+    return value
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+
+
 def pinhole(fx: float, fy: float, cx: float, cy: float) -> list[float]:
     return [fx, 0, cx, 0, fy, cy, 0, 0, 1]
 
@@ -89,3 +101,9 @@ def camera_pose(rotation: Sequence[float], translation: Sequence[float]) -> Pose
         raise ValueError("its rotation matrix stretches or mirrors")
     # Rounded digits leave a matrix not quite a rotation.
     return Pose(np.array(translation, dtype=float), left @ right).inverse()
+
+
+def is_same(pose: Pose, other: Pose) -> bool:
+    """But for rounding to three decimals."""
+    shift, turn = np.linalg.norm(pose.position - other.position), np.abs(pose.rotation - other.rotation).max()
+    return bool(turn < 0.003 and shift < 0.003 * (1 + np.linalg.norm(pose.position)))

@@ -1,4 +1,4 @@
-"""Kalibr's camchain, with or without an IMU."""
+"""Kalibr's camchain, with or without an IMU, also as OpenVINS keeps it."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation_nodes.errors import InputError
 from estimation_nodes.poses import Pose
 from estimation_nodes.rig_files.entries import (
     CameraFile,
@@ -13,13 +14,17 @@ from estimation_nodes.rig_files.entries import (
     Lens,
     blamed,
     camera_pose,
+    is_same,
+    listed,
     number,
     numbers,
     pinhole,
     unsupported,
 )
+from estimation_nodes.rig_files.pose_keys import unread_pose_keys
 
 _MODELS = {"radtan": "plumb_bob", "equidistant": "equidistant", "none": "plumb_bob"}
+_IMU_KEYS = ("T_cam_imu", "T_imu_cam")
 _INSTEAD = "pinhole-radtan or pinhole-equi"
 
 
@@ -31,22 +36,45 @@ def read(path: Path, tree: dict[str, Any]) -> CameraFile:
     names = [name for name, section in tree.items() if isinstance(section, dict)]
     if all(re.fullmatch(r"cam\d{1,6}", name) for name in names):
         names.sort(key=lambda name: int(name[3:]))  # the file has cam10 before cam2
-    has_imu = "T_cam_imu" in tree[names[0]]
+    has_imu = any(key in tree[names[0]] for key in _IMU_KEYS)
     is_chain = any("T_cn_cnm1" in tree[name] for name in names[1:])
     entries: dict[str, Entry] = {}
-    pose = None
+    pose, unread = None, []
     for index, name in enumerate(names):
         section = tree[name]
+        # Spelt otherwise, even in another case, a key is not read.
+        known = {"T_cn_cnm1", *_IMU_KEYS * has_imu}
+        strays = unread_pose_keys({key: value for key, value in section.items() if key not in known})
         with blamed(path, name):
-            if has_imu and "T_cam_imu" in section:
-                pose = _pose(section, "T_cam_imu")
+            if has_imu and any(key in section for key in _IMU_KEYS):
+                pose = _in_imu(section)
             elif pose is not None:
+                if strays and "T_cn_cnm1" not in section:
+                    raise ValueError(f"{listed(strays)} is not read, and it needs {' or '.join(sorted(known))}")
                 _require_link(names[index - 1], name)
                 pose = pose.then(_pose(section, "T_cn_cnm1"))
             elif is_chain:
                 pose = Pose()
             entries[name] = Entry(path, _lens(section), pose, _shift(section))
-    return CameraFile(entries, "the IMU's frame" if has_imu else f"the optical frame of {names[0]}")
+        unread += strays
+    notes, unshifted = [], [name for name, entry in entries.items() if entry.clock_offset is None]
+    if unshifted and any(entry.clock_offset for entry in entries.values()):
+        notes.append(
+            f"{path} has no timeshift_cam_imu for {listed(unshifted)}, so none is applied; "
+            "OpenVINS would take cam0's, so copy that if the cameras share a clock"
+        )
+    world = "the IMU's frame" if has_imu else f"the optical frame of {names[0]}"
+    return CameraFile(entries, world, notes, unread=unread)
+
+
+def _in_imu(section: dict[str, Any]) -> Pose:
+    """Kalibr writes `T_cam_imu`. OpenVINS takes that, or its inverse."""
+    poses = [_pose(section, "T_cam_imu")] if "T_cam_imu" in section else []
+    if "T_imu_cam" in section:
+        poses.append(_pose(section, "T_imu_cam").inverse())
+    if not is_same(poses[0], poses[-1]):
+        raise InputError("T_imu_cam is not the inverse of T_cam_imu; remove the wrong one")
+    return poses[0]
 
 
 def _lens(section: dict[str, Any]) -> Lens:

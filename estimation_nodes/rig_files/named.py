@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.rig_files.entries import CameraFile, Entry, Lens, blamed, numbers
+from estimation_nodes.rig_files.pose_keys import unread_pose_keys
 
 _MODELS = ("plumb_bob", "rational_polynomial", "equidistant", "fisheye")
 
@@ -13,7 +14,13 @@ def read(path: Path, tree: dict[str, Any]) -> CameraFile:
     for name, section in tree.items():
         with blamed(path, name):
             entries[name] = Entry(path, lens(section))
-    return CameraFile(entries, user_named=True)
+    return CameraFile(entries, user_named=True, unread=[key for section in tree.values() for key in unread(section)])
+
+
+def unread(section: dict[str, Any]) -> list[str]:
+    """These files hold no pose. Beside a P, R is the rectification."""
+    has_projection = any(str(key).lower() in ("p", "projection_matrix") for key in section)
+    return unread_pose_keys(section, ["R"] * has_projection)
 
 
 def lens(section: Any) -> Lens:

@@ -8,10 +8,12 @@ from typing import Any
 from estimation_nodes.errors import InputError
 from estimation_nodes.poses import Pose
 from estimation_nodes.rig_files.entries import CameraFile, Entry, Lens, blamed, camera_pose, numbers, unsupported
-from estimation_nodes.rig_files.trees import read_tree
+from estimation_nodes.rig_files.pairs import read_poses
+from estimation_nodes.rig_files.pose_keys import unread_pose_keys
 
 _MATRIX = ("cameramatrix", "k", "m", "mtx", "intrinsicmatrix", "intrinsics", "intrinsic")
 _DISTORTION = ("distortioncoefficients", "distcoeffs", "distcoeff", "distortioncoeffs", "distortion", "dist", "d")
+_ROTATION, _TRANSLATION = ("rvec", "r"), ("tvec", "t")
 _SIDES = {"left": ("1", "l", "left"), "right": ("2", "r", "right")}
 _INSTEAD = "at most 8 coefficients, or cv::fisheye"
 
@@ -23,30 +25,36 @@ def fits(tree: dict[str, Any]) -> bool:
 
 def read(path: Path, tree: dict[str, Any]) -> CameraFile:
     keys, notes = _keys(tree), list[str]()
+    # OpenCV's stereo_calib sample and WILDTRACK keep the poses in another file.
+    other, poses = read_poses(path) if _find(keys, _TRANSLATION) is None else (path, {})
+    keys, known = _keys(poses) | keys, [*_ROTATION, *_TRANSLATION]
     if any(_find(keys, _MATRIX, marks) is not None for marks in _SIDES.values()):
-        return _stereo(path, keys)
-    name = str(keys.get("cameraname") or path.stem)
-    with blamed(path, name):
-        entry = Entry(path, _lens(path, keys, ("",), notes), _pose(keys))
-    return CameraFile({name: entry}, "the frame that the rotation and translation start from", notes)
+        entries, world = _stereo(path, other, keys, notes), "the optical frame of left"
+        # stereoRectify gives Q, and an R with each P.
+        rectified = [marks for marks in _SIDES.values() if _find(keys, ("p",), marks)]
+        known += ["q", *(each for marks in rectified for each in _spellings(("r",), marks))]
+    else:
+        name = str(keys.get("cameraname") or path.stem.removeprefix("intr_" * bool(poses)))
+        with blamed(path, name):
+            lens = _lens(path, keys, ("",), notes)
+        with blamed(other, name):
+            entries, world = (
+                {name: Entry(path, lens, _pose(keys))},
+                "the frame that the rotation and translation start from",
+            )
+    return CameraFile(entries, world, notes, unread=unread_pose_keys(poses | tree, known))
 
 
-def _stereo(path: Path, keys: dict[str, Any]) -> CameraFile:
+def _stereo(path: Path, pose_path: Path, keys: dict[str, Any], notes: list[str]) -> dict[str, Entry]:
     if _find(keys, _MATRIX, ("0", "3")) is not None:
         raise InputError(f"{path} has cameras besides 1 and 2; number a pair so, or give a folder with a file for each")
-    # OpenCV's stereo_calib sample writes these two files.
-    other = path.with_name(f"extrinsics{path.suffix}")
-    if path.stem == "intrinsics" and "t" not in keys and other.is_file():
-        if not isinstance(tree := read_tree(other), dict):
-            raise InputError(f"{other} holds no R and T; correct or remove it")
-        keys = _keys(tree) | keys
-    entries, notes = {}, list[str]()
-    with blamed(path, "right"):
+    entries = {}
+    with blamed(pose_path, "right"):
         right = _pose(keys)
     for name, pose in (("left", right and Pose()), ("right", right)):
         with blamed(path, name):
             entries[name] = Entry(path, _lens(path, keys, _SIDES[name], notes), pose)
-    return CameraFile(entries, "the optical frame of left", notes)
+    return entries
 
 
 def _keys(tree: dict[str, Any]) -> dict[str, Any]:
@@ -58,9 +66,12 @@ def _keys(tree: dict[str, Any]) -> dict[str, Any]:
 
 
 def _find(keys: dict[str, Any], names: Sequence[str], marks: Sequence[str] = ("",)) -> Any:
-    """The value under one of the names, with a side's mark before or after it."""
-    spelt = (each for name in names for mark in marks for each in (name + mark, mark + name))
-    return next((keys[each] for each in spelt if each in keys), None)
+    return next((keys[each] for each in _spellings(names, marks) if each in keys), None)
+
+
+def _spellings(names: Sequence[str], marks: Sequence[str]) -> list[str]:
+    """Each name with a side's mark before or after it."""
+    return [each for name in names for mark in marks for each in (name + mark, mark + name)]
 
 
 def _lens(path: Path, keys: dict[str, Any], marks: Sequence[str], notes: list[str]) -> Lens:
@@ -89,7 +100,7 @@ def _lens(path: Path, keys: dict[str, Any], marks: Sequence[str], notes: list[st
 
 def _pose(keys: dict[str, Any]) -> Pose | None:
     """Both solvePnP and stereoCalibrate give camera = R @ world + T; the latter's world is the first camera."""
-    rotation, translation = _find(keys, ("rvec", "r")), _find(keys, ("tvec", "t"))
+    rotation, translation = _find(keys, _ROTATION), _find(keys, _TRANSLATION)
     if rotation is None and translation is None:
         return None
     return camera_pose(numbers(rotation, "R or rvec", 3, 9), numbers(translation, "T or tvec", 3))

@@ -17,4 +17,4 @@ def fits(tree: dict[str, Any]) -> bool:
 def read(path: Path, tree: dict[str, Any]) -> CameraFile:
     name = str(tree.get("camera_name") or path.stem)
     with blamed(path, name):
-        return CameraFile({name: Entry(path, named.lens(tree))})
+        return CameraFile({name: Entry(path, named.lens(tree))}, unread=named.unread(tree))

@@ -11,17 +11,27 @@ import yaml
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.parameter_files import read_yaml
-from estimation_nodes.files.text_files import read_small_text
+from estimation_nodes.files.text_files import open_text
 
 SUFFIXES = (".yaml", ".yml", ".json", ".xml", ".toml")
-_LONGEST = 10_000_000  # characters; OpenCV's samples also store every corner that they found
+_LARGEST = 10_000_000  # bytes; OpenCV's samples also store every corner that they found
 _DIRECTIVE = re.compile(r"^[ \t]*%YAML.*", re.MULTILINE)
 _STRING_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*")|//[^\n]*')
 
 
+def require_small(path: Path) -> None:
+    if path.is_file() and path.stat().st_size > _LARGEST:
+        raise InputError(f"{path} is larger than the limit of {_LARGEST:,} bytes; check the path")
+
+
+def read_text(path: Path) -> str:
+    require_small(path)
+    with open_text(path) as file:
+        return re.sub(r"\r\n?", "\n", file.read(_LARGEST)).replace("\xa0", " ")
+
+
 def read_tree(path: Path) -> Any:
-    text, suffix = read_small_text(path, _LONGEST), path.suffix.lower()
-    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")
+    text, suffix = read_text(path), path.suffix.lower()
     kind = "XML" if text.lstrip().startswith("<") else {".toml": "TOML", ".json": "JSON"}.get(suffix, "YAML")
     if kind == "YAML" and not (_DIRECTIVE.search(text) or "!!opencv" in text):
         return read_yaml(path)
@@ -37,9 +47,16 @@ def read_tree(path: Path) -> Any:
         raise InputError(f"{path}: {str(error).splitlines()[0]}; correct the {kind}") from None
 
 
+class _OpenCvLoader(yaml.BaseLoader):
+    """Passes over OpenCV's tags, and leaves numbers as text."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        return _section([(str(key), value) for key, value in self.construct_pairs(node, deep)])
+
+
 def _opencv_yaml(text: str) -> Any:
-    """`%YAML:1.0` is not YAML. The base loader passes over OpenCV's tags, and leaves numbers as text."""
-    return yaml.load(_DIRECTIVE.sub("", text), yaml.BaseLoader)
+    """`%YAML:1.0` is not YAML."""
+    return yaml.load(_DIRECTIVE.sub("", text), _OpenCvLoader)
 
 
 def _json(text: str) -> Any:

@@ -136,6 +136,62 @@ def colmap(folder, images, points="\n"):
     return saved(folder / "cameras.txt", cameras)
 
 
+def openvins(shots, keys=("T_imu_cam",)):
+    tree = yaml.safe_load(camchain(shots))
+    for section, shot in zip(tree.values(), shots, strict=True):
+        section.pop("T_cn_cnm1", None)
+        section |= {
+            key: (shot.transform if key == "T_cam_imu" else np.linalg.inv(shot.transform)).tolist() for key in keys
+        }
+    return "%YAML:1.0\n\n" + yaml.safe_dump(tree, default_flow_style=None)
+
+
+def ost(name, shot, rectification=((1, 0, 0), (0, 1, 0), (0, 0, 1)), baseline=(0, 0, 0)):
+    rectified = np.array([[700, 0, 600], [0, 700, 400], [0, 0, 1]])
+    parts = {
+        "camera matrix": shot.matrix,
+        "distortion": [shot.distortion + [0.0] * (shot.distortion is RADTAN)],
+        "rectification": rectification,
+        "projection": rectified @ np.c_[np.eye(3), baseline],
+    }
+    rows = {key: "\n".join(" ".join(f"{cell:.12f}" for cell in row) for row in value) for key, value in parts.items()}
+    head = f"# oST version 5.0 parameters\n\n[image]\n\nwidth\n1920\n\nheight\n1080\n\n[{name}]\n"
+    return head + "".join(f"\n{key}\n{text}\n" for key, text in rows.items())
+
+
+def easymocap(folder, lenses, poses):
+    for file, shots, values in (
+        ("intri.yml", lenses, lambda shot: {"K": shot.matrix, "dist": shot.distortion}),
+        ("extri.yml", poses, lambda shot: {"R": shot.turn, "Rot": shot.transform[:3, :3], "T": shot.shift}),
+    ):
+        keys = {f"{key}_{name}": value for name, shot in shots.items() for key, value in values(shot).items()}
+        saved(folder / file, storage("yml", **keys) + "names:\n" + "".join(f'  - "{name}"\n' for name in shots))
+    return folder
+
+
+def wildtrack(lenses, poses, shots):
+    for name, shot in shots.items():
+        text = storage("xml", camera_matrix=shot.matrix, distortion_coefficients=shot.distortion)
+        saved(lenses / f"intr_{name}.xml", text)
+        turn, shift = (" ".join(map(str, each)) for each in (shot.turn, shot.shift))
+        saved(poses / f"extr_{name}.xml", f"<opencv_storage><rvec>{turn}</rvec><tvec>{shift}</tvec></opencv_storage>")
+
+
+def caliscope(shots, heading="cameras.", as_matrix=False):
+    return "".join(
+        f"[{heading}{number}]\nrotation_count = 1\nsize = [1920, 1080]\nmatrix = {shot.matrix}\n"
+        f"distortions = {shot.distortion}\ntranslation = {list(shot.shift)}\n"
+        f"rotation = {shot.transform[:3, :3].tolist() if as_matrix else list(shot.turn)}\n"
+        + "fisheye = true\n"
+        * (shot.distortion is FISHEYE)
+        for number, shot in shots.items()
+    )
+
+
+def notes(path):
+    return "\n".join(context(path).rig.notes)
+
+
 def test_a_camchain_starts_at_cam0_and_goes_by_number(tmp_path):
     shots = [FIRST, *[A, B] * 5, A._replace(shift=(0.0, 1.0, 2.0))]
     assert_rays_meet(saved(tmp_path / "chain.yaml", camchain(shots)), {f"cam{n}": each for n, each in enumerate(shots)})
@@ -145,6 +201,161 @@ def test_a_camchain_with_an_imu_has_its_frame_and_clock(tmp_path):
     path = saved(tmp_path / "chain.yaml", camchain([A, B], imu=True))
     assert_rays_meet(path, {"cam0": A, "cam1": B})
     assert context(path).pixels(10.0, "cam1", [B.pixel()]).time == pytest.approx(9.96)
+
+
+@pytest.mark.parametrize("keys", [["T_imu_cam"], ["T_cam_imu"], ["T_cam_imu", "T_imu_cam"]], ids=" and ".join)
+def test_openvins_gives_the_pose_either_way_round(tmp_path, keys):
+    path = saved(tmp_path / "chain.yaml", openvins([A, B], keys))
+    assert_rays_meet(path, {"cam0": A, "cam1": B})
+    assert len(context(path).rig.notes) == 1  # of the world
+
+
+def test_a_time_shift_for_only_some_cameras_is_named(tmp_path):
+    path = saved(tmp_path / "chain.yaml", openvins([A, B]).replace("cam0:\n", "cam0:\n  timeshift_cam_imu: -1.5e-2\n"))
+    assert context(path).rig.offsets == {"cam0": -0.015, "cam1": 0}
+    assert "no timeshift_cam_imu for cam1" in notes(path)
+
+
+@pytest.mark.parametrize("shot", [A, B, C], ids=["plumb_bob", "fisheye", "rational"])
+def test_ost_text_of_one_camera(tmp_path, shot):
+    printed = "D = [0.1, 0.2]\nNone\n[externals]\ntranslation\n0.0 0.0 0.0\n"
+    path = saved(tmp_path / "ost.txt", printed + ost("narrow_stereo", shot))
+    camera = read_cameras(path)["narrow_stereo"]
+    assert camera.pixel((shot.transform @ [*POINT, 1])[:3]) == pytest.approx(shot.pixel())
+    assert camera.rectified_ray(1300, 400) == pytest.approx((1, 0, 1))
+    assert [("fisheye" in note) for note in context(path).rig.notes] == [True] * (shot is B)
+
+
+@pytest.mark.parametrize("baseline", [(-0.4, 0, 0), (0, 0.3, 0)], ids=["side by side", "one above the other"])
+def test_ost_text_of_a_pair_has_the_pose_in_its_rectification(tmp_path, baseline):
+    left, right = Rotation.from_rotvec([0.02, -0.1, 0.05]), Rotation.from_rotvec([-0.03, 0.2, 0.01])
+    shot = C._replace(turn=(right.inv() * left).as_rotvec(), shift=right.inv().apply(baseline))
+    text = ost("narrow_stereo/left", FIRST, left.as_matrix()) + ost(
+        "narrow_stereo/right", shot, right.as_matrix(), baseline
+    )
+    for path in (saved(tmp_path / "ost.txt", text), tmp_path):
+        assert_rays_meet(path, {"left": FIRST, "right": shot})
+
+
+def test_a_folder_takes_ost_text_but_not_copies_or_other_text(tmp_path):
+    for name in ("a.ini", "b.ini", "ost.txt"):
+        saved(tmp_path / name, ost("narrow_stereo", A))
+    saved(tmp_path / "b.yaml", ros(B))
+    saved(tmp_path / "notes.txt", "The camera matrix is from Monday.")
+    assert {name: each.model for name, each in read_cameras(tmp_path).items()} == {"a": "plumb_bob", "b": "equidistant"}
+
+
+@pytest.mark.parametrize("given", ["intri.yml", "extri.yml", ""])
+def test_easymocap_by_either_file_or_the_folder(tmp_path, given):
+    shots = {"1": A, "2": C, "03": FIRST}
+    saved(tmp_path / "annots.json", "[]")
+    assert_rays_meet(easymocap(tmp_path, shots, shots) / given, shots)
+    assert len(context(tmp_path / given).rig.notes) == 1  # of the world
+
+
+def test_easymocap_files_that_do_not_match_say_so(tmp_path):
+    easymocap(tmp_path, {"a": A, "b": C}, {"a": A, "c": C})
+    path = tmp_path / "extri.yml"
+    saved(path, path.read_text().replace(str(list(A.turn)), str(list(B.turn))))
+    poses = context(tmp_path).rig.poses
+    assert list(poses) == ["a"]
+    np.testing.assert_allclose(poses["a"].rotation, B.transform[:3, :3].T, atol=1e-12)
+    assert all(words in notes(tmp_path) for words in ("no pose for b", "no lens for c", "R_a and Rot_a differ"))
+    saved(path, path.read_text().replace("T_a", "t_a"))
+    with pytest.raises(InputError, match=r"extri\.yml, camera a: it has no T_a"):
+        context(tmp_path / "intri.yml")
+
+
+@pytest.mark.parametrize(
+    ("lenses", "poses", "given"),
+    [("", "", ""), *(("intrinsic_zero", "extrinsic", each) for each in ("", "intrinsic_zero", "extrinsic"))],
+)
+def test_wildtrack_in_one_folder_or_two(tmp_path, monkeypatch, lenses, poses, given):
+    wildtrack(tmp_path / lenses, tmp_path / poses, shots := {"Lab1": A, "Lab2": C})
+    assert_rays_meet(tmp_path / given, shots)
+    assert_rays_meet(tmp_path / poses / "extr_Lab2.xml", {"Lab2": C})
+    monkeypatch.chdir(tmp_path / given)
+    assert_rays_meet(".", shots)
+
+
+def test_the_user_chooses_between_wildtracks_two_sets_of_lenses(tmp_path):
+    raw = {"a": A, "b": C}
+    undistorted = {name: shot._replace(distortion=[0] * 5) for name, shot in raw.items()}
+    for folder, shots in (("intrinsic_original", raw), ("intrinsic_zero", undistorted)):
+        wildtrack(tmp_path / folder, tmp_path / "extrinsic", shots)
+        assert_rays_meet(tmp_path / folder, shots)
+    for given in ("", "extrinsic"):
+        with pytest.raises(InputError, match=r"intrinsic_original.* and .*intrinsic_zero.*fits your images"):
+            read_cameras(tmp_path / given)
+
+
+def test_half_of_a_pair_of_files_is_named(tmp_path):
+    wildtrack(tmp_path, tmp_path, {"a": A, "b": C})
+    (tmp_path / "extr_b.xml").rename(tmp_path / "extr_c.xml")
+    with pytest.raises(InputError, match=r"extr_c\.xml has rvec, tvec, but no lens"):
+        read_cameras(tmp_path)
+    (tmp_path / "extr_c.xml").unlink()
+    assert set(read_cameras(tmp_path)) == {"a", "b"}
+    assert "no pose from an extr_b.xml" in notes(tmp_path)
+
+
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_caliscope_new_and_old(tmp_path, as_matrix):
+    shots = {"0": A, "2": B, "10": C}
+    others = "[charuco]\nrows = 5\n[stereo_0_2]\nrotation = [0, 0, 1]\ntranslation = [1, 0, 0]\n"
+    old = saved(tmp_path / "config.toml", "camera_count = 3\n" + caliscope(shots, "cam_", as_matrix) + others)
+    for path in (old, saved(tmp_path / "camera_array.toml", caliscope(shots, as_matrix=as_matrix)), tmp_path):
+        assert_rays_meet(path, shots)
+        assert len(context(path).rig.notes) == 1  # of the world
+
+
+def test_caliscope_cameras_that_are_ignored_or_unfinished_get_no_pose(tmp_path):
+    text = caliscope({0: A}) + "ignore = false\n" + caliscope({1: C}) + "ignore = true\n"
+    text += f'[cameras.2]\nmatrix = {A.matrix}\ndistortions = {RADTAN}\nrotation = "null"\ntranslation = "null"\n'
+    reader = context(path := saved(tmp_path / "camera_array.toml", text + "[cameras.3]\nsize = [640, 480]\n"))
+    assert (list(reader.calibrated), list(reader.rig.poses)) == (["0", "1", "2"], ["0"])
+    assert all(words in notes(path) for words in ("1 have ignore = true", "2 have no pose", "3 have no lens"))
+
+
+UNKNOWN_POSES = [
+    ("c.yaml", openvins([A, B], ["T_body_cam"]), "T_body_cam"),
+    ("c.yaml", openvins([A, B], ["t_imu_cam"]), "t_imu_cam"),
+    ("c.yaml", f"cam0: {{K: {A.matrix}, R: [0, 0, 1], position: [1, 2, 3], yaw: 3}}", "R, position, yaw"),
+    ("c.yaml", ros(A) + "extrinsics: {rotation: [0, 0, 1]}", "extrinsics"),
+    ("c.xml", storage("xml", K=A.matrix, D=RATIONAL, RotationMatrix=np.eye(3), Tcw=np.eye(4)), "RotationMatrix, Tcw"),
+    ("c.yml", storage("yml", K1=A.matrix, K2=A.matrix, R2=np.eye(3), T2=A.shift), "R2, T2"),
+    ("c.toml", anipose({"a": FIRST}) + "world_position = [1, 2, 3]", "world_position"),
+    ("c.txt", ost("a", A) + "[externals]\ntranslation\n0.1 0 0\n", "translation"),
+]
+
+
+@pytest.mark.parametrize(("name", "text", "keys"), UNKNOWN_POSES, ids=[each[2] for each in UNKNOWN_POSES])
+def test_a_pose_key_that_is_not_read_is_named_and_again_when_the_pose_is_missed(tmp_path, name, text, keys):
+    path = saved(tmp_path / name, text)
+    assert f"a pose under {keys}, which is not read" in notes(path)
+    with pytest.raises(Rejected, match=f"has no pose.*{keys}"):
+        context(path).rig.pose("cam0")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ros(A) + "exposure: [1, 2]\npixel_pitch: 3\nrotation_count: 1\nroi: {x_offset: 0}\nresolution: [2, 1]",
+        f"a: {{K: {A.matrix}, R: {np.eye(3).tolist()}, P: {np.eye(3, 4).tolist()}}}",
+        storage("yml", M1=A.matrix, M2=A.matrix, R1=np.eye(3), P1=np.eye(3, 4), Q=np.eye(4), E=np.eye(3), F=np.eye(3)),
+        camchain([A, B], imu=True),
+    ],
+    ids=["other keys", "CameraInfo", "stereoRectify", "Kalibr"],
+)
+def test_a_key_that_is_no_pose_or_is_read_is_not_named(tmp_path, text):
+    assert "not read" not in notes(saved(tmp_path / "c.yaml", text))
+
+
+def test_a_camera_file_is_read_up_to_its_limit(tmp_path):
+    text = storage("xml", K=A.matrix, D=RATIONAL).ljust(10_000_000)
+    assert list(read_cameras(saved(tmp_path / "c.xml", text))) == ["c"]
+    with pytest.raises(InputError, match="limit of 10,000,000 bytes"):
+        read_cameras(saved(tmp_path / "c.xml", text + " "))
 
 
 @pytest.mark.parametrize("suffix", ["yml", "xml", "json"])
@@ -245,6 +456,14 @@ def test_receivers_file_and_parameters_win(tmp_path):
         ("c.json", '{"K": [1], "K": [2]}', "K is given twice"),
         ("c.toml", anipose({"a": A})[:-4], "correct the TOML"),
         ("c.toml", anipose({"a": A}, float("nan")), "not finite"),
+        ("c.yaml", openvins([A], ["T_cam_imu", "X"]).replace("X", "T_imu_cam").replace("0.5]", "0.6]"), "inverse"),
+        ("c.yaml", openvins([A, B]).replace("T_imu_cam", "T_ic").replace("T_ic", "T_imu_cam", 1), "T_ic is not read"),
+        ("c.yml", storage("yml", K=A.matrix) + "K: [1]", "K is given twice"),
+        ("ost.txt", ost("a", A) * 2, r"\[a\] is given twice"),
+        ("ost.txt", ost("a", A).replace("-0.12", "-0,12"), "distortion has '-0,12"),
+        ("ost.txt", ost("a", A).replace("distortion", "distorsion"), "it has no distortion"),
+        ("c.toml", "[cameras.0]\nsize = [640, 480]", "no camera has a matrix"),
+        ("c.toml", caliscope({0: A}) + 'ignore = "no"', "ignore must be true or false"),
         ("cameras.txt", "1 FOV 640 480 500 500 320 240 0.9", "FOV is not supported"),
         ("cameras.txt", "1 PINHOLE 640 480 500 320 240", "has 3 numbers, not 4"),
         ("cameras.bin", "\0\1", "model_converter"),
