@@ -4,7 +4,7 @@ import re
 from functools import partial
 from typing import Any
 
-from estimation_nodes.catalog import tracker_csv, trackers
+from estimation_nodes.catalog import row_poses, tracker_csv, trackers
 from estimation_nodes.catalog.definition import (
     CsvInput,
     CsvOutput,
@@ -75,7 +75,7 @@ BEARINGS = Definition(
     csv_input=CsvInput(
         [(name, *layout) for name in tracker_csv.NAMES[::-1] for layout in (("x", "y", "z"), ("azimuth",), ("u", "v"))],
         tracker_csv.read_rows,
-        optional=("elevation", *tracker_csv.PLACE, *tracker_csv.TURN),
+        optional=("elevation", *row_poses.COLUMNS),
         text=tracker_csv.NAMES,
     ),
     csv_output=trackers.TRACKS_CSV,
@@ -97,7 +97,7 @@ BEARINGS = Definition(
     noises=lambda settings: (Noise("bearing_stddev"),),
     context=BearingContext,
     matching=(10.0, 1.0),
-    needs=lambda inputs: ["receivers_file:=receivers.csv"] * ("sensor_x" not in inputs),
+    needs=lambda inputs: row_poses.needs(inputs) or ["receivers_file:=receivers.csv"] * ("sensor_x" not in inputs),
     suits=lambda inputs: "range" not in inputs,
     table=trackers.table,
 )

@@ -84,6 +84,8 @@ class Row(NamedTuple):
     """The known ones that the file has."""
     converted: Collection[str] = ()
     """Those that were in another unit, and now surely are in SI."""
+    unknown: Sequence[str] = ()
+    """The file's headings that are none of our columns."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from estimation_nodes.catalog import tracker_csv, trackers
+from estimation_nodes.catalog import row_poses, tracker_csv, trackers
 from estimation_nodes.catalog.bearings import BEARINGS, ray_inputs
 from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Match, Simulated, Simulator
 from estimation_nodes.catalog.radar import PLOT_INPUTS, RADAR, plot_rows
@@ -52,7 +52,7 @@ FUSION = Definition(
     csv_input=CsvInput(
         [("range", "azimuth"), *BEARINGS.csv_input.layouts, *((name, "range") for name in tracker_csv.NAMES)],
         tracker_csv.read_rows,
-        optional=(*_PLOT_COLUMNS, *tracker_csv.PLACE, *tracker_csv.TURN),
+        optional=(*_PLOT_COLUMNS, *row_poses.COLUMNS),
         text=tracker_csv.NAMES,
     ),
     csv_output=trackers.TRACKS_CSV,

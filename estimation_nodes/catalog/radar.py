@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.catalog import tracker_csv, trackers
+from estimation_nodes.catalog import row_poses, tracker_csv, trackers
 from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Noise, Simulated, Simulator
 from estimation_nodes.demos.radar import RadarDemo
 from estimation_nodes.estimators.radar import RadarSettings, RadarTracker
@@ -49,7 +49,7 @@ RADAR = Definition(
     csv_input=CsvInput(
         [("range", "azimuth")],
         tracker_csv.read_rows,
-        optional=("scan", *tracker_csv.PLOT, *tracker_csv.NAMES, *tracker_csv.PLACE, *tracker_csv.TURN),
+        optional=("scan", *tracker_csv.PLOT, *tracker_csv.NAMES, *row_poses.COLUMNS),
         text=tracker_csv.NAMES,
     ),
     csv_output=trackers.TRACKS_CSV,
@@ -64,4 +64,5 @@ RADAR = Definition(
     ),
     demo=RadarDemo,
     noises=lambda settings: _NOISES,
+    needs=row_poses.needs,
 )

@@ -6,22 +6,21 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from estimation_nodes.catalog.definition import Row
+from estimation_nodes.catalog.row_poses import RowPoses
 from estimation_nodes.catalog.scan_rows import Gathered, ScanRows, require_common_times
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.bearings import Bearings
 from estimation_nodes.estimators.placement import PLACES, TURNS
 from estimation_nodes.estimators.radar import Scan
+from estimation_nodes.filters.arrays import Array
 from estimation_nodes.inputs.timeline import Reading
-from estimation_nodes.poses import Pose, rotation_matrix
+from estimation_nodes.poses import Pose
 from estimation_nodes.stamps import LAST_STAMP, SECOND
 
 PLOT = ("range", "azimuth", "elevation", "range_rate")
 RAYS = (("x", "y", "z"), ("azimuth", "elevation"), ("u", "v"))
-PLACE, TURN = ("sensor_x", "sensor_y", "sensor_z"), ("sensor_qx", "sensor_qy", "sensor_qz", "sensor_qw")
 NAMES = ("sensor", "receiver")
 _LOOK_AHEAD = 300  # rows
 _MOST_RADARS = 256
@@ -47,6 +46,7 @@ class _Reader:
         members = {**getattr(self._settings, "sensors", {}), **getattr(self._settings, "receivers", {})}
         self._placed = {name for name, own in members.items() if PLACES & own.keys() and TURNS & own.keys()}
         """Their own parameters win over the rows, as they do over tf, so that a calibration applies."""
+        self._row_poses = RowPoses(first[0].unknown if first else (), self._settings.origin, context.ledger)
         self._flat: dict[str, bool] = {}
         self._has_ranges = False
         self._offsets = {name: round(offset * SECOND) for name, offset in context.clock_offsets().items()}
@@ -113,13 +113,18 @@ class _Reader:
         self._context.ledger.receive("ranges")
         self._has_ranges = True
         try:
-            pose = (
-                None if self._settings.positions(name) else self._pose(name, row) or self._context.rig.poses.get(name)
-            )
+            position = self._anchor_position(name, row)
             time = (row.stamp + self._offsets.get(name, 0)) / SECOND
-            self._put("ranges", row.stamp, AnchorRange(time, name, row.cells["range"], pose and pose.position))
+            self._put("ranges", row.stamp, AnchorRange(time, name, row.cells["range"], position))
         except Rejected as error:
             self._context.ledger.drop("ranges", error.reason, f"row {row.line}: {error}", sensor=error.sensor)
+
+    def _anchor_position(self, name: str, row: Row) -> Array | None:
+        if self._settings.positions(name):
+            return None
+        position = None if name in self._placed else self._row_poses.position(row, name)
+        pose = self._context.rig.poses.get(name)
+        return pose.position if pose and position is None else position
 
     def _admit(self, name: str, row: Row) -> bool:
         if len(self._radars) >= _MOST_RADARS:
@@ -178,17 +183,8 @@ class _Reader:
         self._put("bearings", first.stamp, look)
 
     def _pose(self, name: str, row: Row) -> Pose | None:
-        cells = row.cells
-        if _POSE.isdisjoint(cells) or name in self._placed:
-            return None
-        place = [cells.get(column, default) for column, default in zip(PLACE, (math.nan, math.nan, 0.0), strict=True)]
-        turn = [0.0, 0, 0, 1] if _TURN.isdisjoint(cells) else [cells.get(column, math.nan) for column in TURN]
-        if not (math.hypot(*place) < 1e8 and abs(math.hypot(*turn) - 1) < 0.05):
-            raise Rejected(
-                "bad_pose", "a pose takes sensor_x and sensor_y, and any quaternion must have length 1", name
-            )
-        pose = Pose(np.array(place), rotation_matrix(*turn))
-        if name in self._radars:  # the range rate needs its velocity
+        pose = None if name in self._placed else self._row_poses.pose(row, name)
+        if pose and name in self._radars:  # the range rate needs its velocity
             then, last = self._poses.get(name, (row.stamp, pose))
             span = (row.stamp - then) / SECOND
             pose = pose._replace(velocity=(pose.position - last.position) / span if span > 0 else last.velocity)
@@ -197,7 +193,6 @@ class _Reader:
 
 
 _MEASURED = frozenset(itertools.chain(*RAYS))
-_TURN, _POSE = frozenset(TURN), frozenset(PLACE + TURN)
 
 
 def _name(row: Row) -> str:

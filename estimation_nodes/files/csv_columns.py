@@ -1,5 +1,6 @@
 """Finds our columns among a file's headings, by their names or by the user's choice, each with its unit."""
 
+import math
 import re
 import shlex
 import unicodedata
@@ -13,16 +14,18 @@ from estimation_nodes.units import Unit, find_unit, unit_names
 # A name means the same in every file. The others, such as y0, are in the units of the user's model.
 _COLUMNS = {
     "time": "t clock_offset",
-    "length": "x y z sensor_x sensor_y sensor_z altitude gps_altitude vision_altitude range height barometer_drift",
+    "length": "x y z sensor_x sensor_y sensor_z altitude gps_altitude vision_altitude range height barometer_drift "
+    "sensor_altitude",
     "speed": "vz range_rate gps_climb_rate",
     "acceleration": "vertical_acceleration",
     "pressure": "pressure",
-    "angle": "elevation tilt heading",
-    "azimuth": "azimuth",
+    "angle": "elevation tilt heading sensor_roll sensor_pitch latitude longitude sensor_latitude sensor_longitude",
+    "azimuth": "azimuth sensor_yaw",
     "pixel": "u v",
 }
 _QUANTITIES = {name: quantity for quantity, names in _COLUMNS.items() for name in names.split()}
 _HEADING = re.compile(r"[#\s]*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
+_SHORT = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude", "alt": "altitude"}
 _NUMBERED = re.compile(r"(.+?)\s*#(\d{1,6})", re.DOTALL)
 _LONGEST_HEADING = 200
 
@@ -58,6 +61,9 @@ class Columns:
     def heading(self, name: str) -> str:
         return self._choices.get(name, (name,))[0]
 
+    def is_known(self, heading: str) -> bool:
+        return _plain(_split(heading)[0]) in self._known
+
     def places(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Where each of our columns stands; nothing is checked."""
         keys = [(_plain(heading), _plain(_split(heading)[0])) for heading in header]
@@ -77,10 +83,25 @@ class Columns:
 
         chosen = {name: find(heading) or numbered(heading) for name, (heading, _) in self._choices.items()}
         taken = {place for places in chosen.values() for place in places}
-        for place, (_, name) in enumerate(keys):
+        aliases = self._aliases({name for _, name in keys} | chosen.keys())
+        for place, (_, bare) in enumerate(keys):
+            name = aliases.get(bare, bare)
             if name in self._known and name not in self._choices and place not in taken:
                 chosen.setdefault(name, []).append(place)
         return {name: places for name, places in chosen.items() if places}
+
+    def _aliases(self, present: set[str]) -> dict[str, str]:
+        """`lat`, `lon` and `alt`, where a place on the map is taken and the file gives it in no other way.
+
+        So `alt` is never the barometer's `altitude`.
+        """
+        return {
+            prefix + short: prefix + name
+            for prefix in ("", "sensor_")
+            if f"{prefix}latitude" in self._known and not {prefix + axis for axis in "xyz"} <= present
+            for short, name in _SHORT.items()
+            if prefix + name not in present
+        }
 
     def read(self, header: Sequence[str], notes: list[str], units: Mapping[int, str], row: int) -> dict[str, Column]:
         """`units` are those under the headings, by place, in that `row`."""
@@ -146,6 +167,8 @@ class Columns:
                 f"{heading.strip()} is read as anticlockwise from x; if it is a compass bearing, write (compass)"
                 f"{self.remedy(name, f'{bare}:compass')}"
             )
+        if name.endswith(("latitude", "longitude")) and unit.name != "1":
+            return unit._replace(scale=unit.scale / math.radians(1))  # these stay in degrees
         return unit
 
 

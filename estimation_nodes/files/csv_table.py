@@ -36,7 +36,8 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 class CsvTable:
     """The header is the first line that has the column `key`. Only the `known` columns are read.
 
-    `t` is given in whole nanoseconds, the columns in `text` as they are, and the others as floats in SI units.
+    `t` is given in whole nanoseconds, the columns in `text` as they are, and the others as floats in SI units,
+    or degrees for latitude and longitude.
     `Columns` explains `choices` and `option`.
     """
 
@@ -71,6 +72,8 @@ class CsvTable:
             for place, heading in enumerate(self._header)
             if heading.strip() and place not in self.columns.values()
         ]
+        self.unknown = [heading for heading in self.ignored if not self._names.is_known(heading)]
+        """The ignored headings, without those of ours that the user left out."""
         if self.ignored:
             self.notes.append(f"these columns are not used: {', '.join(self.ignored)[:1000]}")
 

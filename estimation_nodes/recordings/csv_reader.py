@@ -19,7 +19,9 @@ _JUMP = SECOND
 _STRAY = 10 * SECOND
 _SHORTEST_RUN = 10  # rows
 _SLOWEST = 10  # s; whole numbers further apart are more likely another unit
-_DEGREES = {"azimuth": (7, 360), "elevation": (1.6, 90), "tilt": (3.2, 180)}  # too large for radians
+# Too large for radians.
+_DEGREES = {"azimuth": (7, 360), "elevation": (1.6, 90), "tilt": (3.2, 180)}
+_DEGREES |= {"sensor_yaw": (7, 360), "sensor_pitch": (1.6, 90), "sensor_roll": (3.2, 180)}
 _STRAY_SHARE = 0.01  # of the rows; fewer such angles are faults, not another unit
 
 
@@ -42,7 +44,8 @@ class CsvRecording:
             stamps.append(max(min(cells["t"], LAST_STAMP), -LAST_STAMP))
             kinds.append(hash((*cells, *(cells.get(name) for name in form.text))))
             for name, (low, high) in angles.items():
-                if low < abs(cells.get(name, 0)) <= high:
+                # A quaternion wins over the sensor's angles.
+                if low < abs(cells.get(name, 0)) <= high and not (name.startswith("sensor_") and "sensor_qw" in cells):
                     suspects[name] += 1
                     examples.setdefault(name, f"row {line}: {name} is {cells[name]:g}")
         if not stamps:
@@ -52,7 +55,7 @@ class CsvRecording:
                 raise InputError(
                     f"{path}, {examples[name]}; give radians, or for degrees {self.table.unit_remedy(name, 'deg')}"
                     + " (anticlockwise from x; `compass` in place of `deg` is clockwise from north)"
-                    * (name == "azimuth")
+                    * (name in ("azimuth", "sensor_yaw"))
                 )
         self._check_time_unit(np.array(stamps))
         self.length = len(stamps)
@@ -82,7 +85,8 @@ class CsvRecording:
 
     def __iter__(self) -> Iterator[Row]:
         converted = {name for name, unit in self.table.units.items() if unit.scale != 1}
-        rows = (Row(line, cells.pop("t"), cells, self.table.columns, converted) for line, cells in self.table)
+        columns, unknown = self.table.columns, self.table.unknown
+        rows = (Row(line, cells.pop("t"), cells, columns, converted, unknown) for line, cells in self.table)
         if self._order is None:
             return rows
         return map(list(rows).__getitem__, self._order)

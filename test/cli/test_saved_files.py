@@ -78,9 +78,9 @@ def test_a_stated_pressure_unit_wins_over_the_setting(cli, tmp_path):
     assert read_csv(tmp_path / "estimates.csv")["z"] == pytest.approx([0], abs=1e-6)
 
 
-def rig(tmp_path, text):
+def rig(tmp_path, text, **settings):
     (tmp_path / "receivers.csv").write_text(text)
-    return Rig(BearingSettings(receivers_file=str(tmp_path / "receivers.csv")))
+    return Rig(BearingSettings(receivers_file=str(tmp_path / "receivers.csv"), **settings))
 
 
 def test_a_receivers_file_may_have_units_and_remarks_but_no_orientation_that_would_be_missed(tmp_path):
@@ -89,6 +89,23 @@ def test_a_receivers_file_may_have_units_and_remarks_but_no_orientation_that_wou
     assert "not used: remark" in found.notes[0]
     with pytest.raises(InputError, match="needs x,y,z,qx,qy,qz,qw"):
         rig(tmp_path, "receiver,x,y,z,Yaw\na,0,0,0,90")
+
+
+@pytest.mark.parametrize("header", ["lat,lon,alt", "Lat (deg),Lng (°),Alt (m)", "latitude,long,altitude,alt"])
+def test_a_receivers_file_may_shorten_latitude_longitude_and_altitude(tmp_path, header):
+    found = rig(tmp_path, f"receiver,{header}\na,0.001,10.002,30", origin=(0.0, 10.0, 0.0))
+    assert found.poses["a"].position == pytest.approx([222.64, 110.57, 30], abs=0.01)
+
+
+def test_a_receivers_file_in_metres_may_note_the_place_in_any_form(tmp_path):
+    assert rig(tmp_path, "receiver,x,y,z,lat,lon\na,1,2,3,47°N,8°E").poses["a"].position.tolist() == [1, 2, 3]
+
+
+def test_a_receivers_file_is_read_up_to_its_limit_and_no_further(tmp_path):
+    text = "receiver,x,y,z\n" + "".join(f"r{number},{number},0,0\n" for number in range(10_000))
+    assert len(rig(tmp_path, text).poses) == 10_000
+    with pytest.raises(InputError, match="over 10,000 rows"):
+        rig(tmp_path, text + "one more,0,0,0\nnever read,no number,0,0")
 
 
 def parameters(tmp_path, lines):
