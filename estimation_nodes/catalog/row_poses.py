@@ -35,6 +35,8 @@ class RowPoses:
 
     def __init__(self, unknown: Sequence[str], origin: Sequence[float], ledger: Ledger) -> None:
         self._origin, self._ledger = origin, ledger
+        self._angles: dict[str, set[str]] = {}
+        """Those that each sensor has given."""
         self._strays = ", ".join(filter(_is_orientation, unknown))[:200]
 
     def position(self, row: Row, sensor: str) -> np.ndarray | None:
@@ -88,6 +90,8 @@ class RowPoses:
 
     def _turn(self, row: Row, sensor: str) -> np.ndarray:
         given = [column for column in _ANGLES if column in row.cells]
+        if missing := self._angles.get(sensor, set()).difference(given):
+            raise Rejected("bad_pose", f"{min(missing)} is empty, though earlier rows give it", sensor)
         if not given:
             return np.eye(3)
         where = f"row {row.line}: {given[-1]}"
@@ -101,6 +105,7 @@ class RowPoses:
         angles = [row.cells.get(column, 0.0) for column in _ANGLES]
         if not math.hypot(*angles) < 1e6:
             raise Rejected("bad_pose", f"{', '.join(given)} must be finite", sensor)
+        self._angles[sensor] = set(given)
         self._ledger.notice(
             "sensor_angles",
             "the sensor's angles turn its measurements, as in ROS: radians unless a unit is given, sensor_yaw "

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.errors import InputError
-from estimation_nodes.rig_files.trees import read_tree
+from estimation_nodes.rig_files.trees import SUFFIXES, read_tree
 
 
 def pose_file(path: Path) -> Path | None:
@@ -52,4 +52,7 @@ def _siblings(folder: Path, own: str, other: str) -> list[Path]:
 
 
 def _partner(path: Path, start: str, folders: list[Path]) -> Path | None:
-    return only([each for folder in folders if (each := folder / (start + path.name[4:])).is_file()])
+    """The same suffix comes first."""
+    stem, suffixes = start + path.stem[4:], (path.suffix, *SUFFIXES, *map(str.upper, SUFFIXES))
+    found = (next(filter(Path.is_file, (folder / (stem + each) for each in suffixes)), None) for folder in folders)
+    return only([each for each in found if each])

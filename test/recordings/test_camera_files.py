@@ -253,6 +253,12 @@ def test_easymocap_by_either_file_or_the_folder(tmp_path, given):
     assert len(context(tmp_path / given).rig.notes) == 1  # of the world
 
 
+@pytest.mark.parametrize("name", ["extri.YML", "extri.yaml"])
+def test_a_pair_of_files_may_differ_in_suffix(tmp_path, name):
+    (easymocap(tmp_path, {"a": A}, {"a": A}) / "extri.yml").rename(tmp_path / name)
+    assert_rays_meet(tmp_path / "intri.yml", {"a": A})
+
+
 def test_easymocap_files_that_do_not_match_say_so(tmp_path):
     easymocap(tmp_path, {"a": A, "b": C}, {"a": A, "c": C})
     path = tmp_path / "extri.yml"

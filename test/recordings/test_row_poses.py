@@ -116,6 +116,12 @@ def test_a_sensor_on_the_map(tmp_path, header, cells, height):
     assert scan.pose.position == pytest.approx([222.64, 110.57, height], abs=0.01)
 
 
+def test_a_gap_in_a_sensors_yaw_is_not_zero_but_another_sensor_needs_none(tmp_path):
+    rows = "100,0,3,4,1\n1,a,100,0,3,4,\n2,b,100,0,3,4,"
+    found = looks(tmp_path, "range,azimuth,sensor_x,sensor_y,sensor_yaw", rows)
+    assert [(scan.time, scan.sensor) for scan in found] == [(0, "a"), (2, "b")]
+
+
 def test_a_gps_track_may_have_short_headings_but_alt_is_no_barometer(tmp_path):
     path, rows = tmp_path / "gps.csv", "".join(f"{time},0.001,10.002,{time},1e5\n" for time in range(10))
     path.write_text("t,lat,lon,alt,pressure\n" + rows)
