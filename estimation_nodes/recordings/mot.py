@@ -23,6 +23,7 @@ _DEPTHS = {".txt": 5, ".csv": 1}
 _EMPTY = ("", "na", "n/a", "null")  # such a box is counted as unusable, as in CSV
 _LONGEST_LINE = 100_000
 _MOST_ROWS = 5_000_000
+_LEAST_CORNERS = 10  # boxes, of which to tell their form
 
 
 def mot_files(path: Path) -> dict[str, Path]:
@@ -69,7 +70,12 @@ class MotRecording:
 
     def __init__(self, path: Path, files: dict[str, Path]) -> None:
         self.files = files
-        self.boxes = {name: _read(file) for name, file in files.items()}
+        tables = {name: _read(file) for name, file in files.items()}
+        cornered = _with_corners(tables)
+        self.boxes = {
+            name: np.c_[table[:, :2], (table[:, 2:4] * (1 if name in cornered else 2) + table[:, 4:]) / 2]
+            for name, table in tables.items()
+        }
         """Line, frame, u and v."""
         self.length = sum(map(len, self.boxes.values()))
         if not self.length:
@@ -78,6 +84,10 @@ class MotRecording:
             f"{each} is left out, as it has no lines of {_FORM}"
             for each in sorted(path.glob("[!.]*.txt"))
             if each not in files.values() and each.stem not in _COLMAP
+        ]
+        self.notes += [
+            f"{files[name]} gives each box by two corners, so it is read as left, top, right, bottom"
+            for name in cornered
         ]
         self._first = int(min(boxes[:, 1].min(initial=1) for boxes in self.boxes.values()))
         if not self._first:
@@ -155,12 +165,23 @@ def _read(path: Path) -> np.ndarray:
             raise InputError(f"{where}: it does not start with the numbers {_FORM}; correct it, or remove a header")
         if len(cells) != count:
             raise InputError(f"{where}: it has {len(cells)} cells, and the first has {count}; correct or remove it")
-        frame, left, top, width, height = box
+        frame, _, _, width, height = box
         if not (frame >= 0 and frame.is_integer()):
             raise InputError(f"{where}: the frame is {frame:g}; count frames from 1, or give a CSV file with times")
         if width < 0 or height < 0:
             raise InputError(f"{where}: the box has a negative size; give {_FORM}")
-        values.extend((line, frame, left + width / 2, top + height / 2))
-        if len(values) > 4 * _MOST_ROWS:
+        values.extend((line, *box))
+        if len(values) > 6 * _MOST_ROWS:
             raise InputError(f"{path} has over {_MOST_ROWS:,} detections; split the recording")
-    return np.array(values).reshape(-1, 4)
+    return np.array(values).reshape(-1, 6)
+
+
+def _with_corners(tables: dict[str, np.ndarray]) -> list[str]:
+    """The cameras whose "sizes" are far corners: always beyond the near ones, and moving with them."""
+    boxes = {name: table[np.isfinite(table).all(axis=1), 2:] for name, table in tables.items()}
+    beyond = {name: each for name, each in boxes.items() if len(each) and (each[:, 2:] >= each[:, :2]).all()}
+    pooled = np.concatenate([np.zeros((0, 4)), *beyond.values()])
+    if len(pooled) < _LEAST_CORNERS:
+        return []
+    near, far = pooled[:, :2], pooled[:, 2:]
+    return list(beyond) if (far - near).std(axis=0).sum() < far.std(axis=0).sum() / 2 else []

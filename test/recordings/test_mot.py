@@ -55,6 +55,18 @@ def test_boxes_give_the_path(cli, folder, estimator, rates):
     assert np.median(np.linalg.norm(errors, axis=0)) < 0.08
 
 
+@pytest.mark.parametrize("as_corners", [False, True])
+@pytest.mark.parametrize(("reach", "size"), [(1500, 40), (60, 300)], ids=["small", "large, at the image's corner"])
+def test_boxes_are_read_as_corners_only_if_they_are(tmp_path, as_corners, reach, size):
+    random = np.random.default_rng(0)
+    near = random.uniform(0, reach, (50, 2))
+    sizes = size + random.normal(0, 5, near.shape)
+    np.savetxt(tmp_path / "cam.txt", np.c_[np.arange(1, 51), np.zeros(50), near, sizes + near * as_corners])
+    recording = MotRecording(tmp_path, mot_files(tmp_path))
+    assert recording.boxes["cam"][:, 2:] == pytest.approx(near + sizes / 2)
+    assert any("corners" in note for note in recording.notes) == as_corners
+
+
 def test_without_a_rate_the_remedy_is_given(cli, folder):
     status, text = replay(cli, folder)
     assert status == 2
