@@ -1,7 +1,7 @@
 """The findings about radars. Advice is given only where the plots themselves bear it out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -49,6 +49,16 @@ def findings(number: int, record: RadarRecord, store: TrackStore, has_tracked: b
         yield from _of_bias(number, sensors)
 
 
+def too_coarse(records: Mapping[int, RadarRecord], sensors: Sensors) -> Iterator[str]:
+    """A `range_stddev` that blurs the whole scene. It is a problem and no finding, as a farther plot disproves it."""
+    reach = max((record.reach for record in records.values()), default=0.0)
+    for number in records:
+        if 0 < reach < _LEAST_CELLS * sensors.specs[number].stddevs[0]:
+            preset, parameter = preset_for(reach, False), _parameter(sensors, number, "range_stddev")
+            remedy = f"start from config/{preset}" if preset else f"set it to {reach / 100:.1g} or less"
+            yield f"{label(sensors, number)} reaches {reach:.0f} m, so {parameter} is too large; {remedy}"
+
+
 def _parameter(sensors: Sensors, number: int, name: str) -> str:
     own = sensors.specs[number].name
     return f"sensors.{own}.{name}" if own and sensors.ranging.sum() > 1 else name
@@ -67,13 +77,7 @@ def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Ite
     """A setting that is too high does harm where it makes one object of several."""
     spec, name, (noise, gap) = sensors.specs[number], label(sensors, number), record.close.sizes
     setting, parameter = spec.stddevs[0], _parameter(sensors, number, "range_stddev")
-    if 0 < record.reach < _LEAST_CELLS * setting:
-        preset = preset_for(record.reach, False)
-        text = f"{name} reaches {record.reach:.0f} m, so {parameter} is too large; " + (
-            f"start from config/{preset}" if preset else f"set it to {record.reach / 100:.1g} or less"
-        )
-        yield Finding(WARN, "coarse_range", name, text)
-    elif record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and not spec.cluster_distance:
+    if record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and not spec.cluster_distance:
         text = (
             f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {gap:.2g} m apart may be "
             f"taken for one; set it to {noise:.2g}, and cluster_distance if one object gives several plots"

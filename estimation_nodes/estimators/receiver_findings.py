@@ -8,7 +8,7 @@ import numpy as np
 from estimation_nodes.estimators.bearings import offsets
 from estimation_nodes.estimators.bearings.offsets import OFF, Offset, Sample
 from estimation_nodes.estimators.track_outputs import label
-from estimation_nodes.estimators.track_review import ReceiverRecord
+from estimation_nodes.estimators.track_review import ReceiverRecord, keeps_seeing
 from estimation_nodes.findings import OK, WARN, Finding
 from estimation_nodes.tracking.sensors import Sensors
 
@@ -16,7 +16,6 @@ MISALIGNED, NOISY, UNMATCHED = "misaligned", "noisy", "unmatched"
 CALIBRATE = "run `estimation-nodes calibrate`"
 STANDS_OUT = 3.0
 """Times the others' error."""
-_SELDOM = 0.15  # of a receiver's looks; a wrong one meets a track by chance in a few
 _REMOTE = 30.0  # times as far as the others; it would add nothing even if it saw the object
 
 
@@ -29,7 +28,8 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
     stddevs, angles = np.sqrt(sensors.given[:, 0]), {number: np.median(each.angle) for number, each in current.items()}
     found, disagreeing = dict[int, Offset](), dict[int, float]()
     for number, samples in current.items():
-        if offset := offsets.offset_of(samples, stddevs[number]):
+        is_lone = records[number].is_unmatched and not np.delete(keeps_seeing(sensors), number).any()
+        if offset := offsets.offset_of(samples, stddevs[number], is_lone):
             found[number] = offset
         elif angles[number] > OFF * stddevs[number]:
             angle, noise = offsets.errors_of(samples)
@@ -37,20 +37,19 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
                 yield _noisy(label(sensors, number), noise, stddevs[number])
             elif angle > OFF * stddevs[number]:
                 disagreeing[number] = angle
-            elif len(samples.time) == offsets.KEPT and records[number].matched < _SELDOM * records[number].sampled:
+            elif len(samples.time) == offsets.KEPT and records[number].is_unmatched:
                 yield from _unmatched(label(sensors, number), samples, records[number])
     for number, offset in found.items():
         agreeing = sensors.ranging.sum() + sum(angle < offset.angle / STANDS_OUT for angle in angles.values())
         if offset.is_outvoted and agreeing > len(found):
-            yield _misaligned(label(sensors, number), offset)
+            yield _misaligned(label(sensors, number), offset, len(current[number].time))
         else:
             disagreeing[number] = offset.angle
     if disagreeing:
         names, angle = [label(sensors, number) for number in sorted(disagreeing)], max(disagreeing.values())
         text = (
-            f"the sensors' poses or clocks disagree, by up to {math.degrees(angle):.2g} degrees in the rays of "
-            f"{', '.join(names[:6])}{' and others' * (len(names) > 6)}, and the data do not show which is wrong; "
-            f"{CALIBRATE}"
+            f"the rays of {', '.join(names[:6])}{' and more' * (len(names) > 6)} lie up to {math.degrees(angle):.3g} "
+            f"degrees from the tracks, and the data do not show whose pose or clock is wrong; {CALIBRATE}"
         )
         yield Finding(WARN, MISALIGNED, "", text, angle)
 
@@ -63,7 +62,8 @@ def _noisy(name: str, noise: float, given: float) -> Finding:
     return Finding(WARN, NOISY, name, text, noise)
 
 
-def _misaligned(name: str, offset: Offset) -> Finding:
+def _misaligned(name: str, offset: Offset, samples: int) -> Finding:
+    """Few samples make it smaller, so that a run keeps the text that rests on more."""
     remedy = f"its pose, lens or clock is wrong, so {CALIBRATE}"
     if offset.delay is not None:
         remedy = (
@@ -71,7 +71,7 @@ def _misaligned(name: str, offset: Offset) -> Finding:
             f"{-offset.delay:.2g} to receivers.{name}.clock_offset"
         )
     text = f"the rays of {name} miss the tracks by {math.degrees(offset.angle):.2g} degrees; {remedy}"
-    return Finding(WARN, MISALIGNED, name, text, offset.angle)
+    return Finding(WARN, MISALIGNED, name, text, offset.angle * samples / offsets.KEPT)
 
 
 def _unmatched(name: str, samples: Sample, record: ReceiverRecord) -> Iterator[Finding]:

@@ -8,9 +8,10 @@ from estimation_nodes.estimators.base import Health
 from estimation_nodes.estimators.bearings.look import Bearings
 from estimation_nodes.estimators.radar.model import COMPONENTS
 from estimation_nodes.estimators.radar.scan import Scan
+from estimation_nodes.estimators.radar_findings import too_coarse
 from estimation_nodes.estimators.track_findings import findings
 from estimation_nodes.estimators.track_outputs import label
-from estimation_nodes.estimators.track_review import Review
+from estimation_nodes.estimators.track_review import RadarRecord, Review
 from estimation_nodes.estimators.track_setup import Setup
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.learning import detection_probabilities
@@ -34,7 +35,9 @@ def health(store: TrackStore, review: Review, setup: Setup, options: Options, ti
             values["detection probability"] = probabilities[number]
             spreads = np.sqrt([*variances[number], sensors.size[number]])
             values |= {f"{part} stddev": each for part, each in zip((*COMPONENTS, "size"), spreads, strict=True)}
-            if silence > max(3 * revisit, setup.settings.input_timeout):
+            # Some drivers send nothing while they see nothing, so a pause that is the radar's habit is no fault.
+            habit = review.radars.get(number, RadarRecord()).pauses[0]
+            if silence > max(3 * max(revisit, habit), setup.settings.input_timeout):
                 result.problems.append(f"{name} is silent")
         else:
             values = {"noise stddev": math.sqrt(variances[number, : len(sensors.specs[number].stddevs)].mean())}
@@ -48,5 +51,6 @@ def health(store: TrackStore, review: Review, setup: Setup, options: Options, ti
     if sensors.total == 1 and not (sensors.ranging[0] or (sensors.bearing[0] and options.height_range)):
         kind, needed = ("receiver", "two") if sensors.bearing[0] else ("anchor", "three")
         result.problems.append(f"only {kind} {label(sensors, 0)} has been heard, and a track takes {needed}")
+    result.problems += too_coarse(review.radars, sensors)
     result.findings += findings(review, store)
     return result

@@ -23,7 +23,7 @@ LIVES, PROVEN = 12, 8
 _PERIOD = 0.25  # s
 _GAIN = 0.1  # of one review in a recent mean
 _MOVED, _STEP = 8.0, 0.1  # standard deviations that a ray moves in all, at least; rad in one review, at most
-_IN_VIEW = 0.4  # rad from its rays, within which a receiver should see a tracked object too
+_SELDOM = 0.15  # of a receiver's looks; a wrong one meets a track by chance in a few
 _FIRST_LOOKS = 3  # which hold all that stands still, as one may miss some
 _MOST_SAMPLED, _MOST_RAYS = 20_000, 100  # detections times tracks; of one look
 
@@ -35,6 +35,9 @@ class RadarRecord(NamedTuple):
     seeing: int = 0
     """The reviews in a row in which `keeps_seeing` held."""
     reach: float = 0.0
+    heard: float = math.inf
+    pauses: tuple[float, ...] = (0.0, 0.0)
+    """The two longest that it has made, the shorter first."""
     tracked: TrackedPlots = TrackedPlots()
     close: ClosePlots = ClosePlots()
 
@@ -42,11 +45,13 @@ class RadarRecord(NamedTuple):
         own, gain, tracked = batch.detections, max(1 / (self.reviews + 1), _GAIN), self.tracked
         if hits and isinstance(batch.model, RadarModel):
             tracked = tracked.including(hits[0].ids, take(own, hits[0].detection))
-        return RadarRecord(
+        return self._replace(
             reviews=self.reviews + 1,
             explained=self.explained + gain * (sum(len(each.ids) for each in hits) - self.explained),
             seeing=(self.seeing + 1) * bool(keeps_seeing(sensors)[number]),
-            reach=max(float(np.abs(own.values[:, 0]).max(initial=0)), (1 - _GAIN / 10) * self.reach),
+            reach=max(float(np.abs(own.values[:, 0]).max(initial=0)), self.reach),
+            heard=sensors.heard[number],
+            pauses=tuple(sorted((*self.pauses, sensors.heard[number] - self.heard))[1:]),
             tracked=tracked,
             close=self.close.judged(np.sqrt(sensors.given[number])),
         )
@@ -63,6 +68,10 @@ class ReceiverRecord(NamedTuple):
     matched: int = 0
     """All its samples so far; those with a track in its view; those in which a ray met a track."""
 
+    @property
+    def is_unmatched(self) -> bool:
+        return self.matched < _SELDOM * self.sampled
+
     def reviewed(self, rays: Array, sample: offsets.Sample | None, stddev: float) -> "ReceiverRecord":
         if not len(rays):
             return self
@@ -75,7 +84,7 @@ class ReceiverRecord(NamedTuple):
         if sample is None:
             return self._replace(looks=(*first, rays), moving=moving)
         samples, angle = (*self.samples[1 - offsets.KEPT :], sample), float(sample.angle)
-        counts = self.sampled + 1, self.near + (angle < _IN_VIEW), self.matched + (angle < offsets.OFF * stddev)
+        counts = self.sampled + 1, self.near + (angle < offsets.IN_VIEW), self.matched + int(sample.taken)
         return ReceiverRecord((*first, rays), moving, samples, *counts)
 
 

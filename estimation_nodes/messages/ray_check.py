@@ -4,7 +4,7 @@ It needs no track, as wrong receivers may have spoilt the tracks or have made th
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -15,11 +15,13 @@ from estimation_nodes.messages import mistakes
 from estimation_nodes.messages.mistakes import Mistake, Moment, RawLook
 from estimation_nodes.tracking.detections import SAME_LOOK
 
-_KEPT, _LEAST, _SPACING = 12, 8, 0.2  # looks of each receiver, at most and at least; the seconds between two
+_KEPT, _LEAST = 12, 8  # looks of each receiver, at most and at least
 _PERIOD = 5.0  # s between two checks; the first few come sooner
+_NEAR = 0.2  # s; the least between two kept looks, and half the most between the looks of one moment
 _MOST_RAYS, _MOST_VIEWS, _MOST_RECEIVERS = 10, 6, 32  # of a look; receivers whose rays are crossed; that are checked
 _MEETS = 0.03  # rad by which rays may miss, as the looks are not quite of one time
 _BETTER = 4.0  # times as near as without the remedy
+_PAIRS = 6  # of receivers; fewer must meet more closely, in proportion
 _USUAL = 70  # the percentile of the misses that counts, as a look may lack the object
 
 
@@ -36,7 +38,7 @@ class Crossings(NamedTuple):
 class RayCheck:
     def __init__(self) -> None:
         self._looks: dict[str, deque[RawLook]] = {}
-        self._checked, self._period = -math.inf, 2 * _SPACING
+        self._checked, self._period = -math.inf, 2 * _NEAR
         self._shared: str | None = None
         self.wrong: dict[str, Mistake] = {}
         """The receivers that have a mistake, each until its rays fit better as they are."""
@@ -46,7 +48,8 @@ class RayCheck:
         if not len(look.values) or (name not in self._looks and len(self._looks) >= _MOST_RECEIVERS):
             return
         kept = self._looks.setdefault(name, deque(maxlen=_KEPT))
-        if not kept or time // _SPACING != kept[-1].time // _SPACING:
+        spacing = max(self._period / 5, _NEAR)  # a longer path leaves less to chance
+        if not kept or time // spacing != kept[-1].time // spacing:
             if len(kept) >= _LEAST and abs(time - self._checked) > self._period:
                 self._checked, self._period, self._shared = time, min(2 * self._period, _PERIOD), None
                 with np.errstate(all="ignore"):
@@ -69,7 +72,7 @@ class RayCheck:
             nearest = {
                 other: min(kept, key=lambda look: abs(look.time - time)) for other, kept in self._looks.items() if kept
             }
-            moments.append({other: look for other, look in nearest.items() if abs(look.time - time) < 2 * _SPACING})
+            moments.append({other: look for other, look in nearest.items() if abs(look.time - time) < 2 * _NEAR})
         return moments
 
     def _check(self, moments: Sequence[Moment]) -> None:
@@ -105,9 +108,13 @@ def _shared(moments: Sequence[Moment]) -> str:
     names = sorted({name for moment in moments for name in moment})
     # With two others, a pair's mistake is not a shared one, and the check of single receivers finds it.
     tried = [*mistakes.of_all(bool(pixels)), *(mistakes.of_pairs(names) if len(names) < 4 else ())]
-    misses = {each.text: _pair_miss({**moment, **each.undo(moment)} for moment in moments) for each in tried}
-    text = min(misses, key=misses.__getitem__)
-    return text if misses[text] < min(_MEETS, _pair_miss(moments) / _BETTER) else ""
+    plain = _pair_misses(moments)
+    undone = {each.text: _pair_misses({**moment, **each.undo(moment)} for moment in moments) for each in tried}
+    text = min(undone, key=lambda text: _usual(undone[text].values()))
+    # Few pairs of receivers meet by chance more easily. And a shared mistake leaves no pair as good as it was.
+    limit = min(_MEETS * min(len(plain) / _PAIRS, 1), _usual(plain.values()) / _BETTER)
+    spoils = any(miss < min(_MEETS, undone[text][pair]) for pair, miss in plain.items())
+    return text if _usual(undone[text].values()) < limit and not spoils else ""
 
 
 def _first_views(moment: Moment, without: Collection[str]) -> Moment:
@@ -144,15 +151,20 @@ def _fit(
             rays.append(directions[cosines.argmax()])
     if len(misses) < max(len(moments), _LEAST) / 2:
         return math.nan, math.nan
-    usual = float(np.percentile(misses, _USUAL))
+    usual = _usual(misses)
     return usual, float(np.linalg.norm(np.ptp(np.array(rays)[np.less_equal(misses, usual)], axis=0)))
 
 
-def _pair_miss(moments: Iterable[Moment]) -> float:
-    """The usual angle by which two receivers' nearest rays pass each other."""
-    misses: dict[tuple[int, str, str], float] = {}
+def _pair_misses(moments: Iterable[Moment]) -> dict[tuple[str, ...], float]:
+    """For each two receivers, the usual angle by which their nearest rays pass each other."""
+    misses = defaultdict[tuple[str, ...], dict[int, float]](dict)
     for number, moment in enumerate(moments):
         _, angles, views = _crossings(moment, 1.0)
-        for angle, (one, other) in zip(angles.tolist(), views.tolist(), strict=True):
-            misses[number, one, other] = min(angle, misses.get((number, one, other), 1.0))
-    return float(np.percentile(list(misses.values()), _USUAL)) if misses else math.inf
+        for angle, pair in zip(angles.tolist(), views.tolist(), strict=True):
+            own = misses[tuple(sorted(pair))]
+            own[number] = min(angle, own.get(number, 1.0))
+    return {pair: _usual(own.values()) for pair, own in misses.items()}
+
+
+def _usual(misses: Collection[float]) -> float:
+    return float(np.percentile(list(misses), _USUAL)) if misses else math.inf

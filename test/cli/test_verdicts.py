@@ -2,6 +2,8 @@
 
 import csv
 import json
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,3 +97,33 @@ def test_advice_on_a_radar_s_noise_is_given_only_when_it_is_right(cli, tmp_path,
     advice = json.loads((tmp_path / "summary.json").read_text())["advice"]
     assert [line.split()[7] for line in advice if "(range_stddev" in line] == words
     assert len(advice) == len(words)
+
+
+@pytest.mark.parametrize("is_hidden", [True, False])
+def test_a_mirrored_camera_is_named_and_left_out_unless_that_is_off(field, tmp_path, is_hidden):
+    rewrite(tmp_path / "input.csv", lambda row: {"u": 1920 - float(row["u"])} if row["receiver"] == "camera1" else {})
+    _, text = field("--no-report", "-p", f"hide_misaligned:={is_hidden}")
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert {each["sensor"] for each in summary["findings"] if each["level"] != "ok"} == {"camera1"}
+    assert "the image is mirrored" in text
+    assert ("left out" in text) == is_hidden
+    print(summary["health"] if "health" in summary else summary.keys())
+
+
+@pytest.mark.parametrize(("step", "verdict"), [(5, "ok"), (4000, "warn")])
+def test_a_recording_that_gives_no_track_is_not_ok(cli, tmp_path, step, verdict):
+    (tmp_path / "plots.csv").write_text(
+        "t,range,azimuth\n" + "".join(f"{n},{900 + step * n},0.1\n" for n in range(1, 9))
+    )
+    cli("replay", "radar", tmp_path / "plots.csv", "--out", tmp_path / "out", "--no-report")
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["verdict"] == verdict
+    assert [each["code"] for each in summary["findings"]] == ["nothing_tracked"] * (verdict != "ok")
+
+
+@pytest.mark.parametrize(("reach", "file"), [(8, "radar_mmwave.yaml"), (900, ""), (90_000, "radar_surveillance.yaml")])
+def test_inspect_picks_a_radar_s_parameter_file_from_its_plots(cli, tmp_path, reach, file):
+    (tmp_path / "plots.csv").write_text("t,range,azimuth\n" + "".join(f"{n},{reach},0.1\n" for n in range(1, 9)))
+    (command,) = (line for line in cli("inspect", tmp_path / "plots.csv")[1].splitlines() if "replay radar" in line)
+    assert Path(command.partition("--config ")[2]).name == file
+    assert cli(*shlex.split(command)[1:], "--out", tmp_path / "out", "--no-report")[0] == 0

@@ -11,17 +11,20 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.scatter import deviations, stddev_of
 from estimation_nodes.tracking.detections import Batch
-from estimation_nodes.tracking.life import LIKELY, holders
+from estimation_nodes.tracking.life import holders
 from estimation_nodes.tracking.search import likeliest
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
 
-KEPT, LEAST = 24, 10
+KEPT, LEAST = 40, 10
 """Samples of one receiver: the most that are kept, and the fewest that show anything."""
 OFF = 5.0
 """Times the noise that is set: a ray that is further from a track misses it."""
+IN_VIEW = 0.4
+"""Radians from its rays, within which a receiver should see a tracked object too."""
+_MOVES = 6.0  # times its noise; a ray that stands still spreads over 2.6
 _STEADY = 0.3  # of an offset's size: the most that may be left when its cause is taken out
-_FOLLOWED = 8.0  # times what is left; a ray that stands still beside a moving track gives 3
+_ODDS = 64.0  # against another object's moving with the track so closely
 _CLEARER = 2.0  # times as well as a turn that a clock must fit, to be named
 _USUAL = 75  # the percentile that counts, as some looks lack the object
 
@@ -71,7 +74,7 @@ def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict
     across = np.abs((_units(np.cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
     meets = (others & sensors.bearing & (across < OFF * np.sqrt(sensors.given[own, :1]))).any(axis=1)
     farthest = np.where(others, np.linalg.norm(beams, axis=2), 0).max(axis=1)
-    columns = rays.times[ray], directions[ray], towards, rates, tracks.support[track, own] > LIKELY
+    columns = rays.times[ray], directions[ray], towards, rates, tracks.seen[track, own] >= rays.times[ray]
     votes = others.sum(axis=1) > 1 + meets, ranges[:, 0] / np.where(farthest > 0, farthest, np.inf)
     return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, *votes, strict=True)}
 
@@ -80,12 +83,12 @@ def stacked(samples: tuple[Sample, ...]) -> Sample:
     return Sample._make(map(np.array, zip(*samples, strict=True)))
 
 
-def offset_of(samples: Sample, stddev: float) -> Offset | None:
-    """None unless the rays miss a track and keep with it. The newest samples find a knock soonest."""
-    return _offset_in(samples, stddev) or _offset_in(Sample._make(each[-LEAST:] for each in samples), stddev)
+def offset_of(samples: Sample, stddev: float, is_lone: bool) -> Offset | None:
+    """None unless the rays miss a track and keep with it.
 
-
-def _offset_in(samples: Sample, stddev: float) -> Offset | None:
+    `is_lone` says that they have never met one, and that no other sensor sees an untracked object which they could be
+    of. It is then enough that they move.
+    """
     if np.percentile(samples.angle, 100 - _USUAL) < OFF * stddev:
         return None
     rays, towards, rates, size = samples.ray, samples.towards, samples.rate, float(np.median(samples.angle))
@@ -100,20 +103,30 @@ def _offset_in(samples: Sample, stddev: float) -> Offset | None:
     left = np.percentile(misses, _USUAL, axis=1)
     best = left.argmin()
     travel = np.linalg.norm(np.ptp(rays[misses[best] <= left[best]], axis=0))
-    if left[best] > _STEADY * size or travel < _FOLLOWED * left[best]:
+    dimensions = 1 + rays[:, 2].any()
+    moves = np.linalg.norm(np.ptp(np.percentile(rays, [10, 90], axis=0), axis=0)) > _MOVES * _noise(samples.time, rays)
+    is_own = travel > _ODDS ** (1 / dimensions) * left[best] or samples.taken.mean() > _USUAL / 100
+    if left[best] > _STEADY * size or not (is_own or (is_lone and moves and size < IN_VIEW and dimensions > 1)):
         return None
-    is_late = _CLEARER * left[2] < left[:2].min()
+    # The track's rate tells where it was only over a part of the samples' span.
+    is_late = _CLEARER * left[2] < left[:2].min() and abs(delay) < np.ptp(samples.time) / 3
     return Offset(size, delay if is_late else None, bool(np.percentile(1.0 * samples.outvoted, 100 - _USUAL)))
 
 
 def errors_of(samples: Sample) -> tuple[float, float]:
-    """Of the rays that the tracker took: their angle from the tracks, and their noise. Zero if it took few."""
+    """Of the rays that the tracker took: their steady angle from the tracks, and their noise. Zero if it took few."""
     if samples.taken.mean() < _USUAL / 100:
         return 0.0, 0.0
     own = Sample._make(each[samples.taken] for each in samples)
     # A path bends, and a track wavers; only noise is in both the rays and their offsets.
-    noise = min(np.linalg.norm(stddev_of(deviations(own.time, each))) for each in (own.ray, own.ray - own.towards))
-    return float(np.median(own.angle)), float(noise / np.sqrt(1 + own.ray[:, 2].any()))
+    noise = min(_noise(own.time, each) for each in (own.ray, own.ray - own.towards))
+    return float(np.linalg.norm(np.median(own.ray - own.towards, axis=0))), float(
+        noise / np.sqrt(1 + own.ray[:, 2].any())
+    )
+
+
+def _noise(times: Array, directions: Array) -> float:
+    return float(np.linalg.norm(stddev_of(deviations(times, directions))))
 
 
 def _units(vectors: Array) -> Array:

@@ -12,7 +12,7 @@ from estimation_nodes.filters.scatter import deviations, stddev_of
 from estimation_nodes.tracking.detections import Detections
 from estimation_nodes.tracking.search import nearest
 
-_BLOCK, _LEAST = 12, 8  # samples that are judged together; the fewest of one track
+_BLOCK, _LEAST = 10, 8  # samples that are judged together; the fewest of one track
 _MOST_TRACKS, _MOST_PLOTS = 30, 500  # of one scan
 _CLEARER = 3.0  # times as well that one account of the range rates must fit as another
 _UNRESOLVED = 3.0  # standard deviations as set, within which two plots may be taken for one object's
