@@ -19,7 +19,7 @@ from estimation_nodes.tracking.tables import take
 WAIT_LOOKS = 15
 """In which a track is sure to start."""
 _WRONG = 6.0  # times the setting, either way; learning makes up for less
-_BIASED = 3.5  # times the setting: a slow error
+_BIASED = 5.0  # times the setting: a slow error
 _FOLDED = 5.0  # standard deviations
 _LEAST_FLIPPED, _MOST = 2, 0.8  # stretches of tracks, and their share
 _LEAST_CELLS = 10  # of `range_stddev` that a radar reaches

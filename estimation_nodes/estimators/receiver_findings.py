@@ -1,4 +1,7 @@
-"""The findings about receivers. One is named only where the others agree against it."""
+"""The findings about receivers. One is named only where the others agree against it.
+
+A finding's size grows with its samples, so that a run keeps the text that rests on the most.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -34,7 +37,7 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
         elif angles[number] > OFF * stddevs[number]:
             angle, noise = offsets.errors_of(samples)
             if noise > max(OFF * stddevs[number], angle / 2):
-                yield _noisy(label(sensors, number), noise, stddevs[number])
+                yield _noisy(label(sensors, number), noise, stddevs[number], len(samples.time))
             elif angle > OFF * stddevs[number]:
                 disagreeing[number] = angle
             elif len(samples.time) == offsets.KEPT and records[number].is_unmatched:
@@ -54,16 +57,15 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
         yield Finding(WARN, MISALIGNED, "", text, angle)
 
 
-def _noisy(name: str, noise: float, given: float) -> Finding:
+def _noisy(name: str, noise: float, given: float, samples: int) -> Finding:
     text = (
         f"{name} is {noise / given:.0f} times as noisy as bearing_stddev says; check its detector, or set "
         f"receivers.{name}.bearing_stddev to {min(noise, 0.2):.2g}"
     )
-    return Finding(WARN, NOISY, name, text, noise)
+    return Finding(WARN, NOISY, name, text, noise * samples / offsets.KEPT)
 
 
 def _misaligned(name: str, offset: Offset, samples: int) -> Finding:
-    """Few samples make it smaller, so that a run keeps the text that rests on more."""
     remedy = f"its pose, lens or clock is wrong, so {CALIBRATE}"
     if offset.delay is not None:
         remedy = (

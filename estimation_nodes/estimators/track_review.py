@@ -84,7 +84,7 @@ class ReceiverRecord(NamedTuple):
         if sample is None:
             return self._replace(looks=(*first, rays), moving=moving)
         samples, angle = (*self.samples[1 - offsets.KEPT :], sample), float(sample.angle)
-        counts = self.sampled + 1, self.near + (angle < offsets.IN_VIEW), self.matched + int(sample.taken)
+        counts = self.sampled + 1, self.near + (angle < offsets.IN_VIEW), self.matched + int(sample.joined)
         return ReceiverRecord((*first, rays), moving, samples, *counts)
 
 

@@ -33,12 +33,14 @@ class Sample(NamedTuple):
     """A receiver's nearest pair of a ray and a track, in one look. Directions are unit vectors."""
 
     time: Array
+    track: Array
     ray: Array
     towards: Array
     rate: Array
     """The track's direction, and its change in a second."""
     taken: Array
-    """The tracker took a ray of this look for the track."""
+    joined: Array
+    """The tracker took a ray of this look for the track; for any track."""
     outvoted: Array
     """Others hold the track, and the ray could not stand in for one of theirs."""
     remoteness: Array
@@ -63,20 +65,26 @@ def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict
     directions = _units(batch.world_points() - origins)
     places = (states[:, None, :3] + states[:, None, 3:6] * (rays.times - time)[:, None] - origins) * axes
     cosines = (_units(places) * directions).sum(axis=2)
+    holding = holders(tracks, sensors, time)
+    # A wrong ray makes ghosts with another receiver's false ones, so tracks that stand without it go first.
+    votes = (holding * (1 + sensors.ranging)).sum(axis=1, keepdims=True) - holding[:, rays.sensors]
+    cosines = cosines + (1 - np.cos(IN_VIEW)) * (votes > 1)
     ray = likeliest(rays.sensors, cosines.max(axis=0))
     track, own = cosines[:, ray].argmax(axis=0), rays.sensors[ray]
     ranges = np.linalg.norm(places[track, ray], axis=1, keepdims=True) + 1e-12
     towards, velocities = places[track, ray] / ranges, states[track, 3:6] * axes
     rates = (velocities - towards * (towards * velocities).sum(axis=1, keepdims=True)) / ranges
-    others = holders(tracks, sensors, time)[track] & (own[:, None] != np.arange(sensors.total))
+    others = holding[track] & (own[:, None] != np.arange(sensors.total))
     beams = states[track, None, :3] - sensors.positions
     # With two others, a ray that meets either's would make as good a track, and leave the third as the odd one.
     across = np.abs((_units(np.cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
     meets = (others & sensors.bearing & (across < OFF * np.sqrt(sensors.given[own, :1]))).any(axis=1)
     farthest = np.where(others, np.linalg.norm(beams, axis=2), 0).max(axis=1)
-    columns = rays.times[ray], directions[ray], towards, rates, tracks.seen[track, own] >= rays.times[ray]
-    votes = others.sum(axis=1) > 1 + meets, ranges[:, 0] / np.where(farthest > 0, farthest, np.inf)
-    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, *votes, strict=True)}
+    columns = rays.times[ray], tracks.keys[track], directions[ray], towards, rates
+    taken = tracks.seen[:, own] >= rays.times[ray]
+    columns += taken[track, np.arange(len(own))], taken.any(axis=0)
+    rest = others.sum(axis=1) > 1 + meets, ranges[:, 0] / np.where(farthest > 0, farthest, np.inf)
+    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, *rest, strict=True)}
 
 
 def stacked(samples: tuple[Sample, ...]) -> Sample:
@@ -114,10 +122,11 @@ def offset_of(samples: Sample, stddev: float, is_lone: bool) -> Offset | None:
 
 
 def errors_of(samples: Sample) -> tuple[float, float]:
-    """Of the rays that the tracker took: their steady angle from the tracks, and their noise. Zero if it took few."""
-    if samples.taken.mean() < _USUAL / 100:
+    """Of the rays that one track took: their steady angle from it, and their noise. Zero if tracks took few."""
+    keys, counts = np.unique(samples.track, return_counts=True)
+    own = Sample._make(each[samples.taken & (samples.track == keys[counts.argmax()])] for each in samples)
+    if samples.taken.mean() < _USUAL / 100 or len(own.time) < LEAST:
         return 0.0, 0.0
-    own = Sample._make(each[samples.taken] for each in samples)
     # A path bends, and a track wavers; only noise is in both the rays and their offsets.
     noise = min(_noise(own.time, each) for each in (own.ray, own.ray - own.towards))
     return float(np.linalg.norm(np.median(own.ray - own.towards, axis=0))), float(
