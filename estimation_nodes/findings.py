@@ -47,6 +47,11 @@ def describe(record: Mapping[str, Any], start: float) -> str:
     return f"{record['level']}: {record['text']}" + f" ({', '.join(spans[:_SHOWN_SPANS])}{more})" * bool(spans)
 
 
+def rounded(value: float, digits: int = 2) -> str:
+    """To significant digits, for a text: 140, and not 1.4e+02."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def verdict(findings: Iterable[Finding]) -> str:
     return max((finding.level for finding in findings), key=LEVELS.index, default=OK)
 

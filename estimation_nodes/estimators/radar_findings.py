@@ -10,7 +10,7 @@ from estimation_nodes.estimators.radar.presets import preset_for
 from estimation_nodes.estimators.receiver_findings import CALIBRATE, MISALIGNED, STANDS_OUT
 from estimation_nodes.estimators.track_outputs import label
 from estimation_nodes.estimators.track_review import PROVEN, RadarRecord
-from estimation_nodes.findings import ERROR, OK, WARN, Finding
+from estimation_nodes.findings import ERROR, OK, WARN, Finding, rounded
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.sensors import Sensors
@@ -55,7 +55,7 @@ def too_coarse(records: Mapping[int, RadarRecord], sensors: Sensors) -> Iterator
     for number in records:
         if 0 < reach < _LEAST_CELLS * sensors.specs[number].stddevs[0]:
             preset, parameter = preset_for(reach, False), _parameter(sensors, number, "range_stddev")
-            remedy = f"start from config/{preset}" if preset else f"set it to {reach / 100:.1g} or less"
+            remedy = f"start from config/{preset}" if preset else f"set it to {rounded(reach / 100, 1)} or less"
             yield f"{label(sensors, number)} reaches {reach:.0f} m, so {parameter} is too large; {remedy}"
 
 
@@ -69,7 +69,7 @@ def _of_noise(number: int, record: RadarRecord, sensors: Sensors) -> Iterator[Fi
     for part, noise, setting in zip(COMPONENTS, noises, np.sqrt(sensors.given[number]), strict=True):
         if noise > _WRONG * setting:
             parameter = _parameter(sensors, number, f"{part}_stddev")
-            text = f"{name} is {noise / setting:.0f} times as noisy as {parameter} says; set that to {noise:.2g}"
+            text = f"{name} is {noise / setting:.0f} times as noisy as {parameter} says; set that to {rounded(noise)}"
             yield Finding(WARN, f"noisy_{part}", name, text, noise)
 
 
@@ -77,10 +77,10 @@ def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Ite
     """A setting that is too high does harm where it makes one object of several."""
     spec, name, (noise, gap) = sensors.specs[number], label(sensors, number), record.close.sizes
     setting, parameter = spec.stddevs[0], _parameter(sensors, number, "range_stddev")
-    if record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and not spec.cluster_distance:
+    if record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and gap > spec.cluster_distance:
         text = (
-            f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {gap:.2g} m apart may be "
-            f"taken for one; set it to {noise:.2g}, and cluster_distance if one object gives several plots"
+            f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {rounded(gap)} m apart may be "
+            f"taken for one; set it to {rounded(noise)}, and cluster_distance if one object gives several plots"
         )
         yield Finding(WARN, "coarse_range", name, text, noise)
 
@@ -90,8 +90,8 @@ def _of_bias(number: int, sensors: Sensors) -> Iterator[Finding]:
     if sensors.total > 1 and ratios[number] > _BIASED:
         (along, across), name = np.sqrt(sensors.slow[number, :2]), label(sensors, number)
         text = (
-            f"the plots of {name} lie about {along:.2g} m in range and {math.degrees(across):.2g} degrees in azimuth "
-            f"from the tracks; a sensor has moved or its clock has slipped, so {CALIBRATE}"
+            f"the plots of {name} lie about {rounded(along)} m in range and {rounded(math.degrees(across))} degrees "
+            f"in azimuth from the tracks; a sensor has moved or its clock has slipped, so {CALIBRATE}"
         )
         is_alone = sensors.total > 2 and ratios[number] > STANDS_OUT * np.sort(ratios)[-2]
         yield Finding(WARN, MISALIGNED, name * bool(is_alone), text, across)

@@ -12,7 +12,7 @@ from estimation_nodes.estimators.bearings import offsets
 from estimation_nodes.estimators.bearings.offsets import OFF, Offset, Sample
 from estimation_nodes.estimators.track_outputs import label
 from estimation_nodes.estimators.track_review import ReceiverRecord, keeps_seeing
-from estimation_nodes.findings import OK, WARN, Finding
+from estimation_nodes.findings import OK, WARN, Finding, rounded
 from estimation_nodes.tracking.sensors import Sensors
 
 MISALIGNED, NOISY, UNMATCHED = "misaligned", "noisy", "unmatched"
@@ -51,8 +51,9 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
     if disagreeing:
         names, angle = [label(sensors, number) for number in sorted(disagreeing)], max(disagreeing.values())
         text = (
-            f"the rays of {', '.join(names[:6])}{' and more' * (len(names) > 6)} lie up to {math.degrees(angle):.3g} "
-            f"degrees from the tracks, and the data do not show whose pose or clock is wrong; {CALIBRATE}"
+            f"the rays of {', '.join(names[:6])}{' and more' * (len(names) > 6)} lie up to "
+            f"{rounded(math.degrees(angle))} degrees from the tracks, and the data do not show whose pose or clock is "
+            f"wrong; {CALIBRATE}"
         )
         yield Finding(WARN, MISALIGNED, "", text, angle)
 
@@ -60,7 +61,7 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
 def _noisy(name: str, noise: float, given: float, samples: int) -> Finding:
     text = (
         f"{name} is {noise / given:.0f} times as noisy as bearing_stddev says; check its detector, or set "
-        f"receivers.{name}.bearing_stddev to {min(noise, 0.2):.2g}"
+        f"receivers.{name}.bearing_stddev to {rounded(min(noise, 0.2))}"
     )
     return Finding(WARN, NOISY, name, text, noise * samples / offsets.KEPT)
 
@@ -69,10 +70,10 @@ def _misaligned(name: str, offset: Offset, samples: int) -> Finding:
     remedy = f"its pose, lens or clock is wrong, so {CALIBRATE}"
     if offset.delay is not None:
         remedy = (
-            f"a clock {abs(offset.delay):.2g} s {'ahead' if offset.delay > 0 else 'behind'} would explain that, so add "
-            f"{-offset.delay:.2g} to receivers.{name}.clock_offset"
+            f"a clock {rounded(abs(offset.delay))} s {'ahead' if offset.delay > 0 else 'behind'} would explain that, "
+            f"so add {rounded(-offset.delay)} to receivers.{name}.clock_offset"
         )
-    text = f"the rays of {name} miss the tracks by {math.degrees(offset.angle):.2g} degrees; {remedy}"
+    text = f"the rays of {name} miss the tracks by {rounded(math.degrees(offset.angle))} degrees; {remedy}"
     return Finding(WARN, MISALIGNED, name, text, offset.angle * samples / offsets.KEPT)
 
 

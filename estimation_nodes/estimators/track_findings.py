@@ -9,7 +9,7 @@ from estimation_nodes.estimators.radar_findings import WAIT_LOOKS
 from estimation_nodes.estimators.receiver_findings import CALIBRATE, MISALIGNED, NOISY, UNMATCHED
 from estimation_nodes.estimators.track_outputs import label
 from estimation_nodes.estimators.track_review import LIVES, Review, keeps_seeing
-from estimation_nodes.findings import ERROR, OK, WARN, Finding
+from estimation_nodes.findings import ERROR, OK, WARN, Finding, rounded
 from estimation_nodes.tracking import clustering
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.life import LIKELY
@@ -53,8 +53,8 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
         yield Finding(OK, "multipath", "", text)
     if gap := max(store.misalignment.twins.values(), default=0.0):
         text = (
-            f"tracks come in pairs {gap:.3g} m apart, each seen by sensors of its own, so the sensors' poses or clocks "
-            f"disagree; one of each is hidden, unless hide_misaligned is off. To mend it, {CALIBRATE}"
+            f"tracks come in pairs {rounded(gap, 3)} m apart, each seen by sensors of its own, so the sensors' poses "
+            f"or clocks disagree; one of each is hidden, unless hide_misaligned is off. To mend it, {CALIBRATE}"
         )
         yield Finding(WARN, PAIRS, "", text, gap)
 

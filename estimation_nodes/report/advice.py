@@ -51,7 +51,9 @@ def _on_noise(runner: Runner, source: str, ratios: list[Any], learnt: Mapping[st
             ratio = size / given * (ratio if ratio > 1.3 else 1)  # the residuals are against the learnt noise
             if not 1 / _HIGH < ratio < _LOW:
                 words = f"{ratio:.1f} times too low" if ratio > 1 else f"{1 / ratio:.1f} times too high"
-                yield f"{label} noise is set {words} ({noise.parameter} is {given:g}); learning makes up for that"
+                # Learning stops a little below the setting, so it may be much further off than it seems.
+                remedy = "; learning makes up for that" if ratio > 1 else ", or more; run `tune`"
+                yield f"{label} noise is set {words} ({noise.parameter} is {given:g}){remedy}"
         elif not 1 / _HIGH < ratio < _LOW:
             yield (
                 f"{label} residuals are {ratio:.2g} times their stated size, so {noise.parameter} ({given:g}) or the "

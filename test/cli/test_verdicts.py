@@ -107,7 +107,7 @@ def test_a_mirrored_camera_is_named_and_left_out_unless_that_is_off(field, tmp_p
     assert {each["sensor"] for each in summary["findings"] if each["level"] != "ok"} == {"camera1"}
     assert "the image is mirrored" in text
     assert ("left out" in text) == is_hidden
-    print(summary["health"] if "health" in summary else summary.keys())
+    assert (summary["final_state"]["camera1 unexplained rays a second"] < 7) == is_hidden  # of its 15
 
 
 @pytest.mark.parametrize(("step", "verdict"), [(5, "ok"), (4000, "warn")])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.scatter import deviations, stddev_of
+from estimation_nodes.filters.scatter import deviations
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.life import holders
 from estimation_nodes.tracking.search import likeliest
@@ -80,11 +80,19 @@ def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict
     across = np.abs((_units(np.cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
     meets = (others & sensors.bearing & (across < OFF * np.sqrt(sensors.given[own, :1]))).any(axis=1)
     farthest = np.where(others, np.linalg.norm(beams, axis=2), 0).max(axis=1)
-    columns = rays.times[ray], tracks.keys[track], directions[ray], towards, rates
     taken = tracks.seen[:, own] >= rays.times[ray]
-    columns += taken[track, np.arange(len(own))], taken.any(axis=0)
-    rest = others.sum(axis=1) > 1 + meets, ranges[:, 0] / np.where(farthest > 0, farthest, np.inf)
-    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, *rest, strict=True)}
+    columns = Sample(
+        time=rays.times[ray],
+        track=tracks.keys[track],
+        ray=directions[ray],
+        towards=towards,
+        rate=rates,
+        taken=taken[track, np.arange(len(own))],
+        joined=taken.any(axis=0),
+        outvoted=others.sum(axis=1) > 1 + meets,
+        remoteness=ranges[:, 0] / np.where(farthest > 0, farthest, np.inf),
+    )
+    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, strict=True)}
 
 
 def stacked(samples: tuple[Sample, ...]) -> Sample:
@@ -135,7 +143,9 @@ def errors_of(samples: Sample) -> tuple[float, float]:
 
 
 def _noise(times: Array, directions: Array) -> float:
-    return float(np.linalg.norm(stddev_of(deviations(times, directions))))
+    """The root mean square of both axes together, without outliers."""
+    sizes = np.linalg.norm(deviations(times, directions), axis=1)
+    return float(np.sqrt(np.mean(sizes[sizes <= 3 * np.median(sizes)] ** 2)))
 
 
 def _units(vectors: Array) -> Array:
