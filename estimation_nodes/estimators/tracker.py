@@ -35,7 +35,12 @@ class TrackerSettings(EstimatorSettings):
     )
     merge_detections: bool = setting(True, "Merge each object's detections, where a sensor gives several.", live=True)
     allow_occlusion: bool = setting(True, "Keep a track that is missed behind another.", live=True)
-    hide_misaligned: bool = setting(True, "Publish one of the two tracks that misaligned sensors give.", live=True)
+    hide_misaligned: bool = setting(
+        True,
+        "Hide the second track that misaligned sensors give, and lea"
+        "ve out a receiver that is proven to be set up wrongly.",
+        live=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
