@@ -36,8 +36,8 @@ def findings(number: int, record: RadarRecord, store: TrackStore, has_tracked: b
         yield Finding(WARN if has_tracked else ERROR, "untracked", name, text, recurring)
     if record.tracked.flipped >= max(_LEAST_FLIPPED, _MOST * record.tracked.judged):
         text = (
-            f"the range rates of {name} fit how its plots move only with the other sign; change "
-            f"{_parameter(sensors, number, 'flip_range_rate')}"
+            f"the range rates of {name} fit how its plots move only with the other sign; set "
+            f"{_parameter(sensors, number, 'flip_range_rate')} to true, or to false if it is true"
         )
         yield Finding(WARN, "flipped_doppler", name, text)
     elif _is_folded(store, number):

@@ -58,6 +58,10 @@ def test_a_camera_that_is_far_off_is_named_though_the_object_hardly_moves(random
     assert blamed(run) == {("misaligned", "east")}
 
 
+def test_a_camera_that_sees_a_lamp_beside_a_hovering_object_is_not_blamed(random):
+    assert not with_odd_east(random, lambda t: rays(t, "east", [0, 10, 30], random), 6, lambda t: [0, 0, 30]).alarms
+
+
 def test_of_two_cameras_that_disagree_neither_is_blamed(random):
     turn = Rotation.from_euler("y", 1.7, degrees=True).as_matrix()
     looks = [

@@ -22,7 +22,7 @@ OFF = 5.0
 """Times the noise that is set: a ray that is further from a track misses it."""
 IN_VIEW = 0.4
 """Radians from its rays, within which a receiver should see a tracked object too."""
-_MOVES = 6.0  # times its noise; a ray that stands still spreads over 2.6
+_TOGETHER = 0.8  # a correlation; ten samples of noise reach it once in 300 times
 _STEADY = 0.3  # of an offset's size: the most that may be left when its cause is taken out
 _ODDS = 64.0  # against another object's moving with the track so closely
 _CLEARER = 2.0  # times as well as a turn that a clock must fit, to be named
@@ -103,30 +103,41 @@ def offset_of(samples: Sample, stddev: float, is_lone: bool) -> Offset | None:
     """None unless the rays miss a track and keep with it.
 
     `is_lone` says that they have never met one, and that no other sensor sees an untracked object which they could be
-    of. It is then enough that they move.
+    of. It is then enough that they move when the track does.
     """
     if np.percentile(samples.angle, 100 - _USUAL) < OFF * stddev:
         return None
-    rays, towards, rates, size = samples.ray, samples.towards, samples.rate, float(np.median(samples.angle))
+    rays, towards, size = samples.ray, samples.towards, float(np.median(samples.angle))
+    misses, delay = _corrected(samples)
+    left = np.percentile(misses, _USUAL, axis=1)
+    best = left.argmin()
+    travel = np.linalg.norm(np.ptp(rays[misses[best] <= left[best]], axis=0))
+    dimensions = 1 + rays[:, 2].any()
+    is_own = travel > _ODDS ** (1 / dimensions) * left[best] or samples.taken.mean() > _USUAL / 100
+    is_own |= is_lone and dimensions > 1 and size < IN_VIEW and _move_together(rays, towards)
+    if left[best] > _STEADY * size or not is_own:
+        return None
+    # The track's rate tells where it was only over a part of the samples' span.
+    is_late = _CLEARER * left[2] < left[:2].min() and abs(delay) < np.ptp(samples.time) / 3
+    return Offset(size, delay if is_late else None, bool(np.percentile(1.0 * samples.outvoted, 100 - _USUAL)))
+
+
+def _corrected(samples: Sample) -> tuple[Array, float]:
+    """Each ray's miss after a small turn about any axis, any turn about the vertical, and a delay; and that delay."""
+    rays, towards, rates = samples.ray, samples.towards, samples.rate
     offsets = rays - towards
     delay = -float(np.median((offsets * rates).sum(axis=1) / ((rates * rates).sum(axis=1) + 1e-30)))
     level = towards[:, 0] + 1j * towards[:, 1]
     turns = (rays[:, 0] + 1j * rays[:, 1]) * level.conj()
     level = level * np.exp(1j * np.angle(np.median(turns.real) + 1j * np.median(turns.imag)))
-    # A small turn about any axis; any turn about the vertical; a clock.
     causes = towards + np.median(offsets, axis=0), np.c_[level.real, level.imag, towards[:, 2]], towards - delay * rates
-    misses = np.linalg.norm(rays - np.array(causes), axis=2)
-    left = np.percentile(misses, _USUAL, axis=1)
-    best = left.argmin()
-    travel = np.linalg.norm(np.ptp(rays[misses[best] <= left[best]], axis=0))
-    dimensions = 1 + rays[:, 2].any()
-    moves = np.linalg.norm(np.ptp(np.percentile(rays, [10, 90], axis=0), axis=0)) > _MOVES * _noise(samples.time, rays)
-    is_own = travel > _ODDS ** (1 / dimensions) * left[best] or samples.taken.mean() > _USUAL / 100
-    if left[best] > _STEADY * size or not (is_own or (is_lone and moves and size < IN_VIEW and dimensions > 1)):
-        return None
-    # The track's rate tells where it was only over a part of the samples' span.
-    is_late = _CLEARER * left[2] < left[:2].min() and abs(delay) < np.ptp(samples.time) / 3
-    return Offset(size, delay if is_late else None, bool(np.percentile(1.0 * samples.outvoted, 100 - _USUAL)))
+    return np.linalg.norm(rays - np.array(causes), axis=2), delay
+
+
+def _move_together(rays: Array, towards: Array) -> bool:
+    """Whether the two are far from their usual directions at the same times."""
+    one, other = (np.linalg.norm(each - np.median(each, axis=0), axis=1) for each in (rays, towards))
+    return bool(_units(one - one.mean()) @ _units(other - other.mean()) > _TOGETHER)
 
 
 def errors_of(samples: Sample) -> tuple[float, float]:
@@ -137,9 +148,8 @@ def errors_of(samples: Sample) -> tuple[float, float]:
         return 0.0, 0.0
     # A path bends, and a track wavers; only noise is in both the rays and their offsets.
     noise = min(_noise(own.time, each) for each in (own.ray, own.ray - own.towards))
-    return float(np.linalg.norm(np.median(own.ray - own.towards, axis=0))), float(
-        noise / np.sqrt(1 + own.ray[:, 2].any())
-    )
+    angle = np.linalg.norm(np.median(own.ray - own.towards, axis=0))
+    return float(angle), float(noise / np.sqrt(1 + own.ray[:, 2].any()))
 
 
 def _noise(times: Array, directions: Array) -> float:
