@@ -63,8 +63,8 @@ class BearingContext(Context):
         misfits = [each for each in findings if each.code in OF_RAYS and each.level != OK]
         rest = [each for each in findings if each.code not in OF_RAYS]
         if wrong := self._check.wrong:
-            fate = ", so they are left out unless hide_misaligned is off" * self.settings.hide_misaligned
-            texts = {name: f"the rays of {name} miss where the others meet{fate}: {wrong[name].text}" for name in wrong}
+            fate = ". Until then its rays are left out, unless hide_misaligned is off" * self.settings.hide_misaligned
+            texts = {name: f"the rays of {name} miss where the others meet: {wrong[name].text}{fate}" for name in wrong}
             return [*rest, *(Finding(WARN, MISALIGNED, name, text, math.inf) for name, text in texts.items())]
         if misfits and (cause := self._check.shared_mistake()):
             return [
