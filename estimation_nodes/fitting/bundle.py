@@ -1,6 +1,7 @@
 """Bundle adjustment: the sensors' corrections and the paths together, by Levenberg-Marquardt under a Cauchy loss.
 
 Each piece is a cubic B-spline of its own and is eliminated on its own, so the cost is linear in the recording's length.
+The cost must not change with what no sensor can see, the whole rig's scale and time, or the fit would drift there.
 """
 
 import copy
@@ -13,11 +14,12 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.fitting.flight import CELLS, CLOCK, FOCAL, RANGE, RATE, SHIFT, SPANS, TURN, WIDTH, Flight, stepped
 from estimation_nodes.fitting.pieces import Pieces, widened
 from estimation_nodes.fitting.priors import Priors
-from estimation_nodes.fitting.sensors import beam_axes
+from estimation_nodes.fitting.sensors import GPS, beam_axes
 
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-_ACCELERATION = 20.0  # m/s²; so loose that it only holds a spline where nothing is seen
+_ACCELERATION = 200.0  # m/s² by which a step may bend a spline; so loose that it only holds where nothing is seen
 _CAUCHY = 3.0**2  # squared standard deviations at which a detection counts half
+_CLOCKS = [CLOCK, RATE]
 _DAMPING, _MOST_DAMPING = 1e-7, 10.0
 
 
@@ -46,7 +48,8 @@ class Normal(NamedTuple):
 
 
 class Bundle:
-    def __init__(self, flight: Flight, pieces: Pieces, noise: Array, slack: Array) -> None:
+    def __init__(self, flight: Flight, pieces: Pieces, corrections: Array, noise: Array, slack: Array) -> None:
+        """The pieces were found under these `corrections`."""
         self._flight, self._span = flight, flight.knot * SPANS / flight.spans
         bends = np.diff(np.eye(flight.spans + 3), 2, axis=0)
         sensors = [flight.sensors[number].take(rows) for number, (rows, _) in pieces.members.items()]
@@ -62,6 +65,9 @@ class Bundle:
         self._optical = np.array([each.pose.rotation[:, 2] for each in flight.sensors])[self.owners]
         self._weights = flight.measured[self.owners] / widened(noise[self.owners], slack[self.owners], self._ranges)
         self._edges = np.searchsorted(self.pieces, np.arange(len(pieces.windows) + 1))
+        # The knots move with one sensor's clock, or all clocks would slide to where the knots happen to suit the path.
+        self._timer = np.argmax(np.bincount(self.owners, [flight.sensors[each].group != GPS for each in self.owners]))
+        self._timing = corrections[self._timer, _CLOCKS]
         self._smoothing = bends.T @ bends / (_ACCELERATION * self._span**2) ** 2
         first, weights, _ = _basis((np.arange(CELLS) + 0.5) * flight.spans / CELLS, flight.spans)
         self._cells = np.zeros((CELLS, flight.spans + 3))
@@ -149,21 +155,22 @@ class Bundle:
             product = jacobian.reshape(-1, width).T @ jacobian.reshape(-1, width)
             paths[piece] = product[:size]
             sensors += product[size:, size:]
+        # Bending damps a step, and is no part of the cost: a smaller rig has straighter paths, and would be favoured.
         paths[..., :size] += np.kron(self._smoothing, np.eye(3))
-        paths[..., -1] += self._bending(self.controls).reshape(-1, size)
-        return Normal(paths, sensors)
-
-    def _bending(self, controls: Array) -> Array:
-        return self._smoothing @ (controls - controls[:, :1])
+        relative = np.eye(width - size)
+        for column in _CLOCKS:
+            relative[column:-1:WIDTH, WIDTH * self._timer + column] -= 1
+        paths[..., size:] = paths[..., size:] @ relative
+        return Normal(paths, relative.T @ sensors @ relative)
 
     def _cost(self, corrections: Array, controls: Array) -> float:
         squares = np.square(self._model(corrections, controls)[0] * self._weights).sum(axis=1)
-        bending = np.sum((controls - controls[:, :1]) * self._bending(controls))
-        return float(_CAUCHY * np.log1p(squares / _CAUCHY).sum() + bending) / 2
+        return float(_CAUCHY * np.log1p(squares / _CAUCHY).sum()) / 2
 
     def _model(self, corrections: Array, controls: Array) -> tuple[Array, tuple[Array, ...]]:
         """The path is brought to the measurement: the other way round, a long focal length would shrink the noise."""
         own, turns = corrections[self.owners], Rotation.from_rotvec(corrections[:, TURN]).as_matrix()[self.owners]
+        own[:, _CLOCKS] -= corrections[self._timer, _CLOCKS] - self._timing
         times = self._times * (1 + own[:, RATE]) + own[:, CLOCK]
         first, basis, slopes = _basis(times / self._span - self._starts, self._flight.spans)
         controls = controls[self.pieces[:, None], first[:, None] + np.arange(4)]

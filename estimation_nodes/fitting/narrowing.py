@@ -54,7 +54,7 @@ def narrow(
     everyone, noise, fit = np.arange(len(corrections)), flight.noise if noise is None else noise, None
     is_gps = np.array([sensor.group == GPS for sensor in flight.sensors])
     held = np.repeat(~np.isin(everyone, numbers)[:, None], WIDTH, axis=1)
-    # Unless one clock stands still, all would drift to where the knots happen to suit the path.
+    # Only differences of clocks can be seen, so one stands still, and the paths keep their times.
     held[numbers[0], [CLOCK, RATE]] = priors.stddevs[np.ix_(numbers, [CLOCK, RATE])].all(axis=0)
     priors = priors.holding(held)
     # A fix's error is slow, so the path follows it and its residual understates it.
@@ -65,7 +65,7 @@ def narrow(
         pieces = associate(flight, corrections, numbers, windows, np.clip(noise, flight.noise, most), slack)
         if np.count_nonzero(pieces.matched >= _LEAST_CELLS) < 2:
             return None
-        bundle = Bundle(flight, pieces, np.clip(noise, least, most), slack)
+        bundle = Bundle(flight, pieces, corrections, np.clip(noise, least, most), slack)
         corrections = bundle.adjust(corrections, priors, _ROUNDS, _ROUGH_GAIN)
         noise = _noise(flight, bundle, corrections)
         fit = Fit(corrections, [], noise, pieces._replace(points=bundle.points()), bundle)

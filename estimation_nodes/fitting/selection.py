@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.fitting.flight import CLOCK, COLUMNS, RATE, SHIFT, TURN, WIDTH, Flight
+from estimation_nodes.fitting.flight import CLOCK, COLUMNS, RATE, SHIFT, TURN, Flight
 from estimation_nodes.fitting.narrowing import Fit
 from estimation_nodes.fitting.priors import Priors
 
@@ -34,12 +34,9 @@ class Evidence(NamedTuple):
         normal, redundancy = fit.bundle.normal(fit.corrections), _redundancy(flight, fit)
         shaken = fit.bundle.shaken(normal, np.random.default_rng(0)).normal(fit.corrections)
         reduced, noisier = (each.reduced(0.0)[0] / redundancy for each in (normal, shaken))
-        # Moving all clocks slides the paths along their knots, which must not pass for information.
+        # The wiggles that noise leaves in a path must not pass for information. What they give doubles with the noise;
+        # what is real does not.
         seen = np.eye(fit.corrections.size)
-        for column in (CLOCK, RATE):
-            entries = WIDTH * np.array(fit.placed) + column
-            seen[entries, entries[0]] -= 1
-        # Nor must the wiggles that noise leaves in a path. What they give doubles with them; what is real does not.
         weights, offsets = priors.at(fit.corrections)
         free = np.flatnonzero(weights)
         scaled = seen[:, free] * weights.ravel()[free] ** -0.5
