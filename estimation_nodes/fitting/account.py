@@ -1,14 +1,14 @@
-"""What `calibrate` tells of a survey, in words and as a picture."""
+"""What `calibrate` tells of a survey."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from estimation_nodes.fitting.corrected import unusable
-from estimation_nodes.fitting.flight import COLUMNS, SHIFT, TURN, unit
+from estimation_nodes.fitting.flight import COLUMNS, SHIFT, TURN
+from estimation_nodes.fitting.held_out import Trial
 from estimation_nodes.fitting.sensors import GPS
 from estimation_nodes.fitting.survey import HOW_TO_FLY, Survey
 
@@ -24,11 +24,35 @@ _POOR = 1.5  # times the expected noise
 _FAR = 15.0  # m; no phone is this far off
 
 
-def describe(result: Survey) -> list[str]:
+def describe(result: Survey, trial: Trial | None) -> list[str]:
+    if trial and trial.doubt:
+        return [f"Your values are kept: with the fitted rig, {trial.doubt}.", _comparison(trial), *_left(result)]
     sensors = [number for number, sensor in enumerate(result.flight.sensors) if sensor.group != GPS]
     count = len({*sensors} & {*result.fit.placed})
-    lines = [f"Calibrated {count} of {len(sensors)} sensors. The changes, each with its standard deviation:"]
-    return [*lines, *_table(result), "", *_caveats(result)]
+    title = f"Calibrated {count} of {len(sensors)} sensors. The changes, each with its standard deviation:"
+    if not result.changed.any():
+        title = f"Your values are kept: {count} of {len(sensors)} sensors agree as they are given."
+    return [title, *_table(result), "", *([_comparison(trial)] if trial else []), *_left(result), *_caveats(result)]
+
+
+def _comparison(trial: Trial) -> str:
+    given, fitted = (
+        f"{each.explained} detections in {each.tracks} track{'s' * (each.tracks != 1)} (score {each.total:.0f})"
+        for each in (trial.before, trial.after)
+    )
+    return f"On {trial.seconds:.0f} s that were held out, the given rig explained {given}, and the fitted one {fitted}."
+
+
+def _left(result: Survey) -> Iterator[str]:
+    for number, sensor in enumerate(result.flight.sensors):
+        if number not in result.fit.placed:
+            fate = "has no orientation, so it is left out" if number in unusable(result) else "is kept as given"
+            cause, check = "saw nothing move", ""
+            if number in result.flight.heard:
+                cause = "could not be brought to agree with the others"
+                check = ", and check its clock and position"
+                check += ", its lens, and that its image is not mirrored or turned" * sensor.is_camera
+            yield f"{sensor.label} is NOT calibrated: it {cause}. It {fate}. Fly where it and two others see{check}."
 
 
 def _table(result: Survey) -> list[str]:
@@ -51,13 +75,8 @@ def _table(result: Survey) -> list[str]:
 
 def _caveats(result: Survey) -> Iterator[str]:
     fit, flight, sensors = result.fit, result.flight, result.flight.sensors
-    for number, sensor in enumerate(sensors):
-        if number not in fit.placed:
-            cause = "shared no view of anything with the others, or its clock or intrinsics are far off"
-            cause = cause if number in flight.heard else "saw nothing move"
-            fate = "has no orientation, so it is left out" if number in unusable(result) else "is kept as given"
-            yield f"{sensor.label} is NOT calibrated: it {cause}. It {fate}. Fly where it and two others can see."
-            continue
+    for number in fit.placed:
+        sensor = sensors[number]
         if (excess := (fit.noise / flight.noise)[number, flight.measured[number]].max()) > _POOR:
             yield f"The residual of {sensor.label} is {excess:.1f} times its noise; check its lens model and its mount."
         if (shift := np.linalg.norm(fit.corrections[number, SHIFT])) > _FAR:
@@ -68,9 +87,12 @@ def _caveats(result: Survey) -> Iterator[str]:
             yield "The radar has no name, so its clock offset is not written."
     if result.shape:
         yield f"The path is {result.shape}, so other changes would explain it too; the fewest were taken."
-    for name in dict.fromkeys(name for _, name in result.unshown):
-        labels = ", ".join(sensors[number].label for number, each in result.unshown if each == name)
-        yield f"The recording does not determine the {name} of {labels}."
+    vague = defaultdict[tuple[str, bool], list[str]](list)
+    for number, name in result.unshown:
+        vague[name, bool(result.changed[number, COLUMNS[name]].any())].append(sensors[number].label)
+    for (name, is_changed), labels in vague.items():
+        which = f"the {name} of {', '.join(labels)}"
+        yield f"The recording shows {which} only roughly." if is_changed else f"The recording cannot check {which}."
     if result.shape or result.unshown:
         yield f"To determine more, {HOW_TO_FLY}."
     if sensors[-1].group == GPS:
@@ -80,30 +102,3 @@ def _caveats(result: Survey) -> Iterator[str]:
     sizes = f"{shift:.2g} m, {math.degrees(turn):.2g} degrees and {scale:.1%}"
     source = f"the rough positions: about {sizes}" if shift > 1e-3 else "the poses that were kept"
     yield f"The whole rig's shift, turn and scale cannot be seen without --gps. They are only as good as {source}."
-
-
-def draw(result: Survey, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    fit, flight, figure = result.fit, result.flight, Figure(figsize=(12, 6), layout="constrained")
-    points = np.pad(fit.pieces.points, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
-    length = 0.15 * np.nanmedian(np.linalg.norm(points - flight.places[fit.placed[0]], axis=1))
-    for axes, (up, title) in zip(figure.subplots(1, 2), ((1, "From above"), (2, "From the south")), strict=True):
-        axes.plot(points[:, 0], points[:, up], color="tab:blue", linewidth=0.8, label="path")
-        for number, sensor in enumerate(flight.sensors):
-            if sensor.group == GPS:
-                continue
-            given, correction = flight.places[number], fit.corrections[number]
-            place, colour = given + correction[SHIFT], "tab:green" if number in fit.placed else "tab:red"
-            axes.plot(given[0], given[up], "x", color="grey", label="given")
-            axes.plot(*place[[0, up]], "o", color=colour, label="fitted" if number in fit.placed else "not calibrated")
-            axes.annotate(sensor.label.replace("$", r"\$"), place[[0, up]], (5, 5), textcoords="offset points")
-            if number in fit.placed:
-                view = length * Rotation.from_rotvec(correction[TURN]).apply(unit(sensor.directions.mean(axis=0)))
-                axes.plot(*np.array([place, place + view])[:, [0, up]].T, color=colour)
-        axes.set(title=title, xlabel="x, m", ylabel=f"{'xyz'[up]}, m")
-        axes.set_aspect("equal", "datalim")
-    handles, labels = axes.get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    axes.legend(unique.values(), unique.keys())
-    figure.savefig(path, dpi=100, format="png")

@@ -78,6 +78,12 @@ class Bundle:
             design @ self._cells + 0.01 * bends.T @ bends, design @ np.nan_to_num(pieces.points)
         )
 
+    def without(self, rows: Array) -> "Bundle":
+        """A copy in which these detections have no weight."""
+        twin = copy.copy(self)
+        twin._weights = self._weights * ~rows[:, None]
+        return twin
+
     def points(self) -> Array:
         """As `Pieces` has them."""
         return np.where(self._known, self._cells @ self.controls, np.nan)

@@ -6,8 +6,10 @@ from typing import Any
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.evaluation.playback import Progress
-from estimation_nodes.fitting.account import describe, draw
+from estimation_nodes.fitting.account import describe
 from estimation_nodes.fitting.corrected import corrected
+from estimation_nodes.fitting.drawing import drawn
+from estimation_nodes.fitting.held_out import held_out_trial
 from estimation_nodes.fitting.job import Job
 from estimation_nodes.fitting.result_file import parameter_text, require_apart
 from estimation_nodes.fitting.sensors import Sensor, gather
@@ -38,9 +40,13 @@ def calibrate(
             result = survey([*sensors, *filter(None, [gps])], stated, reach, progress)
         except InputError as error:
             raise InputError("; also, ".join([f"not calibrated: {error}", *notes[:2]])) from None
+        trial = held_out_trial(job, settings, sensors, result)
+        progress(0.95)
+        if trial and trial.doubt:
+            result = result.undone()
         fitted, former = corrected(settings, result)
-        lines = [*describe(result), *(f"warning: {note}" for note in notes)]
+        lines = [*describe(result, trial), *(f"warning: {note}" for note in notes)]
         header = [f"Written by `estimation-nodes calibrate {job.estimator}`.", *lines]
         (folder / out.name).write_text(parameter_text(header, fitted, former), "utf-8")
-        draw(result, folder / picture_of(out).name)
+        drawn(result).savefig(folder / picture_of(out).name, dpi="figure", format="png")
     return fitted, "\n".join(lines)

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from estimation_nodes.estimators.bearings.settings import Receiver
 from estimation_nodes.estimators.placement import PLACES, TURNS
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.fitting.flight import CLOCK, COLUMNS, FOCAL, RANGE, RATE, SHIFT, TURN
+from estimation_nodes.fitting.flight import CLOCK, COLUMNS, FOCAL, RANGE, RATE, SHIFT, TURN, Flight
 from estimation_nodes.fitting.result_file import given_values
 from estimation_nodes.fitting.sensors import GPS, RADARS, RECEIVERS, Sensor
 from estimation_nodes.fitting.survey import Survey
 from estimation_nodes.rig_files.rig import Rig
 
 _UPRIGHT = 0.3  # rad by which a receiver with no orientation may turn, if its rays were in the world's axes
+_CLOCK_SAMPLES = 50  # times in the recording through which a clock's line is drawn
 
 
 def unusable(result: Survey) -> list[int]:
@@ -46,11 +48,9 @@ def corrected(settings: Any, result: Survey, leave_out: bool = True) -> tuple[An
             continue
         prefix = f"{sensor.group}.{sensor.name}." if sensor.name or sensor.group == RECEIVERS else ""
         offset = rig.clock_offset(sensor.name) if rig and sensor.group == RECEIVERS else None
-        old, new = (
-            _values(settings, sensor, each, offset, result.flight.epoch) for each in (0 * correction, correction)
-        )
+        old, new = (_values(settings, sensor, each, offset, result.flight) for each in (0 * correction, correction))
         names = [name for name, columns in COLUMNS.items() if changed[columns].any() and name in new]
-        names += ["clock_epoch", "clock_offset"] * ("clock_rate" in names)
+        names += ["clock_epoch", "clock_span", "clock_offset"] * ("clock_rate" in names)
         fitted |= {prefix + name: old[name] for name in names}
         if "orientation" in names and not sensor.is_turned:
             fitted[prefix + "orientation"] = None
@@ -77,8 +77,8 @@ def _take_in_file(values: dict[str, Any], rig: Rig) -> None:
         values |= {f"{RECEIVERS}.{name}.{key}": value for key, value in own.items()}
 
 
-def _values(settings: Any, sensor: Sensor, correction: Array, offset: float | None, epoch: float) -> dict[str, Any]:
-    """`offset` is a receiver's given one, and `epoch` the time at which the correction's holds."""
+def _values(settings: Any, sensor: Sensor, correction: Array, offset: float | None, flight: Flight) -> dict[str, Any]:
+    """`offset` is a receiver's given one."""
     own = settings.member(sensor.group, sensor.name)
     values: dict[str, Any] = {
         "position": (sensor.pose.position + correction[SHIFT]).round(6).tolist(),
@@ -87,15 +87,27 @@ def _values(settings: Any, sensor: Sensor, correction: Array, offset: float | No
     if offset is None:
         values |= {"clock_offset": round(float(own.clock_offset + correction[CLOCK]), 6)} if sensor.name else {}
         return values | {"range_offset": round(float(own.range_offset + correction[RANGE]), 4)}
-    rate, since = own.clock_rate, own.clock_epoch
+    values["focal_scale"] = round(own.focal_scale * math.exp(correction[FOCAL]), 6)
     if correction[RATE]:
-        since = round((epoch - offset + rate * since) / (1 + rate), 3)
-        offset, rate = offset + rate * (since - own.clock_epoch), rate + correction[RATE] * (1 + rate)
-    return values | {
-        "clock_offset": round(float(offset + correction[CLOCK]), 6),
+        return values | _drifting_clock(own, offset, correction, flight)
+    values["clock_offset"] = round(float(offset + correction[CLOCK]), 6)
+    return values | {name: getattr(own, name) for name in ("clock_rate", "clock_epoch", "clock_span")}
+
+
+def _drifting_clock(given: Receiver, offset: float, correction: Array, flight: Flight) -> dict[str, float]:
+    """The line through the given clock plus its correction. A given rate may apply to all, part or none of the time."""
+    times = np.linspace(*flight.period, _CLOCK_SAMPLES)
+    stamps = times - offset
+    for _ in range(4):  # inverts the given clock; each round gains at least a hundredfold
+        stamps = times - offset - [given.drift(each) for each in stamps]
+    added = times - stamps - offset + correction[CLOCK] + correction[RATE] * (times - flight.epoch)
+    epoch = round(float(stamps.mean()), 3)
+    rate, at_epoch = np.polyfit(stamps - epoch, added, 1)
+    return {
+        "clock_offset": round(float(offset + at_epoch), 6),
         "clock_rate": round(float(rate), 10),
-        "clock_epoch": float(since),
-        "focal_scale": round(own.focal_scale * math.exp(correction[FOCAL]), 6),
+        "clock_epoch": epoch,
+        "clock_span": float(math.ceil(stamps[-1] - epoch)),
     }
 
 

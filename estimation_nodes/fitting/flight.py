@@ -45,6 +45,7 @@ class Flight:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         if all(sensor.flat for sensor in sensors):  # the trackers then work in a plane
             sensors = [dataclasses.replace(each, origins=each.origins * [1, 1, 0]) for each in sensors]
+        self.period = (min(each.times.min() for each in sensors), max(each.times.max() for each in sensors))
         linked = [link(sensor) for sensor in sensors]
         self.revisits = np.array([each.revisit for each in linked])
         self.scatter = np.array([each.scatter for each in linked])
@@ -75,6 +76,11 @@ class Flight:
         ]
         self.spans = SPANS // max([1, *itertools.takewhile(self._is_smooth, _STRIDES)])
         """Of a window's spline. One with more than the path needs would follow the noise, and the clocks with it."""
+
+    @property
+    def may_be_right(self) -> bool:
+        """A camera with no orientation looks straight up; an antenna with none may well be in the world's axes."""
+        return sum(self.sensors[number].is_turned or not self.sensors[number].is_camera for number in self.heard) > 1
 
     def _is_smooth(self, stride: int) -> bool:
         """Whether every sensor's tracklets are as near to cubics over this many knots as over one."""

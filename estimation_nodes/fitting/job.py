@@ -3,7 +3,7 @@
 import itertools
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +11,15 @@ from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.estimators.base import Innovation, Use
 from estimation_nodes.evaluation.playback import Playback, Progress, played
 from estimation_nodes.inputs.pipeline import Step
+from estimation_nodes.inputs.timeline import Reading
+from estimation_nodes.stamps import SECOND
 
 FITTED_SHARE = 0.7
+
+
+def time_of(reading: Reading, settings: Any) -> float:
+    by_arrival = reading.arrival is not None and (not reading.stamp or settings.time_source == "arrival")
+    return (reading.arrival or 0 if by_arrival else reading.stamp) / SECOND
 
 
 def afresh(playback: Playback, first: int, last: int) -> Iterator[Step]:
@@ -31,11 +38,17 @@ class Job(NamedTuple):
     limit: int = sys.maxsize
     """Steps of each recording."""
     columns: Mapping[str, str] | None = None
+    period: tuple[float, float] | None = None
+    """The estimator gets only the readings between these times."""
 
-    def played(
-        self, path: Path, settings: Any, progress: Progress = lambda share: None
-    ) -> AbstractContextManager[Playback]:
-        return played(DEFINITIONS[self.estimator], path, settings, self.topics, progress, self.columns)
+    @contextmanager
+    def played(self, path: Path, settings: Any, progress: Progress = lambda share: None) -> Iterator[Playback]:
+        with played(DEFINITIONS[self.estimator], path, settings, self.topics, progress, self.columns) as playback:
+            if self.period:
+                pipeline: Any = playback.runner.pipeline
+                push, (start, end) = pipeline.push, self.period
+                pipeline.push = lambda *given: push(*(each for each in given if start <= time_of(each, settings) < end))
+            yield playback
 
     def innovations(self, settings: Any, spans: Sequence[tuple[int, int]]) -> list[Innovation]:
         """Of all measurements that had a prediction, believed or not, in the steps within each recording's span."""

@@ -1,6 +1,6 @@
 """How well each value is known before the recording is looked at."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,10 @@ class Priors(NamedTuple):
 
     def holding(self, held: Array) -> "Priors":
         return self._replace(stddevs=np.where(held, 0.0, self.stddevs))
+
+    def fixing(self, numbers: Sequence[int]) -> "Priors":
+        """With all values of these sensors held."""
+        return self.holding(np.isin(np.arange(len(self.stddevs)), numbers)[:, None])
 
     def at(self, corrections: Array) -> tuple[Array, Array]:
         """The weight of each value, and how far it is from where it is pulled."""

@@ -29,7 +29,42 @@ class Search:
         self._flight, self._priors, self._reach = flight, priors, reach
         self._offsets, self._random = clock_offsets(reach, flight.knot / 2), np.random.default_rng(0)
 
-    def best(self) -> Fit | None:
+    def best(self) -> tuple[Fit | None, list[int]]:
+        """The fit, and the sensors that must stay as given, as others fit so ill that they would pull them away."""
+        flight, core = self._flight, self._consensus()
+        if core is None:
+            return self._best_start(), []
+        fit = Search(flight, self._priors.fixing(core.placed), self._reach)._grown(core)
+        poor = {*self._misfits(fit, core.placed)} & {*np.compress(self._excess(fit) > _SOUND, fit.placed)}
+        fit = fit._replace(placed=[number for number in fit.placed if number not in poor])
+        if len(fit.placed) < len(flight.heard) and len(core.placed) == 2:
+            # Two also agree if an error lies in their epipolar plane.
+            free = self._best_start()
+            if free and {*free.placed} > {*fit.placed} and not self._misfits(free, core.placed):
+                return free, []
+        return fit, core.placed if self._misfits(fit, core.placed) else []
+
+    def _consensus(self) -> Fit | None:
+        """Of the sensors that agree just as they are given, if at least half do. A GPS track may move them all."""
+        flight, numbers = self._flight, self._flight.heard
+        if not flight.may_be_right or flight.sensors[-1].group == GPS:
+            return None
+        while len(numbers) >= max(2, len(flight.heard) / 2):
+            fit = narrow(flight, flight.unchanged(), self._priors.fixing(numbers), numbers, slacks=SLACKS[-1:])
+            if fit is None:
+                return None
+            excess = self._excess(fit)
+            if fit.placed == numbers and excess.max() < _SOUND:
+                return fit
+            numbers = fit.placed if fit.placed != numbers else np.delete(numbers, excess.argmax()).tolist()
+        return None
+
+    def _misfits(self, fit: Fit, core: Sequence[int]) -> list[int]:
+        """Those whose residual, over the scatter of their own tracklets, is well above that of any in the `core`."""
+        ratios = (fit.noise / self._flight.scatter).max(axis=1, where=self._flight.measured, initial=0)
+        return [number for number in fit.placed if ratios[number] > _SOUND * ratios[list(core)].max()]
+
+    def _best_start(self) -> Fit | None:
         best, heard, patience = None, self._flight.heard, _PATIENCE
         for start in self._starts():
             if start and (fit := self._grown(start)) and (best is None or self._merit(fit) > self._merit(best)):
@@ -51,7 +86,7 @@ class Search:
 
     def _starts(self) -> Iterator[Fit | None]:
         flight, none = self._flight, self._flight.unchanged()
-        as_given = narrow(flight, none, self._priors, flight.heard) if self._may_be_right() else None
+        as_given = narrow(flight, none, self._priors, flight.heard) if flight.may_be_right else None
         yield as_given
         ranging = [number for number in flight.heard if flight.sensors[number].has_range]
         for number in sorted(ranging, key=lambda number: flight.sensors[number].group != GPS)[:_ANCHORS]:
@@ -65,11 +100,6 @@ class Search:
                 start = self._nearest_given(start, [one, other], axis)
                 pair = narrow(flight, start, self._priors, [one, other], slacks=SLACKS[1:])
                 yield pair and (self._rolled(pair.corrections, pair.placed, self._paths(pair), axis) or pair)
-
-    def _may_be_right(self) -> bool:
-        """A camera with no orientation looks straight up; an antenna with none may well be in the world's axes."""
-        sensors = [self._flight.sensors[number] for number in self._flight.heard]
-        return sum(each.is_turned or not each.is_camera for each in sensors) > 1
 
     def _pairs(self) -> list[tuple[int, int]]:
         """Of receivers that see things at the same times and stand well apart, the best first."""

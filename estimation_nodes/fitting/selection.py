@@ -14,6 +14,9 @@ from estimation_nodes.fitting.narrowing import Fit
 from estimation_nodes.fitting.priors import Priors
 
 _GAUGE_POSES = 2  # positions or orientations that can always be kept, by moving the whole rig
+# Log-odds, on top of the others, that a clock keeps time. Few are off by enough to matter in one recording, while a
+# lens's error along a slowly changing path passes for a small rate.
+_STEADY_CLOCK = 15.0
 _MOST_CORRELATION = 0.95
 _SPURIOUS = 0.35  # the share of some information that comes from noise, past which none of it counts
 _HELD = 1e9  # the weight of a value that may not move
@@ -90,7 +93,8 @@ def wrong_values(evidence: Evidence, priors: Priors, placed: Sequence[int], odds
     none = np.zeros(open_.shape, bool)
 
     def merit(chosen: set[tuple[int, str]]) -> float:
-        return evidence.solved(np.any([none, *(groups[key] for key in chosen)], axis=0))[0] - odds * len(chosen)
+        cost = odds * len(chosen) + _STEADY_CLOCK * sum(name == "clock_rate" for _, name in chosen)
+        return evidence.solved(np.any([none, *(groups[key] for key in chosen)], axis=0))[0] - cost
 
     def climbed(chosen: set[tuple[int, str]]) -> set[tuple[int, str]]:
         while True:

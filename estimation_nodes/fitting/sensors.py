@@ -15,7 +15,7 @@ from estimation_nodes.estimators.radar import Scan
 from estimation_nodes.evaluation.playback import Progress
 from estimation_nodes.files.csv_table import CsvTable
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.fitting.job import Job
+from estimation_nodes.fitting.job import Job, time_of
 from estimation_nodes.geodesy import local
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.poses import Pose, unit_vectors
@@ -93,8 +93,7 @@ class _Listener:
     def push(self, *readings: Reading) -> list[Any]:
         for reading in readings:
             look: Any = reading.measurement
-            by_arrival = reading.arrival is not None and (not reading.stamp or self._settings.time_source == "arrival")
-            time = (reading.arrival or 0 if by_arrival else reading.stamp) / SECOND
+            time = time_of(reading, self._settings)
             if isinstance(look, Scan):
                 group, found = RADARS, self._plots(look, time)
             else:

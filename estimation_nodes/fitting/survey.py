@@ -31,6 +31,7 @@ _UNSHOWN = 0.4  # of the prior's standard deviation
 class Survey(NamedTuple):
     flight: Flight
     fit: Fit
+    priors: Priors
     changed: Array
     """A mask over the corrections."""
     stddevs: Array
@@ -40,6 +41,13 @@ class Survey(NamedTuple):
     """The sensors and values that the recording says little about."""
     shape: str
     """What is wrong with the path, if anything is."""
+
+    def with_corrections(self, corrections: Array) -> "Survey":
+        return self._replace(fit=self.fit._replace(corrections=corrections))
+
+    def undone(self) -> "Survey":
+        """With every value kept."""
+        return self.with_corrections(self.flight.unchanged())._replace(changed=np.zeros_like(self.changed))
 
 
 def survey(
@@ -59,7 +67,8 @@ def survey(
     priors, shape = priors_of(flight, stated or {}), _shape(flight)
     if len(flight.heard) < 2 or shape == "a hover":
         raise InputError(f"fewer than two sensors saw anything move, and a hover shows no pose; {HOW_TO_FLY}")
-    found = Search(flight, priors_of(flight, {}), reach).best()
+    found, sound = Search(flight, priors_of(flight, {}), reach).best()
+    priors = priors.fixing(sound)
     progress(0.6)
     if found is None:
         cause = f"the path is {shape}; {HOW_TO_FLY}" if shape else _no_agreement(reach)
@@ -71,18 +80,21 @@ def survey(
         raise InputError(f"no path matches the GPS track; check its frame, and that its clock is within {reach:g} s")
     if len(fit.placed) == 2 and len(flight.heard) > 3:
         raise InputError(f"only two sensors agree, and {', '.join(labels)} do not: {_no_agreement(reach)}")
-    priors = priors.holding(~np.isin(np.arange(len(sensors)), fit.placed)[:, None])
+    priors = priors.fixing([number for number in range(len(sensors)) if number not in fit.placed])
     fit, changed, evidence = _selected(flight, fit, priors)
-    unshown = uncertainties(flight, evidence, priors.stddevs > 0, fit.placed)[0] > _UNSHOWN * priors.stddevs
+    # Where no pose was right, a value that the data merely do not contradict is no ground for certainty.
+    doubted = priors.stddevs > 0 if changed[fit.placed, TURN].any(axis=1).all() else changed
+    stddevs, rig_stddevs = uncertainties(flight, evidence, doubted, fit.placed)
+    # A change is as certain as the account says; a kept value, as it would be if all were fitted.
+    shown = np.where(changed, stddevs, uncertainties(flight, evidence, priors.stddevs > 0, fit.placed)[0])
+    unshown = shown > _UNSHOWN * priors.stddevs
     lacking = [
         (number, name)
         for name in ("position", "orientation", "clock_offset", "range_offset")
         for number in fit.placed
         if (unshown & ~priors.stated)[number, COLUMNS[name]].any()
     ]
-    # Where no pose was right, a value that the data merely do not contradict is no ground for certainty.
-    doubted = priors.stddevs > 0 if changed[fit.placed, TURN].any(axis=1).all() else changed
-    result = Survey(flight, fit, changed, *uncertainties(flight, evidence, doubted, fit.placed), lacking, shape)
+    result = Survey(flight, fit, priors, changed, stddevs, rig_stddevs, lacking, shape)
     _require_determined(result)
     return result
 
@@ -125,7 +137,7 @@ def _polished(flight: Flight, found: Fit, priors: Priors) -> Fit:
     """On the whole recording, and with what the user has stated."""
     corrections, placed = _centred(found.corrections, priors, found.placed), found.placed
     fit: Fit | None = found._replace(corrections=corrections)
-    if priors.stated.any():
+    if priors.stated.any() and corrections.any():
         fit = narrow(flight, corrections, priors, placed)
     # A sensor that falls out must not keep its say.
     while fit and (fit := narrow(flight, fit.corrections, priors, fit.placed, (), SLACKS[-2:], fit.noise, None)):

@@ -22,6 +22,11 @@ from estimation_nodes.inputs.pipeline import Step
 _START_COST, _MISS_COST = 10.0, 1.0  # of a track; of each revisit for which it coasts
 _RATE_SPAN = 20.0  # m/s over which the range rates of clutter are spread
 _SAMPLES = 30  # looks at what the tracker has learnt
+_FEWER, _MORE = 0.99, 1.1  # of the detections that were explained: a loss, and a gain that may take more tracks
+CONFIRMED, DECISIVE = 0.1, 0.5
+"""Gains in log-likelihood for each detection. The first is asked of held-out data; a smaller one shuffles a tracker's
+decisions, for better or worse, by more than it helps. The second is asked for turning or moving every sensor, as that
+moves all tracks in a way that no likelihood sees."""
 
 
 class Clutter(NamedTuple):
@@ -70,6 +75,17 @@ def scored(job: Job, settings: Any, spans: Sequence[tuple[int, int]], clutter: M
     fit = fit_of(innovations)._replace(likelihood=total / max(count, 1))
     medians = {name: float(np.median(values)) for name, values in learnt.items() if not isinstance(values[0], str)}
     return Score(fit, total, len(gains), tracks, coasting, medians)
+
+
+def doubt(before: Score, after: Score, least: float) -> str:
+    """Why `after` is not clearly better, if it is not. `least` is the gain that is asked for each detection."""
+    if after.total < before.total:
+        return "the likelihood fell"
+    if after.explained < _FEWER * before.explained and after.tracks >= before.tracks:
+        return "fewer detections had a track"
+    if after.tracks > before.tracks and after.explained < _MORE * before.explained:
+        return "the tracks broke up more"
+    return "the gain was too small to trust" * (after.total - before.total < least * after.explained)
 
 
 def _census(step: Step) -> tuple[float, list[int], int]:
