@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.scatter import stddev_of
 from estimation_nodes.fitting.bundle import Bundle
 from estimation_nodes.fitting.flight import CLOCK, RATE, WIDTH, Flight
 from estimation_nodes.fitting.pieces import Pieces, associate
 from estimation_nodes.fitting.priors import Priors
 from estimation_nodes.fitting.sensors import GPS
-from estimation_nodes.fitting.tracklets import MEDIAN_SIZE
 
 SLACKS = (0.05, 0.015, 0.004, 0.0)
 """In rad. The first is what a position that is 3 m off does at 60 m."""
@@ -84,12 +84,12 @@ def narrow(
 
 
 def _noise(flight: Flight, bundle: Bundle, corrections: Array) -> Array:
-    residuals, noise = np.abs(bundle.residuals(corrections)), flight.noise.copy()
+    residuals, noise = bundle.residuals(corrections), flight.noise.copy()
     # The paths take up part of the noise; about two thirds of their control points are held by detections.
     taken = min(2 / 3 * bundle.controls.size / max(flight.measured[bundle.owners].sum(), 1), 0.5)
     for number in np.unique(bundle.owners):
         own, sensor = residuals[bundle.owners == number], flight.sensors[number]
-        sizes = np.median(own, axis=0) / MEDIAN_SIZE / np.sqrt(1 - taken)
+        sizes = stddev_of(own) / np.sqrt(1 - taken)
         if not (sensor.has_range or sensor.flat):
             sizes[:2] = np.sqrt(np.mean(sizes[:2] ** 2))
         noise[number] = np.where(flight.measured[number], sizes, noise[number])

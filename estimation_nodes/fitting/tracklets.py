@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.scatter import stddev_of
 from estimation_nodes.fitting.sensors import GPS, Sensor, beam_axes
 
-MEDIAN_SIZE = 0.6745  # of a standard Gaussian
 MOST_IN_LOOK = 300  # detections, on average
 _SAME_FRAME = 2e-3  # s
 _FASTEST = 0.06  # s between the frames that are kept; closer ones repeat each other's errors
@@ -163,7 +163,7 @@ def _scatter(sensor: Sensor, ids: Array, otherwise: Array) -> Array:
     times, points = sensor.times, points_of(sensor)
     share = ((times[rows] - times[rows - 1]) / (times[rows + 1] - times[rows - 1]))[:, None]
     misses = points[rows] - (1 - share) * points[rows - 1] - share * points[rows + 1]
-    sizes = np.median(np.abs(scaled_axes(sensor)[rows] @ misses[..., None]), axis=0)[:, 0] / MEDIAN_SIZE / 1.5**0.5
+    sizes = stddev_of((scaled_axes(sensor)[rows] @ misses[..., None])[..., 0]) / 1.5**0.5
     if not (sensor.has_range or sensor.flat):
         sizes[:2] = np.sqrt(np.mean(sizes[:2] ** 2))
     return np.where(sizes > 0, sizes, otherwise)
