@@ -26,21 +26,25 @@ _FAR = 15.0  # m; no phone is this far off
 
 def describe(result: Survey, trial: Trial | None) -> list[str]:
     if trial and trial.doubt:
-        return [f"Your values are kept: with the fitted rig, {trial.doubt}.", _comparison(trial), *_left(result)]
+        title = (
+            f"Your values are kept: with the fitted rig, {trial.doubt} on {trial.seconds:.0f} s held out of the fit."
+        )
+        return [title, *_comparison(trial), *_left(result)]
     sensors = [number for number, sensor in enumerate(result.flight.sensors) if sensor.group != GPS]
     count = len({*sensors} & {*result.fit.placed})
     title = f"Calibrated {count} of {len(sensors)} sensors. The changes, each with its standard deviation:"
     if not result.changed.any():
         title = f"Your values are kept: {count} of {len(sensors)} sensors agree as they are given."
-    return [title, *_table(result), "", *([_comparison(trial)] if trial else []), *_left(result), *_caveats(result)]
+    return [title, *_table(result), "", *_comparison(trial), *_left(result), *_caveats(result)]
 
 
-def _comparison(trial: Trial) -> str:
-    given, fitted = (
-        f"{each.explained} detections in {each.tracks} track{'s' * (each.tracks != 1)} (score {each.total:.0f})"
-        for each in (trial.before, trial.after)
-    )
-    return f"On {trial.seconds:.0f} s that were held out, the given rig explained {given}, and the fitted one {fitted}."
+def _comparison(trial: Trial | None) -> Iterator[str]:
+    if trial and any(each.explained for each in trial.scores):
+        given, fitted = (
+            f"{each.explained} detections in {each.tracks} track{'s' * (each.tracks != 1)} (score {each.total:.0f})"
+            for each in trial.scores
+        )
+        yield f"On {trial.seconds:.0f} s held out, the given rig explained {given}, and the fitted one {fitted}."
 
 
 def _left(result: Survey) -> Iterator[str]:
@@ -65,7 +69,7 @@ def _table(result: Survey) -> list[str]:
             columns, scale = COLUMNS[name], _UNITS[name][1]
             change, stddev = fit.corrections[number, columns] * scale, np.linalg.norm(result.stddevs[number, columns])
             size = f"{np.linalg.norm(change):.2f}" if len(columns) > 1 else f"{change[0]:+.4g}"
-            cells.append(f"{size} +- {stddev * scale:.2g}" if result.changed[number, columns].any() else "kept")
+            cells.append(f"{size} +- {_rounded(stddev * scale)}" if result.changed[number, columns].any() else "kept")
         parts = [f"{1000 * noise[0]:.2g} mrad"] * (flight.sensors[number].group != GPS)
         parts += [f"{noise[2]:.2g} m"] * flight.sensors[number].has_range
         rows.append([*cells, ", ".join(parts), f"{fit.shares[number]:.0%}"])
@@ -73,12 +77,18 @@ def _table(result: Survey) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
+def _rounded(size: float) -> str:
+    """To two digits, with no exponent."""
+    return np.format_float_positional(size, 2, fractional=False, trim="-")
+
+
 def _caveats(result: Survey) -> Iterator[str]:
     fit, flight, sensors = result.fit, result.flight, result.flight.sensors
     for number in fit.placed:
         sensor = sensors[number]
         if (excess := (fit.noise / flight.noise)[number, flight.measured[number]].max()) > _POOR:
-            yield f"The residual of {sensor.label} is {excess:.1f} times its noise; check its lens model and its mount."
+            check = "its lens model and " * sensor.is_camera + "its mount"
+            yield f"The residual of {sensor.label} is {excess:.1f} times its noise; check {check}."
         if (shift := np.linalg.norm(fit.corrections[number, SHIFT])) > _FAR:
             yield f"{sensor.label} is {shift:.0f} m from where it was said to be; check that position."
         if sensor.is_carried and sensor.group != GPS:

@@ -30,6 +30,11 @@ def _basis(spans: Array, count: int) -> tuple[Array, Array, Array]:
     return first, powers @ _BASIS, (powers[:, :3] * [1, 2, 3]) @ _BASIS[1:]
 
 
+def cauchy_cost(residuals: Array) -> float:
+    """Of detections, one a row, in standard deviations."""
+    return float(_CAUCHY * np.log1p(np.square(residuals).sum(axis=1) / _CAUCHY).sum()) / 2
+
+
 class Normal(NamedTuple):
     """The normal equations, with the right side as the last column."""
 
@@ -170,8 +175,7 @@ class Bundle:
         return Normal(paths, relative.T @ sensors @ relative)
 
     def _cost(self, corrections: Array, controls: Array) -> float:
-        squares = np.square(self._model(corrections, controls)[0] * self._weights).sum(axis=1)
-        return float(_CAUCHY * np.log1p(squares / _CAUCHY).sum()) / 2
+        return cauchy_cost(self._model(corrections, controls)[0] * self._weights)
 
     def _model(self, corrections: Array, controls: Array) -> tuple[Array, tuple[Array, ...]]:
         """The path is brought to the measurement: the other way round, a long focal length would shrink the noise."""

@@ -21,7 +21,8 @@ def drawn(result: Survey) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    fit, flight, figure = result.fit, result.flight, Figure(figsize=(12, 6), dpi=100, layout="constrained")
+    fit, flight, figure = result.fit, result.flight, Figure(figsize=(12, 6), dpi=100)
+    figure.subplots_adjust(0.07, 0.09, 0.98, 0.94, 0.18)
     points = np.pad(fit.pieces.points, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
     length = 0.15 * np.nanmedian(np.linalg.norm(points - flight.places[fit.placed[0]], axis=1))
     places = flight.places + fit.corrections[:, SHIFT]
@@ -43,11 +44,10 @@ def drawn(result: Survey) -> Any:
     handles, names = axes.get_legend_handles_labels()
     unique = dict(zip(names, handles, strict=True))
     axes.legend(unique.values(), unique.keys(), loc="upper right")
-    # Labels are placed in pixels, so the layout must be final first, and they must not change it.
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    renderer = FigureCanvasAgg(figure).get_renderer()
     for axes, up, _ in views:
-        _label(axes, labels, places[:, [0, up]], canvas.get_renderer())
+        axes.apply_aspect()  # labels are placed in pixels, so the limits must be final first
+        _label(axes, labels, places[:, [0, up]], renderer)
     return figure
 
 
@@ -61,7 +61,7 @@ def _label(axes: Any, labels: Mapping[int, str], places: Array, renderer: Any) -
     rows = [sign * (row + 0.7) * _ROW for row in range(_ROWS) for sign in (1, -1)]
     for (number, label), dot in zip(labels.items(), dots, strict=True):
         text = axes.annotate(label.replace("$", r"\$"), places[number], (0, 0), textcoords="offset points")
-        text.set(in_layout=False, va="center")
+        text.set(va="center", bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
         for up, (aside, align) in itertools.product(rows, ((_ROW / 2, "left"), (-_ROW / 2, "right"))):
             text.set(position=(aside, up), ha=align)
             box = text.get_window_extent(renderer)

@@ -1,17 +1,26 @@
-"""Tests a survey's changes: they are fitted again without a part of the recording, which is then tracked."""
+"""Tests a survey's changes on a part of the recording, after fitting them again without that part.
 
+The residuals must show that the changes matter, and the tracker that they help. Neither is enough alone: the residuals
+rest on the survey's own association, and a tracker learns to put up with much of a sensor's bias.
+"""
+
+import functools
+import math
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimation_nodes.estimators.base import Innovation
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.fitting.bundle import cauchy_cost
 from estimation_nodes.fitting.corrected import corrected
-from estimation_nodes.fitting.flight import SPANS, TURN
+from estimation_nodes.fitting.flight import CLOCK, RATE, SPANS, Flight
 from estimation_nodes.fitting.job import FITTED_SHARE, Job
 from estimation_nodes.fitting.sensors import GPS, Sensor
 from estimation_nodes.fitting.survey import Survey
-from estimation_nodes.fitting.tracker_score import CONFIRMED, DECISIVE, Clutter, Score, doubt, scored
+from estimation_nodes.fitting.tracker_score import DECISIVE, Clutter, Score, scored
 
 _MOST_WINDOWS = 6  # that are held out, about 36 s of a drone's flight; so tracking does not grow with the recording
 _ROUNDS, _GAIN = 10, 0.05  # as for `Bundle.adjust`
@@ -19,27 +28,75 @@ _ROUNDS, _GAIN = 10, 0.05  # as for `Bundle.adjust`
 
 class Trial(NamedTuple):
     seconds: float
-    before: Score
-    after: Score
     doubt: str
-    """Why the fitted rig is not clearly better, if it is not."""
+    """Why the fitted rig must not be written, if it must not."""
+    scores: Sequence[Score] = ()
+    """Of the given rig and of the fitted one, if it came to tracking."""
 
 
 def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: Survey) -> Trial | None:
-    """None if nothing changed, if no usable rig was given, or if a GPS track moves the rig, which no tracker sees."""
-    flight, fit, changed = result.flight, result.fit, result.changed
-    if not changed.any() or not flight.may_be_right or flight.sensors[-1].group == GPS:
+    """None if nothing changed, or if no usable rig was given."""
+    flight, fit = result.flight, result.fit
+    if not result.changed.any() or not flight.may_be_right:
         return None
     # The later part of what the changed sensors saw; the recording's own end may hold nothing of theirs.
-    windows = fit.pieces.windows[fit.bundle.pieces]
-    theirs = np.sort(windows[changed.any(axis=1)[fit.bundle.owners]])
+    windows, window = fit.pieces.windows[fit.bundle.pieces], SPANS * flight.knot
+    theirs = np.sort(windows[result.changed.any(axis=1)[fit.bundle.owners]])
     held = np.unique(theirs[int(FITTED_SHARE * len(theirs)) :])[:_MOST_WINDOWS]
-    rest = fit.bundle.without((held[0] <= windows) & (windows <= held[-1]))
-    refitted = result.with_corrections(rest.adjust(fit.corrections, result.priors.holding(~changed), _ROUNDS, _GAIN))
-    start, end = (flight.epoch + float(each) * SPANS * flight.knot for each in (held[0], held[-1] + 1))
-    job, spans = job._replace(period=(start, end)), [(0, sys.maxsize)] * len(job.paths)
-    clutter = {sensor.name: Clutter.of(sensor) for sensor in sensors}
-    trials = settings, corrected(settings, refitted, leave_out=False)[0]
-    before, after = (scored(job, each, spans, clutter) for each in trials)
-    moves_all = changed[fit.placed, : TURN.stop].any(axis=1).all()
-    return Trial(len(held) * SPANS * flight.knot, before, after, doubt(before, after, DECISIVE if moves_all else CONFIRMED))
+    rows, period = np.isin(windows, held), np.array([held[0], held[-1] + 1]) * window
+    corrections = fit.bundle.without(rows).adjust(
+        fit.corrections, result.priors.holding(~result.changed), _ROUNDS, _GAIN
+    )
+    # A GPS track moves the rig as a whole. That is wanted, though it gains nothing that the sensors can see.
+    is_anchored = flight.sensors[-1].group == GPS
+    if not is_anchored and _residual_gain(result, corrections, rows) < DECISIVE:
+        return Trial(len(held) * window, "the residuals fell by less than the noise")
+    fitted = corrected(settings, result.with_corrections(corrections), leave_out=False)[0]
+    clutter, scores = {sensor.name: Clutter.of(sensor) for sensor in sensors}, []
+    for rig, own in ((settings, flight.unchanged()), (fitted, corrections)):
+        # The same detections count for both, though the given clocks put them at other times.
+        rest = (corrections - own)[: len(sensors)]
+        periods = flight.epoch + (period - rest[:, [CLOCK]]) / (1 + rest[:, [RATE]])
+        # The tracker begins a window early, as how its first tracks form is a matter of luck.
+        part = job._replace(period=(periods.min() - window, periods.max()))
+        counted = functools.partial(_of_moving_objects, flight, own, periods)
+        scores.append(scored(part, rig, [(0, sys.maxsize)] * len(job.paths), clutter, counted))
+    return Trial(len(held) * window, tracking_doubt(scores[0], scores[1], DECISIVE * is_anchored), scores)
+
+
+def tracking_doubt(before: Score, after: Score, allowed: float) -> str:
+    """Why the tracks are no better, if they are not. `allowed` is the score that each detection may lose."""
+    if after.total <= before.total - allowed * max(before.explained, 1):
+        return "the tracker did no better"
+    # More detections may take more tracks in proportion, and a count varies by about its root.
+    expected = max(before.tracks, 1) * max(after.explained / max(before.explained, 1), 1)
+    return "the tracks broke up more" if after.tracks > expected + 2 * math.sqrt(expected) else ""
+
+
+def _residual_gain(result: Survey, corrections: Array, rows: Array) -> float:
+    """In log-likelihood, for each of these detections that is a changed sensor's. Each rig gets its own best paths."""
+    flight, fit, costs = result.flight, result.fit, []
+    owners = fit.bundle.owners[rows]
+    weights = (flight.measured / np.maximum(fit.noise, flight.noise))[owners]
+    for each in (flight.unchanged(), corrections):
+        bundle = fit.bundle.without(~rows)
+        bundle.adjust(each, result.priors.fixing(fit.placed), _ROUNDS, _GAIN)
+        costs.append(cauchy_cost(bundle.residuals(each)[rows] * weights))
+    return (costs[0] - costs[1]) / np.count_nonzero(result.changed.any(axis=1)[owners])
+
+
+def _of_moving_objects(
+    flight: Flight, corrections: Array, periods: Array, innovations: Sequence[Innovation]
+) -> list[Innovation]:
+    """Within each sensor's period, the best of each look, as many as it has tracklets then.
+
+    A wrong rig widens the gates, and must not gain by the ghosts that fixed false detections then make.
+    """
+    kept = []
+    for number, (start, end) in enumerate(periods):
+        own = [each for each in innovations if each.source == flight.sensors[number].name and start <= each.time < end]
+        own.sort(key=lambda each: (each.time, each.normalized_squared))
+        times = np.array([each.time for each in own])
+        counts = np.bincount(flight.samples(number, corrections[number], times).query, minlength=len(own))
+        kept += [own[row] for row in np.flatnonzero(np.arange(len(own)) - np.searchsorted(times, times) < counts)]
+    return kept

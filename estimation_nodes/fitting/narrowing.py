@@ -21,6 +21,7 @@ _SETTLED = 0.2  # of the slack, for a sensor that has been fitted before
 _NOISE_LIMITS = (0.2, 3.0)  # of the expected noise; a sensor that is past the upper one does not fit
 _LEAST_CELLS, _LEAST_SHARE = 12, 0.4  # in which a sensor must agree with another; of those where it could
 _LEAST_PAIR_SHARE = 0.6  # two alone agree by chance more easily
+_MOST_RATE = 0.005  # a wrong frame rate, as 30 for 29.97 Hz, gives 0.001; far more only bends time to fit by chance
 _ROUNDS, _ROUGH_GAIN = 10, 0.5
 
 
@@ -71,9 +72,8 @@ def narrow(
         fit = Fit(corrections, [], noise, pieces._replace(points=bundle.points()), bundle)
     if fit is None:
         return None
-    fit = fit._replace(
-        placed=np.flatnonzero((fit.pieces.matched >= _LEAST_CELLS) & (noise <= most).all(axis=1)).tolist()
-    )
+    fits = (noise <= most).all(axis=1) & (np.abs(corrections[:, RATE]) < _MOST_RATE)
+    fit = fit._replace(placed=np.flatnonzero(fits & (fit.pieces.matched >= _LEAST_CELLS)).tolist())
     # One that sees other things lowers everyone's share, so they go one by one.
     while len(fit.placed) > 1:
         shares = fit.shares[fit.placed]

@@ -30,19 +30,24 @@ class Search:
         self._offsets, self._random = clock_offsets(reach, flight.knot / 2), np.random.default_rng(0)
 
     def best(self) -> tuple[Fit | None, list[int]]:
-        """The fit, and the sensors that must stay as given, as others fit so ill that they would pull them away."""
+        """The fit, and the sensors that must stay as given: they agree, and the others could only pull them away."""
         flight, core = self._flight, self._consensus()
         if core is None:
             return self._best_start(), []
         fit = Search(flight, self._priors.fixing(core.placed), self._reach)._grown(core)
         poor = {*self._misfits(fit, core.placed)} & {*np.compress(self._excess(fit) > _SOUND, fit.placed)}
         fit = fit._replace(placed=[number for number in fit.placed if number not in poor])
-        if len(fit.placed) < len(flight.heard) and len(core.placed) == 2:
-            # Two also agree if an error lies in their epipolar plane.
+        pulled = core.placed if self._misfits(fit, core.placed) else []
+        if len(core.placed) > 2:
+            # One of them that stands out may have a small error of its own.
+            ratios = np.maximum(self._over_scatter(core)[core.placed], 1)
+            return fit, pulled or np.compress(ratios < _SOUND * np.median(ratios), core.placed).tolist()
+        # Two also agree if an error lies in their epipolar plane, so they are held only against others that fit ill.
+        if len(fit.placed) < len(flight.heard):
             free = self._best_start()
             if free and {*free.placed} > {*fit.placed} and not self._misfits(free, core.placed):
                 return free, []
-        return fit, core.placed if self._misfits(fit, core.placed) else []
+        return fit, pulled
 
     def _consensus(self) -> Fit | None:
         """Of the sensors that agree just as they are given, if at least half do. A GPS track may move them all."""
@@ -60,9 +65,13 @@ class Search:
         return None
 
     def _misfits(self, fit: Fit, core: Sequence[int]) -> list[int]:
-        """Those whose residual, over the scatter of their own tracklets, is well above that of any in the `core`."""
-        ratios = (fit.noise / self._flight.scatter).max(axis=1, where=self._flight.measured, initial=0)
+        """Those that fit far worse than any in the `core`."""
+        ratios = self._over_scatter(fit)
         return [number for number in fit.placed if ratios[number] > _SOUND * ratios[list(core)].max()]
+
+    def _over_scatter(self, fit: Fit) -> Array:
+        """Each sensor's residual, over the scatter of its own tracklets."""
+        return (fit.noise / self._flight.scatter).max(axis=1, where=self._flight.measured, initial=0)
 
     def _best_start(self) -> Fit | None:
         best, heard, patience = None, self._flight.heard, _PATIENCE

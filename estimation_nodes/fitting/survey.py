@@ -1,6 +1,7 @@
 """From the sensors' detections to their corrections, or to the reason why there are none."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,18 +86,23 @@ def survey(
     # Where no pose was right, a value that the data merely do not contradict is no ground for certainty.
     doubted = priors.stddevs > 0 if changed[fit.placed, TURN].any(axis=1).all() else changed
     stddevs, rig_stddevs = uncertainties(flight, evidence, doubted, fit.placed)
-    # A change is as certain as the account says; a kept value, as it would be if all were fitted.
-    shown = np.where(changed, stddevs, uncertainties(flight, evidence, priors.stddevs > 0, fit.placed)[0])
-    unshown = shown > _UNSHOWN * priors.stddevs
-    lacking = [
-        (number, name)
-        for name in ("position", "orientation", "clock_offset", "range_offset")
-        for number in fit.placed
-        if (unshown & ~priors.stated)[number, COLUMNS[name]].any()
-    ]
-    result = Survey(flight, fit, priors, changed, stddevs, rig_stddevs, lacking, shape)
+    unshown = list(_unshown(flight, evidence, priors, doubted, fit.placed))
+    result = Survey(flight, fit, priors, changed, stddevs, rig_stddevs, unshown, shape)
     _require_determined(result)
     return result
+
+
+def _unshown(
+    flight: Flight, evidence: Evidence, priors: Priors, doubted: Array, placed: list[int]
+) -> Iterator[tuple[int, str]]:
+    """A change is as certain as its standard deviation says; a kept value, as it would be if it were fitted too."""
+    for name, number in itertools.product(("position", "orientation", "clock_offset", "range_offset"), placed):
+        own = np.zeros(doubted.shape, bool)
+        own[number, COLUMNS[name]] = ((priors.stddevs > 0) & ~priors.stated)[number, COLUMNS[name]]
+        if own.any():
+            stddevs = uncertainties(flight, evidence, doubted | own, placed)[0]
+            if (stddevs > _UNSHOWN * priors.stddevs)[own].any():
+                yield number, name
 
 
 def _no_agreement(reach: float) -> str:
@@ -153,18 +159,27 @@ def _polished(flight: Flight, found: Fit, priors: Priors) -> Fit:
 def _selected(flight: Flight, full: Fit, priors: Priors) -> tuple[Fit, Array, Evidence]:
     """The fit in which only the wrong values are changed."""
     fit, changed, evidence = full, priors.stddevs > 0, Evidence.of(flight, full, priors)
+
+    def refitted(free: Array) -> Fit | None:
+        start, slacks = evidence.solved(free)[1] * free, SLACKS[-2:] if free.any() else SLACKS[-1:]
+        return narrow(flight, start, priors.holding(~free), fit.placed, (), slacks, fit.noise, None)
+
     last = None
     for odds in _ODDS:
         wrong = wrong_values(evidence, priors, fit.placed, odds) if odds < np.inf else np.zeros(changed.shape, bool)
         if last is not None and np.array_equal(wrong, last):
             continue
-        start, last = evidence.solved(wrong)[1] * wrong, wrong
-        slacks = SLACKS[-2:] if wrong.any() else SLACKS[-1:]
-        tried = narrow(flight, start, priors.holding(~wrong), fit.placed, (), slacks, fit.noise, None)
+        tried, last = refitted(wrong), wrong
         if tried and tried.placed == fit.placed and tried.pieces.together.sum() > full.pieces.together.sum() / _WORSE:
             ratios = (tried.noise / full.noise)[fit.placed][flight.measured[fit.placed]]
             if ratios.mean() < _WORSE:
                 fit, changed, evidence = tried, wrong, Evidence.of(flight, tried, priors)
+    if fit is full and (steady := changed[:, RATE] & ~wrong[:, RATE]).any():
+        # No few changes fit as well as all. Even so a rate needs evidence, as its error grows with time.
+        wrong = changed & ~np.outer(steady, np.arange(changed.shape[1]) == RATE)
+        tried = refitted(wrong)
+        if tried and tried.placed == fit.placed:
+            return tried, wrong, Evidence.of(flight, tried, priors)
     return fit, changed, evidence
 
 

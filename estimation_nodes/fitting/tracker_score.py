@@ -7,7 +7,7 @@ each track pays for its start and its misses, so losing an object costs, and so 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,8 @@ from estimation_nodes.inputs.pipeline import Step
 _START_COST, _MISS_COST = 10.0, 1.0  # of a track; of each revisit for which it coasts
 _RATE_SPAN = 20.0  # m/s over which the range rates of clutter are spread
 _SAMPLES = 30  # looks at what the tracker has learnt
-_FEWER, _MORE = 0.99, 1.1  # of the detections that were explained: a loss, and a gain that may take more tracks
-CONFIRMED, DECISIVE = 0.1, 0.5
-"""Gains in log-likelihood for each detection. The first is asked of held-out data; a smaller one shuffles a tracker's
-decisions, for better or worse, by more than it helps. The second is asked for turning or moving every sensor, as that
-moves all tracks in a way that no likelihood sees."""
+DECISIVE = 0.5
+"""The log-likelihood that a bias of one standard deviation costs each detection. Less may be the detector's own."""
 
 
 class Clutter(NamedTuple):
@@ -56,36 +53,36 @@ class Score(NamedTuple):
     """The median of each of the tracker's own figures, over the later half."""
 
 
-def scored(job: Job, settings: Any, spans: Sequence[tuple[int, int]], clutter: Mapping[str, Clutter]) -> Score:
+def scored(
+    job: Job,
+    settings: Any,
+    spans: Sequence[tuple[int, int]],
+    clutter: Mapping[str, Clutter],
+    counted: Callable[[list[Innovation]], list[Innovation]] | None = None,
+) -> Score:
+    """`counted` picks the innovations that count; then only their tracks do, and coasting costs nothing."""
     innovations, learnt, tracks, coasting = list[Innovation](), defaultdict[str, list[Any]](list), 0, 0.0
     revisit = max(each.revisit for each in clutter.values())
     for path, (first, last) in zip(job.paths, spans, strict=True):
         with job.played(path, settings) as playback:
-            lists = []
+            lists, own = [], list[Innovation]()
             for number, step in enumerate(afresh(playback, first, last)):
-                innovations += step.innovations
+                own += step.innovations
                 lists += [_census(step)] if step.estimate is not None else []
                 if 2 * number > last - first and number % (1 + (last - first) // (2 * _SAMPLES)) == 0:
                     for name, value in playback.runner.pipeline.estimator.health().values.items():
                         learnt[name].append(value)
-        tracks += len({name for _, ids, _ in lists for name in ids})
+        ids = {name for _, names, _ in lists for name in names}
+        if counted:
+            own, lists = counted(own), []
+            ids = {each.track_id for each in own}
+        innovations, tracks = innovations + own, tracks + len(ids)
         coasting += sum(min((b[0] - a[0]) / revisit, 1) * b[2] for a, b in itertools.pairwise(lists) if b[0] > a[0])
     gains = list(_gains(innovations, clutter))
     total, count = sum(gains) - _START_COST * tracks - _MISS_COST * coasting, sum(b - a for a, b in spans)
     fit = fit_of(innovations)._replace(likelihood=total / max(count, 1))
     medians = {name: float(np.median(values)) for name, values in learnt.items() if not isinstance(values[0], str)}
     return Score(fit, total, len(gains), tracks, coasting, medians)
-
-
-def doubt(before: Score, after: Score, least: float) -> str:
-    """Why `after` is not clearly better, if it is not. `least` is the gain that is asked for each detection."""
-    if after.total < before.total:
-        return "the likelihood fell"
-    if after.explained < _FEWER * before.explained and after.tracks >= before.tracks:
-        return "fewer detections had a track"
-    if after.tracks > before.tracks and after.explained < _MORE * before.explained:
-        return "the tracks broke up more"
-    return "the gain was too small to trust" * (after.total - before.total < least * after.explained)
 
 
 def _census(step: Step) -> tuple[float, list[int], int]:

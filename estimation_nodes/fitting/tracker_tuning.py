@@ -14,7 +14,7 @@ from estimation_nodes.fitting.job import FITTED_SHARE, Job
 from estimation_nodes.fitting.result_file import given_values
 from estimation_nodes.fitting.sensors import RADARS, RECEIVERS, gather
 from estimation_nodes.fitting.survey import survey
-from estimation_nodes.fitting.tracker_score import CONFIRMED, DECISIVE, Clutter, Score, doubt, scored
+from estimation_nodes.fitting.tracker_score import DECISIVE, Clutter, Score, scored
 from estimation_nodes.fitting.tracklets import MOST_IN_LOOK, link
 from estimation_nodes.settings import declarations
 
@@ -22,9 +22,23 @@ _MOTION = ("acceleration_stddev", "manoeuvre_time")
 _PLOT_NOISES = ("range", "azimuth", "elevation", "range_rate")
 _NOISE_ROUNDS, _SAME_NOISE = 3, 1.12  # the tracker's own learning has limits; a factor that is no change
 _STRIDE, _STRIDES = 2.5, 4  # the factor on a motion setting, and how often it may be applied
-_WORTHWHILE = 0.2  # the gain in log-likelihood for each detection, of predictions a tenth closer on two axes
+# Gains in log-likelihood for each detection. Smaller ones shuffle a tracker's decisions, for better or worse, by more
+# than they help. The first is that of predictions a tenth closer on two axes; the second is asked of held-out data.
+_WORTHWHILE, _CONFIRMED = 0.2, 0.1
+_FEWER, _MORE = 0.99, 1.1  # of the detections that were explained: a loss, and a gain that may take more tracks
 _MISFIT = 10.0  # times the scatter of its tracklets; a detector's slow errors are a few times that
 _CLOCK_REACH = 2.0  # s
+
+
+def harm(before: Score, after: Score) -> str:
+    """What got worse, if anything did."""
+    if after.total < before.total:
+        return "the likelihood fell"
+    if after.explained < _FEWER * before.explained and after.tracks >= before.tracks:
+        return "fewer detections had a track"
+    if after.tracks > before.tracks and after.explained < _MORE * before.explained:
+        return "the tracks broke up more"
+    return ""
 
 
 class TrackerTuning:
@@ -51,14 +65,15 @@ class TrackerTuning:
 
     def doubt(self, before: Score, after: Score) -> str:
         """Why held-out data do not bear the changes out, if they do not. Pointing has the survey's evidence too."""
+        is_small = after.total - before.total < _CONFIRMED * after.explained
         is_surveyed = any(name.endswith(("orientation", "clock_offset")) for name in self.former)
-        return doubt(before, after, 0.0 if is_surveyed else CONFIRMED)
+        return harm(before, after) or "the gain was too small to trust" * (is_small and not is_surveyed)
 
     def _scored(self, settings: Any) -> Score:
         return scored(self._job, settings, self._spans, self.clutter)
 
     def _offer(self, settings: Any, former: Mapping[str, Any], score: Score, least: float = 0.0) -> bool:
-        if doubt(self._score, score, least):
+        if harm(self._score, score) or score.total < self._score.total + least * score.explained:
             return False
         self.settings, self._score, self.former = settings, score, {**former, **self.former}
         return True
@@ -81,6 +96,7 @@ class TrackerTuning:
         if all(np.median(moves[bundle.owners == each]) < result.flight.noise[each, 0] for each in result.fit.placed):
             return
         settings, former = corrected(self.settings, result, leave_out=False)
+        # Turning every receiver moves all tracks, in a way that no likelihood sees.
         least = DECISIVE * result.changed[result.fit.placed, TURN].any(axis=1).all()
         if former and not self._offer(settings, former, self._scored(settings), least):
             self.notes.append("Other pointing and clocks did not clearly improve the tracks, so yours are kept.")

@@ -62,7 +62,7 @@ def test_only_what_is_wrong_is_changed(calibrate, random, tmp_path):
         assert found[f"receivers.{each.name}.position"] == pytest.approx(each.position, abs=1e-6)
         assert turn.magnitude() < (2e-3 if each.name == "cam2" else 1e-8)
     others = {name.removeprefix("receivers.") for name in found if "clock" in name or "focal" in name}
-    assert others == {"cam3.focal_scale", "cam4.clock_offset", "cam4.clock_rate", "cam4.clock_epoch"}
+    assert others == {"cam3.focal_scale", "cam4.clock_offset", "cam4.clock_rate", "cam4.clock_epoch", "cam4.clock_span"}
     assert found["receivers.cam3.focal_scale"] == pytest.approx(1.04, abs=0.003)
     offset, rate, epoch = (found[f"receivers.cam4.clock_{name}"] for name in ("offset", "rate", "epoch"))
     assert (rate, offset + rate * (100 - epoch)) == pytest.approx((1e-3, 3.0), rel=0.005, abs=3e-4)
