@@ -34,7 +34,7 @@ def describe(result: Survey, trial: Trial | None) -> list[str]:
     count = len({*sensors} & {*result.fit.placed})
     title = f"Calibrated {count} of {len(sensors)} sensors. The changes, each with its standard deviation:"
     if not result.changed.any():
-        title = f"Your values are kept: {count} of {len(sensors)} sensors agree as they are given."
+        title = f"Your values are kept: {count} of {len(sensors)} sensors agree within their noise."
     return [title, *_table(result), "", *_comparison(trial), *_left(result), *_caveats(result)]
 
 

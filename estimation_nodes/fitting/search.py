@@ -31,47 +31,40 @@ class Search:
 
     def best(self) -> tuple[Fit | None, list[int]]:
         """The fit, and the sensors that must stay as given: they agree, and the others could only pull them away."""
-        flight, core = self._flight, self._consensus()
+        heard = self._flight.heard
+        core = self._consensus(heard)
         if core is None:
             return self._best_start(), []
-        fit = Search(flight, self._priors.fixing(core.placed), self._reach)._grown(core)
-        poor = {*self._misfits(fit, core.placed)} & {*np.compress(self._excess(fit) > _SOUND, fit.placed)}
-        fit = fit._replace(placed=[number for number in fit.placed if number not in poor])
-        pulled = core.placed if self._misfits(fit, core.placed) else []
-        if len(core.placed) > 2:
-            # One of them that stands out may have a small error of its own.
-            ratios = np.maximum(self._over_scatter(core)[core.placed], 1)
-            return fit, pulled or np.compress(ratios < _SOUND * np.median(ratios), core.placed).tolist()
-        # Two also agree if an error lies in their epipolar plane, so they are held only against others that fit ill.
-        if len(fit.placed) < len(flight.heard):
-            free = self._best_start()
-            if free and {*free.placed} > {*fit.placed} and not self._misfits(free, core.placed):
-                return free, []
-        return fit, pulled
+        found = [(self._around(core), core.placed)]
+        if len(core.placed) == 2 and len(found[0][0].placed) < len(heard):
+            # Two also agree if an error lies in their epipolar plane, so each is suspected in turn.
+            others = (self._consensus([each for each in heard if each != suspect]) for suspect in core.placed)
+            found += [(self._around(each), each.placed) for each in others if each]
+        return max(found, key=lambda each: len(each[0].placed))
 
-    def _consensus(self) -> Fit | None:
-        """Of the sensors that agree just as they are given, if at least half do. A GPS track may move them all."""
-        flight, numbers = self._flight, self._flight.heard
+    def _around(self, core: Fit) -> Fit:
+        """With the others that can be brought to it. One that still fits ill has a fault that no pose mends."""
+        fit = Search(self._flight, self._priors.fixing(core.placed), self._reach)._grown(core)
+        poor = {*np.compress(self._excess(fit) > _SOUND, fit.placed)} - {*core.placed}
+        return fit._replace(placed=[number for number in fit.placed if number not in poor])
+
+    def _consensus(self, numbers: list[int]) -> Fit | None:
+        """Of those that agree just as they are given, if at least half of all do. A GPS track may move them all."""
+        flight = self._flight
         if not flight.may_be_right or flight.sensors[-1].group == GPS:
             return None
+        limits = np.maximum(flight.noise, _SOUND * flight.scatter)
         while len(numbers) >= max(2, len(flight.heard) / 2):
+            if flight.measured[numbers].sum() <= 2 + flight.measured[numbers, 1].any():
+                return None  # they measure no more than a point has, so they would always agree
             fit = narrow(flight, flight.unchanged(), self._priors.fixing(numbers), numbers, slacks=SLACKS[-1:])
             if fit is None:
                 return None
-            excess = self._excess(fit)
-            if fit.placed == numbers and excess.max() < _SOUND:
+            excess = (fit.noise / limits).max(axis=1, where=flight.measured, initial=0)[fit.placed]
+            if fit.placed == numbers and excess.max() < 1:
                 return fit
             numbers = fit.placed if fit.placed != numbers else np.delete(numbers, excess.argmax()).tolist()
         return None
-
-    def _misfits(self, fit: Fit, core: Sequence[int]) -> list[int]:
-        """Those that fit far worse than any in the `core`."""
-        ratios = self._over_scatter(fit)
-        return [number for number in fit.placed if ratios[number] > _SOUND * ratios[list(core)].max()]
-
-    def _over_scatter(self, fit: Fit) -> Array:
-        """Each sensor's residual, over the scatter of its own tracklets."""
-        return (fit.noise / self._flight.scatter).max(axis=1, where=self._flight.measured, initial=0)
 
     def _best_start(self) -> Fit | None:
         best, heard, patience = None, self._flight.heard, _PATIENCE
