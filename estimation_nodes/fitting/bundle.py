@@ -20,7 +20,7 @@ _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) 
 _ACCELERATION = 200.0  # m/s² by which a step may bend a spline; so loose that it only holds where nothing is seen
 _CAUCHY = 3.0**2  # squared standard deviations at which a detection counts half
 _CLOCKS = [CLOCK, RATE]
-_DAMPING, _MOST_DAMPING = 1e-7, 10.0
+_ROUNDS, _DAMPING, _MOST_DAMPING = 10, 1e-7, 10.0
 
 
 def _basis(spans: Array, count: int) -> tuple[Array, Array, Array]:
@@ -105,10 +105,10 @@ class Bundle:
         twin.controls = self.controls + (axes @ draws[..., None]).reshape(self.controls.shape)
         return twin
 
-    def adjust(self, corrections: Array, priors: Priors, rounds: int, tolerance: float) -> Array:
+    def adjust(self, corrections: Array, priors: Priors, tolerance: float = 0.05) -> Array:
         """Moves `controls` too. It ends when a round gains less than `tolerance` in log-likelihood."""
         damping, free = _DAMPING, np.flatnonzero(priors.stddevs)
-        for _ in range(rounds):
+        for _ in range(_ROUNDS):
             normal, (weights, offsets) = self.normal(corrections), priors.at(corrections)
             cost = self._cost(corrections, self.controls) + np.sum(weights * offsets**2) / 2
             while True:

@@ -18,12 +18,12 @@ from estimation_nodes.fitting.bundle import cauchy_cost
 from estimation_nodes.fitting.corrected import corrected
 from estimation_nodes.fitting.flight import CLOCK, RATE, SPANS, Flight
 from estimation_nodes.fitting.job import FITTED_SHARE, Job
+from estimation_nodes.fitting.narrowing import SURE_SHARE
 from estimation_nodes.fitting.sensors import GPS, Sensor
 from estimation_nodes.fitting.survey import Survey
 from estimation_nodes.fitting.tracker_score import DECISIVE, Clutter, Score, scored
 
 _MOST_WINDOWS = 6  # that are held out, about 36 s of a drone's flight; so tracking does not grow with the recording
-_ROUNDS, _GAIN = 10, 0.05  # as for `Bundle.adjust`
 
 
 class Trial(NamedTuple):
@@ -44,9 +44,7 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
     theirs = np.sort(windows[result.changed.any(axis=1)[fit.bundle.owners]])
     held = np.unique(theirs[int(FITTED_SHARE * len(theirs)) :])[:_MOST_WINDOWS]
     rows, period = np.isin(windows, held), np.array([held[0], held[-1] + 1]) * window
-    corrections = fit.bundle.without(rows).adjust(
-        fit.corrections, result.priors.holding(~result.changed), _ROUNDS, _GAIN
-    )
+    corrections = fit.bundle.without(rows).adjust(fit.corrections, result.priors.holding(~result.changed))
     # A GPS track moves the rig as a whole. That is wanted, though it gains nothing that the sensors can see.
     is_anchored = flight.sensors[-1].group == GPS
     if not is_anchored and _residual_gain(result, corrections, rows) < DECISIVE:
@@ -61,13 +59,22 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
         part = job._replace(period=(periods.min() - window, periods.max()))
         counted = functools.partial(_of_moving_objects, flight, own, periods)
         scores.append(scored(part, rig, [(0, sys.maxsize)] * len(job.paths), clutter, counted))
-    return Trial(len(held) * window, tracking_doubt(scores[0], scores[1], DECISIVE * is_anchored), scores)
+    # Where sensors often see different things, the association may be wrong, and the tracker must show the gain alone.
+    is_sure = fit.shares[result.changed.any(axis=1)].min() > SURE_SHARE
+    least = -DECISIVE if is_anchored else 0.0 if is_sure else DECISIVE
+    return Trial(len(held) * window, tracking_doubt(scores[0], scores[1], least), scores)
 
 
-def tracking_doubt(before: Score, after: Score, allowed: float) -> str:
-    """Why the tracks are no better, if they are not. `allowed` is the score that each detection may lose."""
-    if after.total <= before.total - allowed * max(before.explained, 1):
-        return "the tracker did no better"
+def tracking_doubt(before: Score, after: Score, least: float) -> str:
+    """Why the tracks are no better, if they are not. `least` is the gain that is asked for each detection."""
+    if after.total - before.total <= least * max(before.explained, 1):
+        return "the tracker gained too little" if after.total > before.total else "the tracker did no better"
+    # One sensor's gain must not come at another's cost.
+    for name in before.gains:
+        best = (sorted(each.gains[name], reverse=True) for each in (before, after))
+        losses = [old - new for old, new in zip(*best, strict=False)]
+        if losses and np.median(losses) > DECISIVE:
+            return f"the tracks fitted {name or 'the radar'} worse"
     # More detections may take more tracks in proportion, and a count varies by about its root.
     expected = max(before.tracks, 1) * max(after.explained / max(before.explained, 1), 1)
     return "the tracks broke up more" if after.tracks > expected + 2 * math.sqrt(expected) else ""
@@ -80,7 +87,7 @@ def _residual_gain(result: Survey, corrections: Array, rows: Array) -> float:
     weights = (flight.measured / np.maximum(fit.noise, flight.noise))[owners]
     for each in (flight.unchanged(), corrections):
         bundle = fit.bundle.without(~rows)
-        bundle.adjust(each, result.priors.fixing(fit.placed), _ROUNDS, _GAIN)
+        bundle.adjust(each, result.priors.fixing(fit.placed))
         costs.append(cauchy_cost(bundle.residuals(each)[rows] * weights))
     return (costs[0] - costs[1]) / np.count_nonzero(result.changed.any(axis=1)[owners])
 

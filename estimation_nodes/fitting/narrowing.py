@@ -20,9 +20,10 @@ ROUGH_WINDOWS = 20
 _SETTLED = 0.2  # of the slack, for a sensor that has been fitted before
 _NOISE_LIMITS = (0.2, 3.0)  # of the expected noise; a sensor that is past the upper one does not fit
 _LEAST_CELLS, _LEAST_SHARE = 12, 0.4  # in which a sensor must agree with another; of those where it could
+SURE_SHARE = 0.75  # above which agreement is no chance
 _LEAST_PAIR_SHARE = 0.6  # two alone agree by chance more easily
 _MOST_RATE = 0.005  # a wrong frame rate, as 30 for 29.97 Hz, gives 0.001; far more only bends time to fit by chance
-_ROUNDS, _ROUGH_GAIN = 10, 0.5
+_ROUGH_GAIN = 0.5
 
 
 class Fit(NamedTuple):
@@ -67,7 +68,7 @@ def narrow(
         if np.count_nonzero(pieces.matched >= _LEAST_CELLS) < 2:
             return None
         bundle = Bundle(flight, pieces, corrections, np.clip(noise, least, most), slack)
-        corrections = bundle.adjust(corrections, priors, _ROUNDS, _ROUGH_GAIN)
+        corrections = bundle.adjust(corrections, priors, _ROUGH_GAIN)
         noise = _noise(flight, bundle, corrections)
         fit = Fit(corrections, [], noise, pieces._replace(points=bundle.points()), bundle)
     if fit is None:

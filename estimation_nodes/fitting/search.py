@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.fitting.epipolar import pair_starts
 from estimation_nodes.fitting.flight import CELLS, CLOCK, TURN, WIDTH, Flight, stepped, unit
-from estimation_nodes.fitting.narrowing import ROUGH_WINDOWS, SLACKS, Fit, narrow
+from estimation_nodes.fitting.narrowing import ROUGH_WINDOWS, SLACKS, SURE_SHARE, Fit, narrow
 from estimation_nodes.fitting.pieces import associate
 from estimation_nodes.fitting.priors import Priors
 from estimation_nodes.fitting.registration import Paths, clock_offsets, peaks, register
@@ -19,7 +19,7 @@ _ANCHORS, _PAIRS = 3, 4  # radars, and pairs of receivers, that are tried as a s
 _ROLLS = np.arange(24) * 2 * np.pi / 24
 _WITNESSES = 2  # sensors that decide how a start is turned
 _TRIES = 2  # clock offsets for a sensor that will not join
-_SURE, _SOUND = 0.75, 1.5  # share of the cells matched, and residual over noise, at which the search ends
+_SOUND = 1.5  # times the noise, for the residual of a sensor that is placed rightly
 _PATIENCE = 2  # starts that place most sensors, after which the rest are given up
 
 
@@ -44,7 +44,13 @@ class Search:
 
     def _around(self, core: Fit) -> Fit:
         """With the others that can be brought to it. One that still fits ill has a fault that no pose mends."""
-        fit = Search(self._flight, self._priors.fixing(core.placed), self._reach)._grown(core)
+        flight, priors = self._flight, self._priors.fixing(core.placed)
+        fit = Search(flight, priors, self._reach)._grown(core)
+        if len(fit.placed) == 2 < len(flight.heard) and (free := self._best_start()):
+            # The others may be too far from their given positions to join directly, as when two changed names.
+            start, numbers = free.corrections * (priors.stddevs > 0), sorted({*free.placed, *core.placed})
+            again = narrow(flight, start, priors, numbers, core.placed)
+            fit = again if again and {*again.placed} > {*core.placed} else fit
         poor = {*np.compress(self._excess(fit) > _SOUND, fit.placed)} - {*core.placed}
         return fit._replace(placed=[number for number in fit.placed if number not in poor])
 
@@ -81,7 +87,7 @@ class Search:
         return (fit.noise / self._flight.noise).max(axis=1, where=self._flight.measured, initial=0)[fit.placed]
 
     def _is_sure(self, fit: Fit) -> bool:
-        return bool(fit.shares[fit.placed].min() > _SURE and self._excess(fit).max() < _SOUND)
+        return bool(fit.shares[fit.placed].min() > SURE_SHARE and self._excess(fit).max() < _SOUND)
 
     def _merit(self, fit: Fit) -> float:
         return float(np.sum(fit.shares[fit.placed] / np.maximum(self._excess(fit), 1) ** 0.5))

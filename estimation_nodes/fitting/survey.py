@@ -159,27 +159,23 @@ def _polished(flight: Flight, found: Fit, priors: Priors) -> Fit:
 def _selected(flight: Flight, full: Fit, priors: Priors) -> tuple[Fit, Array, Evidence]:
     """The fit in which only the wrong values are changed."""
     fit, changed, evidence = full, priors.stddevs > 0, Evidence.of(flight, full, priors)
-
-    def refitted(free: Array) -> Fit | None:
-        start, slacks = evidence.solved(free)[1] * free, SLACKS[-2:] if free.any() else SLACKS[-1:]
-        return narrow(flight, start, priors.holding(~free), fit.placed, (), slacks, fit.noise, None)
-
     last = None
     for odds in _ODDS:
         wrong = wrong_values(evidence, priors, fit.placed, odds) if odds < np.inf else np.zeros(changed.shape, bool)
         if last is not None and np.array_equal(wrong, last):
             continue
-        tried, last = refitted(wrong), wrong
+        start, last = evidence.solved(wrong)[1] * wrong, wrong
+        slacks = SLACKS[-2:] if wrong.any() else SLACKS[-1:]
+        tried = narrow(flight, start, priors.holding(~wrong), fit.placed, (), slacks, fit.noise, None)
         if tried and tried.placed == fit.placed and tried.pieces.together.sum() > full.pieces.together.sum() / _WORSE:
             ratios = (tried.noise / full.noise)[fit.placed][flight.measured[fit.placed]]
             if ratios.mean() < _WORSE:
                 fit, changed, evidence = tried, wrong, Evidence.of(flight, tried, priors)
     if fit is full and (steady := changed[:, RATE] & ~wrong[:, RATE]).any():
         # No few changes fit as well as all. Even so a rate needs evidence, as its error grows with time.
-        wrong = changed & ~np.outer(steady, np.arange(changed.shape[1]) == RATE)
-        tried = refitted(wrong)
-        if tried and tried.placed == fit.placed:
-            return tried, wrong, Evidence.of(flight, tried, priors)
+        changed[steady, RATE] = False
+        fit = fit._replace(corrections=fit.bundle.adjust(fit.corrections * changed, priors.holding(~changed)))
+        evidence = Evidence.of(flight, fit, priors)
     return fit, changed, evidence
 
 

@@ -7,7 +7,7 @@ each track pays for its start and its misses, so losing an object costs, and so 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +51,8 @@ class Score(NamedTuple):
     coasting: float
     learnt: Mapping[str, float]
     """The median of each of the tracker's own figures, over the later half."""
+    gains: Mapping[str, Sequence[float]]
+    """For each sensor, those of its detections that were explained."""
 
 
 def scored(
@@ -78,28 +80,28 @@ def scored(
             ids = {each.track_id for each in own}
         innovations, tracks = innovations + own, tracks + len(ids)
         coasting += sum(min((b[0] - a[0]) / revisit, 1) * b[2] for a, b in itertools.pairwise(lists) if b[0] > a[0])
-    gains = list(_gains(innovations, clutter))
+    by_sensor = {name: _gains([each for each in innovations if each.source == name], clutter[name]) for name in clutter}
+    gains = [gain for own in by_sensor.values() for gain in own]
     total, count = sum(gains) - _START_COST * tracks - _MISS_COST * coasting, sum(b - a for a, b in spans)
     fit = fit_of(innovations)._replace(likelihood=total / max(count, 1))
     medians = {name: float(np.median(values)) for name, values in learnt.items() if not isinstance(values[0], str)}
-    return Score(fit, total, len(gains), tracks, coasting, medians)
+    return Score(fit, total, len(gains), tracks, coasting, medians, by_sensor)
 
 
 def _census(step: Step) -> tuple[float, list[int], int]:
     return step.estimate.time, step.estimate.ids.tolist(), int(np.sum(step.estimate.coasting))
 
 
-def _gains(innovations: Sequence[Innovation], clutter: Mapping[str, Clutter]) -> Iterable[float]:
-    best: dict[tuple[Any, ...], float] = {}
+def _gains(innovations: Sequence[Innovation], clutter: Clutter) -> list[float]:
+    best: dict[tuple[float, ...], float] = {}
     for each in innovations:
-        if own := clutter.get(each.source):
-            parts = zip(each.residual, each.variance, own.spans, strict=False)
-            gain = -math.log(own.per_revisit) + sum(
-                math.log(span / math.sqrt(math.tau * variance)) - residual**2 / variance / 2
-                for residual, variance, span in parts
-                if math.isfinite(residual) and variance > 0
-            )
-            # Two tracks that take one detection explain it once.
-            key = (each.time, each.source, *each.measurement[:2])
-            best[key] = max(gain, best.get(key, 0.0))
+        parts = zip(each.residual, each.variance, clutter.spans, strict=False)
+        gain = -math.log(clutter.per_revisit) + sum(
+            math.log(span / math.sqrt(math.tau * variance)) - residual**2 / variance / 2
+            for residual, variance, span in parts
+            if math.isfinite(residual) and variance > 0
+        )
+        # Two tracks that take one detection explain it once.
+        key = (each.time, *each.measurement[:2])
+        best[key] = max(gain, best.get(key, 0.0))
     return [gain for gain in best.values() if gain > 0]

@@ -66,6 +66,9 @@ def test_only_what_is_wrong_is_changed(calibrate, random, tmp_path):
     assert found["receivers.cam3.focal_scale"] == pytest.approx(1.04, abs=0.003)
     offset, rate, epoch = (found[f"receivers.cam4.clock_{name}"] for name in ("offset", "rate", "epoch"))
     assert (rate, offset + rate * (100 - epoch)) == pytest.approx((1e-3, 3.0), rel=0.005, abs=3e-4)
+    assert (epoch, found["receivers.cam4.clock_span"]) == pytest.approx((132, 35), abs=3)
+    assert "held out, the given rig explained" in text
+    assert "The recording" not in text
 
 
 def test_fixed_values_stay_and_wrong_ones_are_refused(calibrate, random, tmp_path):
@@ -94,6 +97,7 @@ def test_a_gps_track_anchors_the_rig(calibrate, random, tmp_path):
     for each in cameras:
         assert found[f"receivers.{each.name}.position"] == pytest.approx(each.position, abs=0.6)
         assert found[f"receivers.{each.name}.clock_offset"] == pytest.approx(each.clock_offset, abs=0.05)
+    assert not [name for name in found if "clock_rate" in name]
 
 
 def test_a_camera_that_shared_no_view_is_named_and_left_out(calibrate, random, tmp_path):
