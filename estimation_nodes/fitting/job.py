@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from estimation_nodes.catalog import DEFINITIONS
-from estimation_nodes.estimators.base import Innovation, Use
+from estimation_nodes.estimators.base import Health, Innovation, Use
 from estimation_nodes.evaluation.playback import Playback, Progress, played
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.inputs.timeline import Reading
@@ -44,8 +44,9 @@ class Job(NamedTuple):
     @contextmanager
     def played(self, path: Path, settings: Any, progress: Progress = lambda share: None) -> Iterator[Playback]:
         with played(DEFINITIONS[self.estimator], path, settings, self.topics, progress, self.columns) as playback:
+            pipeline: Any = playback.runner.pipeline
+            pipeline.health = Health  # nobody reads the findings, and they take time
             if self.period:
-                pipeline: Any = playback.runner.pipeline
                 push, (start, end) = pipeline.push, self.period
                 pipeline.push = lambda *given: push(*(each for each in given if start <= time_of(each, settings) < end))
             yield playback
@@ -64,6 +65,8 @@ class Job(NamedTuple):
         fitted, tested = [], []
         for path in self.paths:
             with self.played(path, settings) as playback:
+                estimator: Any = playback.runner.pipeline.estimator
+                estimator.update = lambda measurement: ()  # each reading gives a step, used or not
                 length = sum(1 for _ in itertools.islice(playback.steps, self.limit))
             fitted.append((0, round(FITTED_SHARE * length)))
             tested.append((round(FITTED_SHARE * length), length))

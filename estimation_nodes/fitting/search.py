@@ -1,5 +1,6 @@
 """Finds corrections under which the sensors agree: from the given poses if that works, else without them."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -34,7 +35,7 @@ class Search:
         heard = self._flight.heard
         core = self._consensus(heard)
         if core is None:
-            return self._best_start(), []
+            return self._best_start, []
         found = [(self._around(core), core.placed)]
         if len(core.placed) == 2 and len(found[0][0].placed) < len(heard):
             # Two also agree if an error lies in their epipolar plane, so each is suspected in turn.
@@ -46,11 +47,11 @@ class Search:
         """With the others that can be brought to it. One that still fits ill has a fault that no pose mends."""
         flight, priors = self._flight, self._priors.fixing(core.placed)
         fit = Search(flight, priors, self._reach)._grown(core)
-        if len(fit.placed) == 2 < len(flight.heard) and (free := self._best_start()):
+        if len(fit.placed) < len(flight.heard) and (free := self._best_start):
             # The others may be too far from their given positions to join directly, as when two changed names.
             start, numbers = free.corrections * (priors.stddevs > 0), sorted({*free.placed, *core.placed})
             again = narrow(flight, start, priors, numbers, core.placed)
-            fit = again if again and {*again.placed} > {*core.placed} else fit
+            fit = again if again and {*again.placed} > {*fit.placed} else fit
         poor = {*np.compress(self._excess(fit) > _SOUND, fit.placed)} - {*core.placed}
         return fit._replace(placed=[number for number in fit.placed if number not in poor])
 
@@ -72,7 +73,9 @@ class Search:
             numbers = fit.placed if fit.placed != numbers else np.delete(numbers, excess.argmax()).tolist()
         return None
 
+    @functools.cached_property
     def _best_start(self) -> Fit | None:
+        """With no sensor held."""
         best, heard, patience = None, self._flight.heard, _PATIENCE
         for start in self._starts():
             if start and (fit := self._grown(start)) and (best is None or self._merit(fit) > self._merit(best)):

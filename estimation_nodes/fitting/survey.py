@@ -56,8 +56,12 @@ def survey(
     stated: Mapping[str, float] | None = None,
     reach: float = CLOCK_REACH,
     progress: Progress = lambda share: None,
+    holds_sound: bool = True,
 ) -> Survey:
-    """`stated` is as for `priors_of`, and `reach` is the largest clock offset. It raises if the fit fails."""
+    """`stated` is as for `priors_of`, and `reach` is the largest clock offset. It raises if the fit fails.
+
+    With `holds_sound`, sensors that agree within their noise stay as given.
+    """
     if not 2 <= len(sensors) <= MOST_SENSORS:
         names = ", ".join(sensor.label for sensor in sensors[:5])
         raise InputError(
@@ -69,7 +73,7 @@ def survey(
     if len(flight.heard) < 2 or shape == "a hover":
         raise InputError(f"fewer than two sensors saw anything move, and a hover shows no pose; {HOW_TO_FLY}")
     found, sound = Search(flight, priors_of(flight, {}), reach).best()
-    priors = priors.fixing(sound)
+    priors = priors.fixing(sound) if holds_sound else priors
     progress(0.6)
     if found is None:
         cause = f"the path is {shape}; {HOW_TO_FLY}" if shape else _no_agreement(reach)

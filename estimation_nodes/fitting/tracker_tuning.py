@@ -83,7 +83,7 @@ class TrackerTuning:
         sensors = [each.take(each.times <= start + FITTED_SHARE * (end - start)) for each in self._sensors]
         fixed = dict.fromkeys(("position", "clock_rate", "focal_scale"), 0.0)
         try:
-            result = survey([each for each in sensors if each.times.size], fixed, _CLOCK_REACH)
+            result = survey([each for each in sensors if each.times.size], fixed, _CLOCK_REACH, holds_sound=False)
         except InputError:
             self.notes.append("Pointing and clocks could not be fitted at the given positions; run `calibrate`.")
             return

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 import yaml
-from calibrate_scenes import pixel_rows, random_rig, wandering, write_csv, write_rig
+from calibrate_scenes import Camera, pixel_rows, random_rig, wandering, write_csv, write_rig
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.catalog import DEFINITIONS
@@ -86,9 +86,19 @@ def test_two_cameras_that_agree_only_in_their_epipolar_plane_are_not_both_believ
     assert result.fit.corrections[wrong, TURN] == pytest.approx(0.3 * normal, abs=0.005)
 
 
-def test_two_cameras_that_changed_names_are_put_in_each_others_places(tmp_path):
-    scene = Scene(tmp_path, 4)
-    scene.true[1:3] = [scene.given[2]._replace(name="cam1"), scene.given[1]._replace(name="cam2")]
+@pytest.mark.parametrize("join_directly", [True, False])
+def test_two_cameras_that_changed_names_are_put_in_each_others_places(scene, monkeypatch, join_directly):
+    first, turns = scene.given[0], Rotation.from_rotvec(np.outer(range(4), [0, 0, 0.8]))
+    scene.given = [
+        Camera(f"cam{number}", CENTRE + turn.apply(first.position - CENTRE), turn * first.rotation)
+        for number, turn in enumerate(turns)
+    ]
+    scene.true = [scene.given[other]._replace(name=f"cam{number}") for number, other in enumerate((0, 2, 1, 3))]
+    if not join_directly:
+        grown = search.Search._grown
+        monkeypatch.setattr(
+            search.Search, "_grown", lambda self, fit: grown(self, fit) if fit.corrections.any() else fit
+        )
     result = survey(scene.film(), reach=1)
     assert changed(result) == ["cam1", "cam2"]
     places = result.flight.places + result.fit.corrections[:, :3]

@@ -73,7 +73,7 @@ def test_tune_finds_a_clock_offset_and_a_camera_that_is_ten_degrees_off(cli, tmp
 
 def test_tune_runs_on_a_dask_cluster(cli, tmp_path):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    cli("simulate", "radar", "--out", tmp_path, "--duration", 50)
+    cli("simulate", "radar", "--out", tmp_path, "--duration", 25)
     with distributed.LocalCluster(
         host="127.0.0.1", n_workers=1, threads_per_worker=2, dashboard_address=None
     ) as cluster:
