@@ -41,7 +41,7 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
         return None
     # The later part of what the changed sensors saw; the recording's own end may hold nothing of theirs.
     windows, window = fit.pieces.windows[fit.bundle.pieces], SPANS * flight.knot
-    theirs = np.sort(windows[result.changed.any(axis=1)[fit.bundle.owners]])
+    theirs = np.sort(windows[result.is_changed[fit.bundle.owners]])
     held = np.unique(theirs[int(FITTED_SHARE * len(theirs)) :])[:_MOST_WINDOWS]
     rows, period = np.isin(windows, held), np.array([held[0], held[-1] + 1]) * window
     corrections = fit.bundle.without(rows).adjust(fit.corrections, result.priors.holding(~result.changed))
@@ -60,7 +60,7 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
         counted = functools.partial(_of_moving_objects, flight, own, periods)
         scores.append(scored(part, rig, [(0, sys.maxsize)] * len(job.paths), clutter, counted))
     # Where sensors often see different things, the association may be wrong, and the tracker must show the gain alone.
-    is_sure = fit.shares[result.changed.any(axis=1)].min() > SURE_SHARE
+    is_sure = fit.shares[result.is_changed].min() > SURE_SHARE
     least = -DECISIVE if is_anchored else 0.0 if is_sure else DECISIVE
     return Trial(len(held) * window, tracking_doubt(scores[0], scores[1], least), scores)
 
@@ -89,7 +89,7 @@ def _residual_gain(result: Survey, corrections: Array, rows: Array) -> float:
         bundle = fit.bundle.without(~rows)
         bundle.adjust(each, result.priors.fixing(fit.placed))
         costs.append(cauchy_cost(bundle.residuals(each)[rows] * weights))
-    return (costs[0] - costs[1]) / np.count_nonzero(result.changed.any(axis=1)[owners])
+    return (costs[0] - costs[1]) / np.count_nonzero(result.is_changed[owners])
 
 
 def _of_moving_objects(

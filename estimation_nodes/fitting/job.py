@@ -22,9 +22,18 @@ def time_of(reading: Reading, settings: Any) -> float:
     return (reading.arrival or 0 if by_arrival else reading.stamp) / SECOND
 
 
+def _skip(playback: Playback, most: int) -> int:
+    """Passes over steps with the estimator idle, and counts them."""
+    estimator: Any = playback.runner.pipeline.estimator
+    estimator.update = lambda measurement: ()
+    count = sum(1 for _ in itertools.islice(playback.steps, most))
+    del estimator.update
+    return count
+
+
 def afresh(playback: Playback, first: int, last: int) -> Iterator[Step]:
-    """These steps, from an estimator that has forgotten those before, so that it owes nothing to what was fitted."""
-    for _ in itertools.islice(playback.steps, first):
+    """These steps, from an estimator that has not seen those before, so that it owes nothing to what was fitted."""
+    if _skip(playback, first):
         playback.runner.pipeline.reset()
     return itertools.islice(playback.steps, last - first)
 
@@ -65,9 +74,7 @@ class Job(NamedTuple):
         fitted, tested = [], []
         for path in self.paths:
             with self.played(path, settings) as playback:
-                estimator: Any = playback.runner.pipeline.estimator
-                estimator.update = lambda measurement: ()  # each reading gives a step, used or not
-                length = sum(1 for _ in itertools.islice(playback.steps, self.limit))
+                length = _skip(playback, self.limit)
             fitted.append((0, round(FITTED_SHARE * length)))
             tested.append((round(FITTED_SHARE * length), length))
         return fitted, tested

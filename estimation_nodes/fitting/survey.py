@@ -43,6 +43,11 @@ class Survey(NamedTuple):
     shape: str
     """What is wrong with the path, if anything is."""
 
+    @property
+    def is_changed(self) -> Array:
+        """For each sensor."""
+        return np.asarray(self.changed.any(axis=1))
+
     def with_corrections(self, corrections: Array) -> "Survey":
         return self._replace(fit=self.fit._replace(corrections=corrections))
 

@@ -17,7 +17,8 @@ from estimation_nodes.fitting.corrected import corrected
 from estimation_nodes.fitting.drawing import drawn
 from estimation_nodes.fitting.flight import CLOCK, RATE, TURN, Flight
 from estimation_nodes.fitting.job import Job
-from estimation_nodes.fitting.narrowing import Fit
+from estimation_nodes.fitting.narrowing import Fit, narrow
+from estimation_nodes.fitting.priors import priors_of
 from estimation_nodes.fitting.sensors import gather, read_gps
 from estimation_nodes.fitting.survey import survey
 from estimation_nodes.fitting.tracker_score import Score
@@ -86,23 +87,21 @@ def test_two_cameras_that_agree_only_in_their_epipolar_plane_are_not_both_believ
     assert result.fit.corrections[wrong, TURN] == pytest.approx(0.3 * normal, abs=0.005)
 
 
-@pytest.mark.parametrize("join_directly", [True, False])
-def test_two_cameras_that_changed_names_are_put_in_each_others_places(scene, monkeypatch, join_directly):
+def test_two_cameras_that_changed_names_are_put_in_each_others_places(scene, monkeypatch):
     first, turns = scene.given[0], Rotation.from_rotvec(np.outer(range(4), [0, 0, 0.8]))
     scene.given = [
         Camera(f"cam{number}", CENTRE + turn.apply(first.position - CENTRE), turn * first.rotation)
         for number, turn in enumerate(turns)
     ]
     scene.true = [scene.given[other]._replace(name=f"cam{number}") for number, other in enumerate((0, 2, 1, 3))]
-    if not join_directly:
-        grown = search.Search._grown
-        monkeypatch.setattr(
-            search.Search, "_grown", lambda self, fit: grown(self, fit) if fit.corrections.any() else fit
-        )
-    result = survey(scene.film(), reach=1)
-    assert changed(result) == ["cam1", "cam2"]
-    places = result.flight.places + result.fit.corrections[:, :3]
-    assert places == pytest.approx(np.array([each.position for each in scene.true]), abs=0.3)
+    sensors, places = scene.film(), np.array([each.position for each in scene.true])
+    direct = survey(sensors, reach=1)
+    # The same, if only the search with no sensor held finds them.
+    monkeypatch.setattr(search.Search, "_grown", lambda self, fit: fit)
+    monkeypatch.setattr(search.Search, "_best_start", direct.with_corrections(direct.fit.corrections + 0.003).fit)
+    for result in (direct, survey(sensors, reach=1)):
+        assert changed(result) == ["cam1", "cam2"]
+        assert result.flight.places + result.fit.corrections[:, :3] == pytest.approx(places, abs=0.3)
 
 
 @pytest.mark.parametrize(("noise", "doubt"), [(0.02, "the residuals fell by less than the noise"), (0.001, "")])
@@ -183,10 +182,13 @@ def test_no_rate_is_invented_where_a_gps_track_corrects_every_value(scene):
     assert not result.fit.corrections[:, RATE].any()
 
 
-def test_a_rate_that_no_clock_has_is_no_fit(scene):
-    scene.true[1] = scene.true[1]._replace(clock_rate=0.02)
-    result = survey(scene.film(seconds=60), reach=1)
-    assert (result.fit.placed, changed(result)) == ([0, 2], [])
+@pytest.mark.parametrize(("rate", "placed"), [(0.002, [0, 1, 2]), (0.02, [0, 2])])
+def test_a_rate_that_no_clock_has_is_no_fit(scene, rate, placed):
+    scene.true[1] = scene.true[1]._replace(clock_rate=rate)
+    flight = Flight(scene.film())
+    start = flight.unchanged()
+    start[1, [CLOCK, RATE]] = rate * (flight.epoch - 100), rate
+    assert narrow(flight, start, priors_of(flight, {}).fixing([0, 2]), [0, 1, 2], slacks=[0.0]).placed == placed
 
 
 @pytest.mark.parametrize("epoch", [112.0, 112.0 - 900, 112.0 - DAY])
