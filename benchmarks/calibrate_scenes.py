@@ -62,6 +62,45 @@ def pixel_rows(
     return [(stamp, camera.name, u, v) for stamp, (u, v) in zip(stamps.tolist(), pixels.tolist(), strict=True)]
 
 
+def faulty_rig(random: np.random.Generator, fault: str, seconds: float) -> tuple[list[Camera], Camera, list[Any]]:
+    """3 to 7 cameras and 1 to 3 objects, with false and fixed detections. The fault is cam1's.
+
+    It gives the cameras as they are stated, cam1 as it is, and the pixels.
+    """
+    centre = random.uniform([-15, -15, 20], [15, 15, 40])
+    given = random_rig(random, random.integers(3, 8), centre, clocks=0.0)
+    courses = [wandering(random, centre) for _ in range(random.integers(1, 4))]
+    true, axis = given[1], Rotation.random(random_state=random.integers(1e9)).apply([1, 0, 0])
+    knock = Rotation.from_rotvec(random.uniform(0.03, 0.2) * np.array([*axis[:2] / np.hypot(*axis[:2]), 0]))
+    away = Rotation.from_euler("z", random.uniform(1.5, 4.8))
+    true = {
+        "knocked": true._replace(rotation=true.rotation * knock),
+        "knocked midway": true._replace(rotation=true.rotation * knock),
+        "moved": true._replace(position=true.position + axis * random.uniform(4, 20)),
+        "late clock": true._replace(clock_offset=-random.uniform(0.4, 1.5)),
+        "looks elsewhere": true._replace(rotation=away * true.rotation),
+    }.get(fault, true)
+    seen = {"covered": [], "looks elsewhere": [wandering(random, true.position + away.apply(centre - true.position))]}
+    own = pixel_rows(random, true, seen.get(fault, courses), seconds, false=0.3)
+    if fault == "knocked midway":
+        before, middle = pixel_rows(random, given[1], courses, seconds / 2, false=0.3), 100 + seconds / 2
+        own = before + [row for row in own if row[0] > middle]
+    change = {
+        "mirrored": lambda u, v: (SIZE[0] - u, v),
+        "portrait": lambda u, v: (SIZE[1] - v, u),
+        "half size": lambda u, v: (u / 2, v / 2),
+        "noisy": lambda u, v: (u + random.normal(0, 25), v + random.normal(0, 25)),
+    }.get(fault, lambda u, v: (u, v))
+    rows = [(time, name, *change(u, v)) for time, name, u, v in own]
+    rows += [
+        row for each in given if each.name != "cam1" for row in pixel_rows(random, each, courses, seconds, false=0.3)
+    ]
+    if fault == "swapped":
+        rows = [(time, {"cam1": "cam2", "cam2": "cam1"}.get(name, name), u, v) for time, name, u, v in rows]
+    stated = {"looks elsewhere": true, "far away": true._replace(position=5e6 * axis)}.get(fault, given[1])
+    return [given[0], stated, *given[2:]], true, sorted(rows)
+
+
 def write_csv(path: Path, header: str, rows: Sequence[Sequence[Any]]) -> Path:
     path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n", "utf-8")
     return path

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from calibrate_scenes import SIZE, pixel_rows, random_rig, wandering, write_csv, write_rig
+from calibrate_scenes import faulty_rig, wandering, write_csv, write_rig
 from joblib import Parallel, delayed
-from scipy.spatial.transform import Rotation
 
 from estimation_nodes.api import Scan, Stream
 from estimation_nodes.catalog import DEFINITIONS
@@ -46,42 +45,11 @@ class Fault(NamedTuple):
 
 
 def cameras(fault: str, random: np.random.Generator) -> list[Finding]:
-    """3 to 7 cameras and 1 to 3 objects, with false and fixed detections. The fault is cam1's."""
-    centre = random.uniform([-15, -15, 20], [15, 15, 40])
-    given = random_rig(random, random.integers(3, 8), centre, clocks=0.0)
-    courses = [wandering(random, centre) for _ in range(random.integers(1, 4))]
-    true, axis = given[1], Rotation.random(random_state=random.integers(1e9)).apply([1, 0, 0])
-    knock = Rotation.from_rotvec(random.uniform(0.03, 0.2) * np.array([*axis[:2] / np.hypot(*axis[:2]), 0]))
-    away = Rotation.from_euler("z", random.uniform(1.5, 4.8))
-    true = {
-        "knocked": true._replace(rotation=true.rotation * knock),
-        "knocked midway": true._replace(rotation=true.rotation * knock),
-        "moved": true._replace(position=true.position + axis * random.uniform(4, 20)),
-        "late clock": true._replace(clock_offset=-random.uniform(0.4, 1.5)),
-        "looks elsewhere": true._replace(rotation=away * true.rotation),
-    }.get(fault, true)
-    seen = {"covered": [], "looks elsewhere": [wandering(random, true.position + away.apply(centre - true.position))]}
-    own = pixel_rows(random, true, seen.get(fault, courses), SECONDS, false=0.3)
-    if fault == "knocked midway":
-        before, middle = pixel_rows(random, given[1], courses, SECONDS / 2, false=0.3), 100 + SECONDS / 2
-        own = before + [row for row in own if row[0] > middle]
-    change = {
-        "mirrored": lambda u, v: (SIZE[0] - u, v),
-        "portrait": lambda u, v: (SIZE[1] - v, u),
-        "half size": lambda u, v: (u / 2, v / 2),
-        "noisy": lambda u, v: (u + random.normal(0, 25), v + random.normal(0, 25)),
-    }.get(fault, lambda u, v: (u, v))
-    rows = [(time, name, *change(u, v)) for time, name, u, v in own]
-    rows += [
-        row for each in given if each.name != "cam1" for row in pixel_rows(random, each, courses, SECONDS, false=0.3)
-    ]
-    if fault == "swapped":
-        rows = [(time, {"cam1": "cam2", "cam2": "cam1"}.get(name, name), u, v) for time, name, u, v in rows]
-    stated = {"looks elsewhere": true, "far away": true._replace(position=5e6 * axis)}.get(fault, given[1])
+    given, _, rows = faulty_rig(random, fault, SECONDS)
     with tempfile.TemporaryDirectory() as folder:
-        files = write_rig(Path(folder), [given[0], stated, *given[2:]], turned=True)[1::2]
+        files = write_rig(Path(folder), given, turned=True)[1::2]
         settings = DEFINITIONS["bearings"].settings().updated(dict(each.split(":=") for each in files))
-        recording = write_csv(Path(folder, "input.csv"), "t,receiver,u,v", sorted(rows))
+        recording = write_csv(Path(folder, "input.csv"), "t,receiver,u,v", rows)
         with played(DEFINITIONS["bearings"], recording, settings, {}) as playback:
             for _ in playback.steps:
                 pass
