@@ -21,7 +21,7 @@ _UNITS = {
     "range_offset": ("range, m", 1.0),
 }
 _POOR = 1.5  # times the expected noise
-_FAR = 15.0  # m; no phone is this far off
+_FAR, _FAR_TURN = 15.0, 30.0  # m and degrees; no phone is this far off
 
 
 def describe(result: Survey, trial: Trial | None) -> list[str]:
@@ -29,7 +29,7 @@ def describe(result: Survey, trial: Trial | None) -> list[str]:
         title = (
             f"Your values are kept: with the fitted rig, {trial.doubt} on {trial.seconds:.0f} s held out of the fit."
         )
-        return [title, *_comparison(trial), *_left(result)]
+        return [title, f"The fit would have changed {', '.join(trial.changed)}.", *_comparison(trial), *_left(result)]
     sensors = [number for number, sensor in enumerate(result.flight.sensors) if sensor.group != GPS]
     count = len({*sensors} & {*result.fit.placed})
     title = f"Calibrated {count} of {len(sensors)} sensors. The changes, each with its standard deviation:"
@@ -91,6 +91,8 @@ def _caveats(result: Survey) -> Iterator[str]:
             yield f"The residual of {sensor.label} is {excess:.1f} times its noise; check {check}."
         if (shift := np.linalg.norm(fit.corrections[number, SHIFT])) > _FAR:
             yield f"{sensor.label} is {shift:.0f} m from where it was said to be; check that position."
+        if sensor.is_turned and (turn := math.degrees(np.linalg.norm(fit.corrections[number, TURN]))) > _FAR_TURN:
+            yield f"{sensor.label} is {turn:.0f} degrees from its given orientation; check that, and its name."
         if sensor.is_carried and sensor.group != GPS:
             yield f"{sensor.label} moves or turns, so its pose is taken as given."
         if not sensor.name and sensor.has_range and result.changed[number, COLUMNS["clock_offset"]].any():

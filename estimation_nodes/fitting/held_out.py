@@ -27,6 +27,8 @@ _MOST_WINDOWS = 6  # that are held out, about 36 s of a drone's flight; so track
 
 
 class Trial(NamedTuple):
+    changed: Sequence[str]
+    """The labels of the sensors that the fit would change."""
     seconds: float
     doubt: str
     """Why the fitted rig must not be written, if it must not."""
@@ -45,10 +47,11 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
     held = np.unique(theirs[int(FITTED_SHARE * len(theirs)) :])[:_MOST_WINDOWS]
     rows, period = np.isin(windows, held), np.array([held[0], held[-1] + 1]) * window
     corrections = fit.bundle.without(rows).adjust(fit.corrections, result.priors.holding(~result.changed))
+    labels = [flight.sensors[number].label for number in np.flatnonzero(result.is_changed)]
     # A GPS track moves the rig as a whole. That is wanted, though it gains nothing that the sensors can see.
     is_anchored = flight.sensors[-1].group == GPS
     if not is_anchored and _residual_gain(result, corrections, rows) < DECISIVE:
-        return Trial(len(held) * window, "the residuals fell by less than the noise")
+        return Trial(labels, len(held) * window, "the residuals fell by less than the noise")
     fitted = corrected(settings, result.with_corrections(corrections), leave_out=False)[0]
     clutter, scores = {sensor.name: Clutter.of(sensor) for sensor in sensors}, []
     for rig, own in ((settings, flight.unchanged()), (fitted, corrections)):
@@ -62,13 +65,21 @@ def held_out_trial(job: Job, settings: Any, sensors: Sequence[Sensor], result: S
     # Where sensors often see different things, the association may be wrong, and the tracker must show the gain alone.
     is_sure = fit.shares[result.is_changed].min() > SURE_SHARE
     least = -DECISIVE if is_anchored else 0.0 if is_sure else DECISIVE
-    return Trial(len(held) * window, tracking_doubt(scores[0], scores[1], least), scores)
+    # Two sensors that are kept give the paths alone, so one that surely joins them cannot have drawn them astray.
+    is_witnessed = is_sure and np.count_nonzero(~result.is_changed[fit.placed]) >= 2
+    doubt = _too_little(scores[0], scores[1], least) or ("" if is_witnessed else side_effect(scores[0], scores[1]))
+    return Trial(labels, len(held) * window, doubt, scores)
 
 
-def tracking_doubt(before: Score, after: Score, least: float) -> str:
-    """Why the tracks are no better, if they are not. `least` is the gain that is asked for each detection."""
-    if after.total - before.total <= least * max(before.explained, 1):
-        return "the tracker gained too little" if after.total > before.total else "the tracker did no better"
+def _too_little(before: Score, after: Score, least: float) -> str:
+    """`least` is the gain that is asked for each detection."""
+    if after.total - before.total > least * max(before.explained, 1):
+        return ""
+    return "the tracker gained too little" if after.total > before.total else "the tracker did no better"
+
+
+def side_effect(before: Score, after: Score) -> str:
+    """What got worse, though the score rose. Ghosts of false detections can cause either by chance."""
     # One sensor's gain must not come at another's cost.
     for name in before.gains:
         best = (sorted(each.gains[name], reverse=True) for each in (before, after))

@@ -9,7 +9,7 @@ import numpy as np
 from estimation_nodes.errors import InputError
 from estimation_nodes.evaluation.playback import Progress
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.fitting.flight import CLOCK, COLUMNS, RATE, TURN, Flight
+from estimation_nodes.fitting.flight import CLOCK, COLUMNS, RATE, SPANS, TURN, Flight
 from estimation_nodes.fitting.narrowing import SLACKS, Fit, narrow
 from estimation_nodes.fitting.priors import Priors, priors_of
 from estimation_nodes.fitting.search import Search
@@ -76,20 +76,22 @@ def survey(
     flight = Flight(sensors)
     priors, shape = priors_of(flight, stated or {}), _shape(flight)
     if len(flight.heard) < 2 or shape == "a hover":
-        raise InputError(f"fewer than two sensors saw anything move, and a hover shows no pose; {HOW_TO_FLY}")
+        raise InputError(
+            f"fewer than two sensors saw anything move well past their noise, and a hover shows no pose; {HOW_TO_FLY}"
+        )
     found, sound = Search(flight, priors_of(flight, {}), reach).best()
     priors = priors.fixing(sound) if holds_sound else priors
     progress(0.6)
     if found is None:
-        cause = f"the path is {shape}; {HOW_TO_FLY}" if shape else _no_agreement(reach)
-        raise InputError(f"the sensors could not be brought to agree: {cause}")
+        raise InputError(f"the sensors could not be brought to agree: {_likely_cause(flight, shape, reach)}")
     fit = _polished(flight, found, priors)
     progress(0.8)
     labels = [sensor.label for number, sensor in enumerate(sensors) if number not in fit.placed]
     if sensors[-1].group == GPS and len(sensors) - 1 not in fit.placed:
         raise InputError(f"no path matches the GPS track; check its frame, and that its clock is within {reach:g} s")
     if len(fit.placed) == 2 and len(flight.heard) > 3:
-        raise InputError(f"only two sensors agree, and {', '.join(labels)} do not: {_no_agreement(reach)}")
+        cause = _likely_cause(flight, shape, reach)
+        raise InputError(f"only two sensors agree, and {', '.join(labels)} do not: {cause}")
     priors = priors.fixing([number for number in range(len(sensors)) if number not in fit.placed])
     fit, changed, evidence = _selected(flight, fit, priors)
     # Where no pose was right, a value that the data merely do not contradict is no ground for certainty.
@@ -114,7 +116,11 @@ def _unshown(
                 yield number, name
 
 
-def _no_agreement(reach: float) -> str:
+def _likely_cause(flight: Flight, shape: str, reach: float) -> str:
+    if (seconds := flight.period[1] - flight.period[0]) < SPANS * flight.knot:
+        return f"the recording lasts only {seconds:.1f} s; {HOW_TO_FLY}"
+    if shape:
+        return f"the path is {shape}; {HOW_TO_FLY}"
     return (
         f"check that they saw the same objects, that their clocks are within {reach:g} s (--max-clock-offset), their "
         "rough positions, the cameras' intrinsics, and that the noise is not set far too low"

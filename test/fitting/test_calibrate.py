@@ -48,6 +48,7 @@ def test_a_rig_with_no_orientations_is_found_among_two_objects_and_false_pixels(
     assert status == 0, text
     assert np.less(errors(cameras, found), (0.3, 0.2, 0.02)).all()
     assert "only as good as the rough positions" in text
+    assert "given orientation" not in text
     assert (tmp_path / "rig.png").read_bytes().startswith(b"\x89PNG")
 
     (tmp_path / "receivers.csv").unlink()

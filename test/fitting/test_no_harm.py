@@ -10,6 +10,7 @@ from calibrate_scenes import Camera, pixel_rows, random_rig, wandering, write_cs
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import Innovation
 from estimation_nodes.fitting import held_out, search
 from estimation_nodes.fitting.account import describe
@@ -101,6 +102,7 @@ def test_two_cameras_that_changed_names_are_put_in_each_others_places(scene, mon
     monkeypatch.setattr(search.Search, "_best_start", direct.with_corrections(direct.fit.corrections + 0.003).fit)
     for result in (direct, survey(sensors, reach=1)):
         assert changed(result) == ["cam1", "cam2"]
+        assert sum("degrees from its given orientation" in line for line in describe(result, None)) == 2
         assert result.flight.places + result.fit.corrections[:, :3] == pytest.approx(places, abs=0.3)
 
 
@@ -123,6 +125,7 @@ def test_a_fit_that_tracks_worse_is_not_written(scene, cli, monkeypatch):
     status, text = cli("calibrate", "bearings", scene.folder / "input.csv", "--out", out, *scene.options)
     assert status == 0
     assert "Your values are kept: with the fitted rig, the tracker did no better" in text
+    assert "The fit would have changed cam1." in text
     assert "Fitted" not in out.read_text()
     found = yaml.safe_load(out.read_text())["/**"]["ros__parameters"]
     turn = Rotation.from_euler("xyz", found["receivers.cam1.orientation"]) * scene.given[1].rotation.inv()
@@ -139,6 +142,20 @@ def test_where_sensors_seldom_agree_the_tracker_must_show_the_gain_alone(scene, 
     assert scene.doubt(sensors) == "the tracker gained too little"
 
 
+@pytest.mark.parametrize(("wrong", "doubt"), [([1], ""), ([0, 1], "the tracks fitted a worse")])
+def test_a_sensors_loss_is_taken_for_chance_only_if_two_kept_sensors_give_the_paths(scene, monkeypatch, wrong, doubt):
+    for number in wrong:
+        scene.turn(number, [0, 0.05 * number, 0.05])
+    scores = iter([score([10] * 50, [5] * 50, 1), score([9] * 50, [10] * 50, 1)])
+    monkeypatch.setattr(held_out, "scored", lambda *arguments: next(scores))
+    assert scene.doubt(scene.film()) == doubt
+
+
+def test_a_recording_of_two_seconds_is_called_short_and_no_sensor_is_blamed(scene):
+    with pytest.raises(InputError, match=r"lasts only [12]\.\d s"):
+        survey(scene.film(seconds=1.9), reach=1)
+
+
 def test_a_gps_track_may_move_the_rig_for_no_gain_but_not_spoil_it(scene):
     sensors = scene.film()
     assert not scene.doubt(sensors, scene.gps(shift=4.0))
@@ -153,7 +170,6 @@ def score(a, b, tracks):
 @pytest.mark.parametrize(
     ("after", "doubt"),
     [
-        (score([10] * 50, [10] * 50, 4), "the tracker did no better"),
         (score([11] * 50, [11] * 50, 9), "the tracks broke up more"),
         (score([11] * 50, [11] * 50, 5), ""),
         (score([10] * 150, [10] * 150, 12), ""),
@@ -162,7 +178,7 @@ def score(a, b, tracks):
     ],
 )
 def test_no_sensor_may_lose_and_tracks_may_multiply_only_with_their_detections_or_by_chance(after, doubt):
-    assert held_out.tracking_doubt(score([10] * 50, [10] * 50, 4), after, 0.0) == doubt
+    assert held_out.side_effect(score([10] * 50, [10] * 50, 4), after) == doubt
 
 
 def test_a_ghost_gains_nothing_beside_the_object(scene):
