@@ -91,8 +91,8 @@ def _caveats(result: Survey) -> Iterator[str]:
             yield f"The residual of {sensor.label} is {excess:.1f} times its noise; check {check}."
         if (shift := np.linalg.norm(fit.corrections[number, SHIFT])) > _FAR:
             yield f"{sensor.label} is {shift:.0f} m from where it was said to be; check that position."
-        if sensor.is_turned and (turn := math.degrees(np.linalg.norm(fit.corrections[number, TURN]))) > _FAR_TURN:
-            yield f"{sensor.label} is {turn:.0f} degrees from its given orientation; check that, and its name."
+        if sensor.is_turned and (angle := math.degrees(np.linalg.norm(fit.corrections[number, TURN]))) > _FAR_TURN:
+            yield f"{sensor.label} is {angle:.0f} degrees from its given orientation; check that, and its name."
         if sensor.is_carried and sensor.group != GPS:
             yield f"{sensor.label} moves or turns, so its pose is taken as given."
         if not sensor.name and sensor.has_range and result.changed[number, COLUMNS["clock_offset"]].any():
