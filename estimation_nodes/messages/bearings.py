@@ -12,7 +12,7 @@ from estimation_nodes.estimators.bearings.cameras import Camera, Lens
 from estimation_nodes.estimators.bearings.look import require_rays
 from estimation_nodes.estimators.bearings.settings import RaySettings
 from estimation_nodes.estimators.receiver_findings import MISALIGNED
-from estimation_nodes.estimators.track_findings import OF_RAYS
+from estimation_nodes.estimators.track_findings import NO_TRACKS, OF_RAYS
 from estimation_nodes.files.text_files import respelt
 from estimation_nodes.findings import ERROR, OK, WARN, Finding
 from estimation_nodes.inputs.ledger import Ledger
@@ -67,10 +67,8 @@ class BearingContext(Context):
             texts = {name: f"the rays of {name} miss where the others meet: {wrong[name].text}{fate}" for name in wrong}
             return [*rest, *(Finding(WARN, MISALIGNED, name, text, math.inf) for name, text in texts.items())]
         if misfits and (cause := self._check.shared_mistake()):
-            return [
-                *rest,
-                misfits[0]._replace(level=ERROR, sensor="", text=f"the receivers' rays do not meet: {cause}"),
-            ]
+            code = NO_TRACKS if any(each.code == NO_TRACKS for each in misfits) else MISALIGNED
+            return [*rest, Finding(ERROR, code, "", f"the receivers' rays do not meet: {cause}", math.inf)]
         return findings
 
     def is_left_out(self, measurement: Any) -> bool:

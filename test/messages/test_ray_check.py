@@ -5,6 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.estimators.bearings.cameras import Camera, Lens
+from estimation_nodes.estimators.bearings.settings import BearingSettings
+from estimation_nodes.findings import ERROR, WARN, Finding
+from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.messages.bearings import BearingContext
 from estimation_nodes.messages.mistakes import RawLook
 from estimation_nodes.messages.ray_check import RayCheck
 from estimation_nodes.poses import Pose
@@ -74,3 +78,16 @@ def test_a_camera_that_is_mended_is_taken_back():
     check = checked(in_east(lambda u, v: (1920 - u, v)))
     assert check.wrong
     assert not checked(lambda *same: same, 18, check=check, start=4).wrong
+
+
+@pytest.mark.parametrize(
+    ("symptom", "code"), [("noisy", "misaligned"), ("pairs", "misaligned"), ("no_tracks", "no_tracks")]
+)
+def test_a_shared_mistake_does_not_keep_the_code_of_another_cause(symptom, code):
+    context, exchanged = BearingContext(BearingSettings(), Ledger()), {"east": "north", "north": "east"}
+    for time, name in frames(4, ("south", "east", "north")):
+        direction, name = circling(time) - CAMERAS[name], exchanged.get(name, name)
+        context.bearings(time, name, [direction], pose=Pose(np.array(CAMERAS[name], dtype=float)))
+    (finding,) = context.explain([Finding(WARN, symptom, "south", "")])
+    assert (finding.level, finding.code, finding.sensor) == (ERROR, code, "")
+    assert "east and north are exchanged" in finding.text
