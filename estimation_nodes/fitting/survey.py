@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.evaluation.playback import Progress
@@ -26,6 +27,7 @@ _HOVER, _LINE = 0.01, 0.005  # rad: the spread of a path that a sensor sees as a
 _ODDS = (np.inf, 30.0, 3.0, 3.0)
 _WORSE = 1.25  # times the residual or the disagreement, past which keeping values was a mistake
 _USELESS_TURN, _USELESS_RIG_TURN = 0.03, 0.3  # rad of uncertainty
+_SAME_TURN = 0.3  # rad; three times an orientation's prior
 _UNSHOWN = 0.4  # of the prior's standard deviation
 
 
@@ -100,6 +102,7 @@ def survey(
     unshown = list(_unshown(flight, evidence, priors, doubted, fit.placed))
     result = Survey(flight, fit, priors, changed, stddevs, rig_stddevs, unshown, shape)
     _require_determined(result)
+    _require_upright(result)
     return result
 
 
@@ -209,4 +212,33 @@ def _require_determined(result: Survey) -> None:
         raise InputError(
             "the sensors that agree stand in one row, about which the whole rig could be turned; "
             "add one beside the row, give one's orientation, or give --gps"
+        )
+
+
+def _require_upright(result: Survey) -> None:
+    """Positions with two names exchanged can be a mirror image of the rig, which fits them when it is turned over."""
+    numbers = [number for number in result.fit.placed if result.flight.sensors[number].is_turned]
+    sensors = [result.flight.sensors[number] for number in numbers]
+    if len(sensors) < 3:
+        return
+    given = Rotation.from_matrix([sensor.pose.rotation for sensor in sensors])
+    fitted = Rotation.from_rotvec(result.fit.corrections[numbers, TURN]) * given
+
+    def rig_turn(order: Array) -> float:
+        """The angle of the one turn that takes the given orientations, in this order, to the fitted ones; else NaN."""
+        turns = fitted * given[order].inv()
+        is_one = (turns * turns.mean().inv()).magnitude().max() < _SAME_TURN
+        return float(turns.mean().magnitude()) if is_one else np.nan
+
+    if np.isfinite(rig_turn(np.arange(len(sensors)))):
+        return
+    pairs = []  # a regular rig has several mirror images
+    for one, other in itertools.combinations(range(len(sensors)), 2):
+        order = np.arange(len(sensors))
+        order[[one, other]] = other, one
+        if rig_turn(order) > np.pi / 2:
+            pairs.append(f"{sensors[one].label} and {sensors[other].label}")
+    if pairs:
+        raise InputError(
+            f"the rig fits its positions only upside down, as two names are exchanged: {', or '.join(pairs)}"
         )

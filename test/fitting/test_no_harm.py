@@ -106,6 +106,38 @@ def test_two_cameras_that_changed_names_are_put_in_each_others_places(scene, mon
         assert result.flight.places + result.fit.corrections[:, :3] == pytest.approx(places, abs=0.3)
 
 
+def isosceles(scene, angle):
+    """Exchanging cam1 and cam2 mirrors this rig."""
+    first, turns = scene.given[0], Rotation.from_rotvec(np.outer([0, angle, -angle], [0, 0, 1]))
+    return [
+        Camera(f"cam{number}", CENTRE + turn.apply(first.position - CENTRE), turn * first.rotation)
+        for number, turn in enumerate(turns)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("angle", "pairs"), [(2.5, "cam1 and cam2"), (2 * np.pi / 3, "cam0 and cam1, or cam0 and cam2, or cam1 and cam2")]
+)
+def test_exchanged_names_do_not_turn_a_rig_upside_down(scene, angle, pairs):
+    scene.given = isosceles(scene, angle)
+    scene.true = [scene.given[other]._replace(name=f"cam{number}") for number, other in enumerate((0, 2, 1))]
+    with pytest.raises(InputError, match=f"exchanged: {pairs}$"):
+        survey(scene.film(), reach=1)
+
+
+@pytest.mark.parametrize(
+    "misstated",
+    [Rotation.inv, lambda turn: Rotation.from_rotvec([np.pi, 0, 0]) * turn],
+    ids=["inverted", "with z down"],
+)
+def test_orientations_that_are_all_far_off_are_not_taken_for_exchanged_names(scene, misstated):
+    scene.true = isosceles(scene, 2.5)
+    scene.given = [each._replace(rotation=misstated(each.rotation)) for each in scene.true]
+    turns = Rotation.from_rotvec(survey(scene.film(), reach=1).fit.corrections[:, TURN])
+    for turn, given, true in zip(turns, scene.given, scene.true, strict=True):
+        assert (turn * given.rotation * true.rotation.inv()).magnitude() < 0.01
+
+
 @pytest.mark.parametrize(("noise", "doubt"), [(0.02, "the residuals fell by less than the noise"), (0.001, "")])
 def test_a_change_must_be_worth_more_than_the_noise(scene, monkeypatch, noise, doubt):
     monkeypatch.setattr(search.Search, "_consensus", lambda *arguments: None)
