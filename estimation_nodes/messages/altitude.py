@@ -37,7 +37,7 @@ FEED_FRAME = "cleaned_range"
 Quaternion = tuple[float, float, float, float]
 """x, y, z, w"""
 
-_PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0}
+_PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "cPa": 0.01}
 _FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units cannot be mixed up
 _HIGHEST_HEIGHT = 1e5
 _STATE_FIELDS = AltitudeEstimate._fields[1 : AltitudeEstimate._fields.index("outlier_probability")]
@@ -61,8 +61,9 @@ def barometric(
         if not unit:
             raise Rejected("out_of_bounds", f"{pressure:g} is no air pressure below 11 km; above, set pressure_unit")
         if unit != "Pa":
+            cause = ", 100 times too large, as mavros 2.15 sends it with PX4 1.13 to 1.16" * (unit == "cPa")
             context.ledger.notice(
-                "pressure unit", f"pressure {pressure:g} is read as {unit}; set pressure_unit to fix the unit"
+                "pressure unit", f"pressure {pressure:g} is read as {unit}{cause}; set pressure_unit to fix the unit"
             )
     size = _PASCALS[unit]
     reading = Barometric.from_pressure(

@@ -30,11 +30,19 @@ def imu(types, rotation, force):
     return made
 
 
-@pytest.mark.parametrize(("value", "notices"), [(89874.6, 0), (898.746, 1), (89.8746, 1)])
+@pytest.mark.parametrize(("value", "notices"), [(89874.6, 0), (898.746, 1), (89.8746, 1), (8987460.0, 1)])
 def test_the_unit_of_pressure_is_recognised(types, value, notices):
     driver, steps = receive("pressure", message(types, "pressure", fluid_pressure=value))
     assert steps[0].estimate.altitude == pytest.approx(1000, abs=0.05)  # the standard atmosphere's table
     assert len(driver.ledger.notices) == notices
+
+
+def test_each_pressure_is_judged_by_its_own_size():
+    driver = runner("altitude")
+    values = [89874.6, 8987460.0, 89874.6]
+    read = [altitude.barometric(0, each, 0, driver.context).altitude for each in values]
+    assert read == pytest.approx([1000] * 3, abs=0.05)
+    assert "100 times too large" in driver.ledger.notices["pressure unit"]
 
 
 def test_a_setting_fixes_the_unit_and_the_variance_follows_it(types):
@@ -50,6 +58,8 @@ def test_a_setting_fixes_the_unit_and_the_variance_follows_it(types):
         ("pressure", {"fluid_pressure": math.nan}, "not_finite"),
         ("pressure", {"fluid_pressure": math.inf}, "not_finite"),
         ("pressure", {"fluid_pressure": 0.0}, "out_of_bounds"),
+        ("pressure", {"fluid_pressure": 1e6}, "out_of_bounds"),
+        ("pressure", {"fluid_pressure": 1e8}, "out_of_bounds"),
         ("pressure", {"fluid_pressure": 1e5, "variance": -1.0}, "bad_variance"),
         ("pressure", {"fluid_pressure": 1e5, "variance": math.nan}, "bad_variance"),
         ("pressure", {"fluid_pressure": 1e5, "variance": 1e308}, "not_measured"),

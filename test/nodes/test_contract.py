@@ -199,7 +199,7 @@ def test_a_variance_of_zero_is_unknown_a_negative_one_invalid_and_a_huge_one_not
 
 
 @pytest.mark.only("altitude")
-@pytest.mark.parametrize(("unit", "size"), [("hPa", 100), ("kPa", 1000)])
+@pytest.mark.parametrize(("unit", "size"), [("hPa", 100), ("kPa", 1000), ("cPa", 0.01)])
 @pytest.mark.parametrize("fixed", [False, True])
 def test_pressure_in_another_unit(node, unit, size, fixed):
     sent, clean = node.begin(pressure_unit=unit if fixed else "auto").scene(2), node.scene(2)

@@ -46,7 +46,9 @@ class AltitudeSettings(EstimatorSettings):
         0.3, "Random walk of the ground level over uneven ground, at low height. 0 means level.", "m/√s", **_DRIFT
     )
     pressure_unit: str = setting(
-        "auto", "Unit of the pressure input. `auto` works up to 11 km.", choices=("auto", "Pa", "hPa", "kPa")
+        "auto",
+        "Unit of the pressure input; `cPa` is for values 100 times too large. `auto` works up to 11 km.",
+        choices=("auto", "Pa", "hPa", "kPa", "cPa"),
     )
     sea_level_pressure: float = setting(101325.0, "Pressure at barometric altitude 0.", "Pa", limits=(3e4, 1.2e5))
     range_direction: tuple[float, ...] = setting((0.0, 0.0, -1.0), "The rangefinder's beam in the IMU's frame.")
