@@ -43,9 +43,9 @@ def ros(tmp_path):
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Runs `estimation-nodes` in this process, and returns its status and what it printed."""
-    from estimation_nodes.cli import entry
+    from estimation_nodes.cli import entry, signals
 
-    monkeypatch.setattr(entry, "_SIGNALS", ())  # pytest keeps its own Ctrl-C
+    monkeypatch.setattr(signals, "SIGNALS", ())  # pytest keeps its own Ctrl-C
 
     def run(*arguments):
         status = entry.main(["estimation-nodes", *map(str, arguments)])

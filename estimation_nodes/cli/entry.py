@@ -10,25 +10,20 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from types import FrameType
 
 from estimation_nodes.cli import COMMAND
 from estimation_nodes.cli.ros_check import needing_ros
+from estimation_nodes.cli.signals import Interrupter, exit_at_once, handle_signals
 from estimation_nodes.errors import InputError
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _COLLECTION_THRESHOLD = 500_000  # new objects; more than the imports make
-
-
-class _Interrupt(BaseException):
-    """Not KeyboardInterrupt: after one that passed through exec(), Python ends by the signal whatever we return."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv if argv is None else argv
     name = Path(argv[0]).stem
-    for number in _SIGNALS:
-        signal.signal(number, _interrupt)
+    interrupter = Interrupter()
+    handle_signals(interrupter if name == COMMAND else exit_at_once)
     try:
         if name == COMMAND:
             with _collecting_rarely():
@@ -36,18 +31,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 return run_command(argv[1:])
         _run_node(name, argv[1:])
-    except InputError as error:
+    except BaseException as error:
+        handle_signals(signal.SIG_IGN)
+        # Whatever the exception, as a library may wrap an interrupt in one of its own.
+        if interrupter.was_called:
+            return 130
+        if not isinstance(error, InputError):
+            raise
         print(f"{name}: {error}", file=sys.stderr)
         return 2
-    except SystemExit:
-        raise
-    except BaseException:
-        # Known by its ignored signals, as a library may wrap an interrupt that comes while it is being imported.
-        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
-            raise
-        return 130 if name == COMMAND else 0
     finally:
-        _ignore_signals()
+        handle_signals(signal.SIG_IGN)
     return 0
 
 
@@ -86,13 +80,3 @@ def _run_node(name: str, arguments: Sequence[str]) -> None:
         if name == definition.simulator.executable:
             return run_node(partial(SimulatorNode, definition.simulator), arguments)
     raise InputError("no executable has this name; run it by the name under which it was installed")
-
-
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    _ignore_signals()  # a second one must not break into the clean-up
-    raise _Interrupt
-
-
-def _ignore_signals() -> None:
-    for number in _SIGNALS:
-        signal.signal(number, signal.SIG_IGN)

@@ -16,6 +16,7 @@ from estimation_nodes.errors import InputError
 from estimation_nodes.nodes.arguments import Arguments
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only between waits
+_GRACE = 8  # s from a signal until the process is killed, should a callback or the middleware's shutdown never return
 
 
 class _Executor(SingleThreadedExecutor):
@@ -57,8 +58,14 @@ def run_node(make: Callable[[Arguments], Node], command_line: Sequence[str]) -> 
     """Spin on one thread until Ctrl-C or SIGTERM."""
     arguments = Arguments(command_line)
     signals: list[int] = []
+
+    def on_signal(number: int, frame: Any) -> None:
+        if not signals:
+            signal.alarm(_GRACE)  # its default action needs no help from Python
+        signals.append(number)
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
+        signal.signal(number, on_signal)
     with ros_context(arguments.for_rcl):
         node = make(arguments)
         executor = _Executor()
