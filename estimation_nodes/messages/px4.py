@@ -1,8 +1,10 @@
 """The sensors of PX4's own bridge. They have no header, count microseconds, and are in north-east-down."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.altitude import Barometric, GpsAltitude, GpsClimbRate, Inertial, Range
@@ -14,11 +16,25 @@ from estimation_nodes.messages.types import ros_class
 from estimation_nodes.poses import turned
 from estimation_nodes.stamps import SECOND
 
+T = TypeVar("T")
+
 AIR_DATA = "px4_msgs/msg/VehicleAirData"
 DISTANCE_SENSOR = "px4_msgs/msg/DistanceSensor"
 SENSOR_COMBINED = "px4_msgs/msg/SensorCombined"
 ATTITUDE = "px4_msgs/msg/VehicleAttitude"
 SENSOR_GPS = "px4_msgs/msg/SensorGps"
+SENSOR_GNSS = "px4_msgs/msg/SensorGnss"
+VEHICLE_GNSS = "px4_msgs/msg/VehicleGnss"
+GNSS_FIELDS = {
+    "latitude": "latitude_deg",
+    "longitude": "longitude_deg",
+    "altitude_msl": "altitude_msl_m",
+    "speed_accuracy": "s_variance_m_s",
+    "vel_north": "vel_n_m_s",
+    "vel_east": "vel_e_m_s",
+    "vel_down": "vel_d_m_s",
+}
+"""The fields of `SensorGnss`, which replaces `SensorGps` after 1.18, and their names in that."""
 DOWNWARD = 25
 """MAVLink's orientation of a sensor that faces down."""
 UNKNOWN_QUALITY = -1
@@ -58,10 +74,28 @@ def gps_stamp_of(message: Any) -> int:
     return 1000 * message.timestamp
 
 
+def _of_known_layout(read: Callable[[Any, float, Any], T]) -> Callable[[Any, float, Any], T]:
+    """PX4 changes a message's fields from release to release, and keeps its name."""
+
+    @wraps(read)
+    def checked(message: Any, time: float, context: Any) -> T:
+        try:
+            return read(message, time, context)
+        except AttributeError as error:
+            if error.obj is not message and error.obj is not getattr(message, "receiver", message):
+                raise
+            detail = f"it has no field {error.name}, so it is from a release of PX4 whose layout is not known"
+            raise Rejected("unknown_layout", detail) from None
+
+    return checked
+
+
+@_of_known_layout
 def read_air_data(message: Any, time: float, context: Context) -> Barometric:
     return barometric(time, message.baro_pressure_pa, 0.0, context)
 
 
+@_of_known_layout
 def read_distance(message: Any, time: float, context: Context) -> Range | None:
     """All of a vehicle's distance sensors share the topic, those that look for obstacles too."""
     if getattr(message, "device_id", 0) == OWN_DEVICE:
@@ -75,18 +109,25 @@ def read_distance(message: Any, time: float, context: Context) -> Range | None:
     return limited_range(time, distance, noted("range", variance, context), message.min_distance, message.max_distance)
 
 
+@_of_known_layout
 def read_gps(message: Any, time: float, context: Context) -> list[GpsAltitude | GpsClimbRate]:
     """Above sea level, as in PX4's logs. Despite its name, `s_variance_m_s` is a standard deviation."""
-    if message.fix_type not in _FIXES_WITH_ALTITUDE:
+    fix = getattr(message, "receiver", message)  # VehicleGnss nests the chosen receiver's SensorGnss
+    if fix.fix_type not in _FIXES_WITH_ALTITUDE:
         raise Rejected("no_fix", "the receiver has no 3D fix")
-    altitude = message.altitude_msl_m if hasattr(message, "altitude_msl_m") else message.alt / 1000  # mm up to 1.14
-    found: list[GpsAltitude | GpsClimbRate] = [GpsAltitude(time, altitude, noted(GPS, message.epv**2, context))]
-    variance = message.s_variance_m_s**2
-    if message.vel_ned_valid and math.isfinite(message.vel_d_m_s) and variance < UNMEASURED_VARIANCE:
-        found.append(GpsClimbRate(time, -message.vel_d_m_s, noted(GPS_VELOCITY, variance, context)))
+    altitude = fix.alt / 1000 if hasattr(fix, "alt") else _field(fix, "altitude_msl")  # mm up to 1.14
+    found: list[GpsAltitude | GpsClimbRate] = [GpsAltitude(time, altitude, noted(GPS, fix.epv**2, context))]
+    down, variance = _field(fix, "vel_down"), _field(fix, "speed_accuracy") ** 2
+    if fix.vel_ned_valid and math.isfinite(down) and variance < UNMEASURED_VARIANCE:
+        found.append(GpsClimbRate(time, -down, noted(GPS_VELOCITY, variance, context)))
     return found
 
 
+def _field(fix: Any, name: str) -> float:
+    return getattr(fix, GNSS_FIELDS[name] if hasattr(fix, GNSS_FIELDS[name]) else name)
+
+
+@_of_known_layout
 def read_attitude(message: Any, time: float, context: Px4Context) -> None:
     w, x, y, z = message.q.tolist()
     if not 0.5 < (length := math.hypot(w, x, y, z)) < 2:
@@ -95,6 +136,7 @@ def read_attitude(message: Any, time: float, context: Px4Context) -> None:
     context.attitude = _Attitude(time, time, (x / length, y / length, z / length, w / length))
 
 
+@_of_known_layout
 def read_sensor_combined(message: Any, time: float, context: Px4Context) -> Inertial:
     """The attitude comes more slowly, and an old one would turn thrust into a false climb; so the gyro turns it on."""
     attitude, rates = context.attitude, message.gyro_rad.tolist()

@@ -1,6 +1,7 @@
 """Logs of a climb at 2 m/s, in the layouts that the autopilots write."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -176,6 +177,7 @@ def test_early_px4s_barometer_is_read_once_a_sample(tmp_path):
 def crowded_px4(path):
     force = {f"accelerometer_m_s2[{axis}]": 1.0 for axis in range(3)}
     gps = {"fix_type": 3, "lat": 0, "lon": 0, "eph": 1.0, "epv": 2.0, "alt": (1e3 * (100 + Z)).astype(int)}
+    gps["vel_d_m_s"] = -2.0
     tables = [("vehicle_air_data", {"baro_device_id": 2, "baro_pressure_pa": pressure(0)}), ("sensor_combined", force)]
     tables += [("sensor_baro", {"device_id": each, "pressure": pressure(each)}) for each in (1, 2, 3)]
     tables += [("vehicle_gps_position", gps | {"device_id": 6})]
@@ -185,7 +187,7 @@ def crowded_px4(path):
 
 
 def crowded_ardupilot(path):
-    gps = {"Status": 3, "Lat": 0.0, "Lng": 0.0, "Alt": 100 + Z}
+    gps = {"Status": 3, "Lat": 0.0, "Lng": 0.0, "Alt": 100 + Z, "VZ": -2.0}
     tables = [(name, {"Press": pressure(seed)}) for seed, name in enumerate(("BARO", "BAR2", "BAR3"))]
     tables += [("GPS", gps), ("GPS2", gps), ("IMU", {"AccX": 0.0, "AccY": 0.0, "AccZ": -9.8})]
     log = write_dataflash(path / "a.bin", [(name, {"TimeUS": MICROS} | fields) for name, fields in tables])
@@ -201,6 +203,64 @@ def test_each_sensor_that_is_left_out_is_named_and_no_other(cli, tmp_path, make)
     summary = replayed(cli, log, "--topic", "gps:=/gps_2")[1]
     assert summary["inputs"]["gps"]["received"] == len(TIME)
     assert not any("/gps" in line for line in summary["warnings"])
+
+
+def gnss(seed, prefix=""):
+    fields = {"fix_type": 3, "latitude": 47.0, "longitude": 8.0, "eph": 1.0, "epv": 2.0, "device_id": seed}
+    fields |= {"altitude_msl": noisy(130 + Z, 0.2, seed), "altitude_ellipsoid": 180 + Z, "speed_accuracy": 0.2}
+    fields |= {"vel_north": 3.0, "vel_east": 4.0, "vel_down": noisy(-2, 0.05, seed), "vel_ned_valid": 1}
+    return {"timestamp": MICROS} | {prefix + name: column for name, column in fields.items()}
+
+
+@pytest.mark.parametrize("is_chosen", [True, False])
+def test_px4s_gnss_topics_give_altitude_and_speed(cli, tmp_path, is_chosen):
+    tables = [("sensor_gnss", gnss(1)), ("sensor_gnss", gnss(2))]
+    tables += [("vehicle_gnss", gnss(2, "receiver.") | {"receiver.timestamp": 5})] * is_chosen
+    log = write_ulog(tmp_path / "a.ulg", tables)
+    topics, notes = read_log(log)
+    (time, fix), (_, speed) = topics["/gps"][0], topics["/gps_velocity"][0]
+    assert (time, fix.latitude, fix.longitude, fix.position_covariance[8], notes) == (1, 47, 8, 4, "")
+    assert fix.altitude == gnss(2 if is_chosen else 1)["altitude_msl"][0]
+    assert (speed.twist.twist.linear.x, speed.twist.covariance[14]) == pytest.approx((4, 0.04))
+    rows, summary, _ = replayed(cli, log)
+    assert np.abs(rows["z"] - 130 - 2 * rows["t"])[10:].max() < 0.6
+    assert np.abs(rows["vz"][10:] - 2).max() < 0.2
+    assert sum("is left out" in line for line in summary["warnings"]) == 1  # the other receiver
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("vehicle_air_data", "distance_sensor", "sensor_combined", "vehicle_attitude", "vehicle_gnss", "sensor_gps"),
+        *("vehicle_visual_odometry", "BAR2", "RFND", "IMU", "ATT", "GPS", "VISP"),
+    ],
+)
+def test_a_sensor_with_unknown_fields_is_named_and_the_rest_is_read(tmp_path, name):
+    if name.isupper():
+        tables = [("BARO", {"TimeUS": MICROS, "Press": pressure(0)}), (name, {"TimeUS": MICROS, "New": Z})]
+        log = write_dataflash(tmp_path / "a.bin", tables)
+    else:
+        tables = [("sensor_baro", {"pressure": pressure(0)}), (name, {"new": Z})]
+        log = write_ulog(tmp_path / "a.ulg", [(each, {"timestamp": MICROS} | fields) for each, fields in tables])
+    topics, notes = read_log(log)
+    assert {topic: len(each) for topic, each in topics.items()} == {"/pressure": len(TIME)}
+    assert re.fullmatch(rf"{name}( 0)? is left out: its layout is not known, as it has no \w.*", notes)
+
+
+def test_a_fix_whose_speed_has_an_unknown_name_still_gives_its_altitude(tmp_path):
+    fields = {name.replace("vel_down", "down"): column for name, column in gnss(1).items()}
+    topics, notes = read_log(write_ulog(tmp_path / "a.ulg", [("sensor_gnss", fields)]))
+    assert list(topics) == ["/gps"]
+    assert notes.startswith("the vertical speed in sensor_gnss 0 is left out")
+
+
+@pytest.mark.parametrize(
+    ("names", "is_named"),
+    [(["vehicle_gnss_fix"], True), (["vehicle_gnss_fix", "sensor_gnss"], False), (["vehicle_gnss_heading"], False)],
+)
+def test_a_topic_that_may_be_the_only_gps_under_a_new_name_is_named(tmp_path, names, is_named):
+    notes = read_log(write_ulog(tmp_path / "a.ulg", [(name, gnss(1)) for name in names]))[1]
+    assert (f"{names[0]} is left out" in notes) == is_named
 
 
 @pytest.mark.parametrize("suffix", ["ulg", "bin"])

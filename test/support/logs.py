@@ -14,7 +14,10 @@ def _columns(fields):
 
 
 def write_ulog(path, tables):
-    """Each table is a topic's name and its fields, with `timestamp` in µs. A name that repeats is a new instance."""
+    """Each table is a topic's name and its fields, with `timestamp` in µs. A name that repeats is a new instance.
+
+    Fields such as `receiver.epv`, given together, are those of one nested message.
+    """
 
     def record(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
@@ -23,10 +26,15 @@ def write_ulog(path, tables):
     for number, (name, fields) in enumerate(tables):
         columns = _columns(fields | {"timestamp": np.asarray(fields["timestamp"], np.uint64)})
         types = [_ULOG_TYPES[column.dtype.kind] for column in columns.values()]
-        declared = {}
+        declared, nested = {}, {}
         for field, (kind, _) in zip(columns, types, strict=True):
             stem, _, index = field.rstrip("]").partition("[")
-            declared[stem] = f"{kind}[{int(index) + 1}] {stem};" if index else f"{kind} {stem};"
+            outer, _, stem = stem.rpartition(".")
+            if outer:
+                declared[outer] = f"{name}_part {outer};"
+            (nested if outer else declared)[stem] = f"{kind}[{int(index) + 1}] {stem};" if index else f"{kind} {stem};"
+        if nested:
+            formats[f"{name}_part"] = record("F", f"{name}_part:{''.join(nested.values())}".encode())
         formats[name] = record("F", f"{name}:{''.join(declared.values())}".encode())
         subscriptions.append(record("A", struct.pack("<BH", names[:number].count(name), number) + name.encode()))
         layout = "<H" + "".join(code for _, code in types)

@@ -27,6 +27,15 @@ _RECORDS = {
     GPS_VELOCITY: ("GPS", "GPS2"),
     POSE: ("VISP",),
 }
+# A record is read if it has all fields of one of its layouts.
+_LAYOUTS = {
+    **{name: [["Press"]] for name in _RECORDS[PRESSURE]},
+    "RFND": [["Dist"], ["Dist1"]],
+    **{name: [["AccX", "AccY", "AccZ"]] for name in _RECORDS[IMU]},
+    **{name: [["Status", "Lat", "Lng", "Alt"]] for name in _RECORDS[GPS]},
+    "VISP": [["PZ"]],
+    "ATT": [["Roll", "Pitch", "Yaw"]],
+}
 _FILTERS = ("XKF1", "NKF1", "EKF1")
 _ACCURACIES = ("GPA", "GPA2")
 _NUMBERS = {name: number for names in (*_RECORDS.values(), _ACCURACIES) for number, name in enumerate(names)}
@@ -46,6 +55,8 @@ class ArduPilotSource:
             self._log = DFReader.DFReader_binary(str(path), zero_time_base=True)
         self.notes: list[str] = []
         self._facings: set[int] = set()
+        self._unknown: set[str] = set()
+        self._check_layouts()
         counts, records, echoing = Counter[tuple[str, int]](), dict[tuple[str, int], str](), set[int]()
         spare = _RECORDS[IMU][1:]
         unread = (*spare, _TUNING) if self._count("BARO") else spare
@@ -95,14 +106,25 @@ class ArduPilotSource:
                 yield channel, stamp, _message(channel, stamp, row)
 
     def _count(self, name: str) -> int:
-        return self._log.counts[self._log.name_to_id[name]] if name in self._log.name_to_id else 0
+        """Of the records that can be read."""
+        is_read = name in self._log.name_to_id and name not in self._unknown
+        return self._log.counts[self._log.name_to_id[name]] if is_read else 0
+
+    def _check_layouts(self) -> None:
+        for name in filter(self._count, _LAYOUTS):
+            fields = self._log.formats[self._log.name_to_id[name]].columns
+            if notes := sensors.unknown_layout(name, fields, _LAYOUTS[name]):
+                self._unknown.add(name)
+            elif name in _RECORDS[GPS_VELOCITY]:
+                notes = sensors.unknown_layout(f"the vertical speed in {name}", fields, [["VZ"]])
+            self.notes += notes
 
     def _readings(self, records: set[str]) -> Iterator[tuple[str, int, int, Row]]:
         """Each one's type, sensor number, stamp and fields. Attitude and accuracy come from the last such record.
 
         So does the time of a record that has none, which is why the IMU is read with CTUN.
         """
-        names = records | {"ATT", "GPS", *_ACCURACIES, *["IMU"] * (_TUNING in records)}
+        names = (records | {"ATT", "GPS", *_ACCURACIES, *["IMU"] * (_TUNING in records)}) - self._unknown
         attitude, accuracies, carried = None, dict[int, Row](), dict[int, tuple[int, list[float]]]()
         stamp = 0
         self._log.rewind()

@@ -31,6 +31,12 @@ def left_out(sensor: str, cause: str) -> str:
     return f"{sensor} is left out: {cause}"
 
 
+def unknown_layout(sensor: str, fields: Collection[str], layouts: Sequence[Sequence[str]]) -> list[str]:
+    """A note, unless the fields are all those of one layout. It names what the nearest one lacks."""
+    lacking = min(([each for each in layout if each not in fields] for layout in layouts), key=len)
+    return [left_out(sensor, f"its layout is not known, as it has no {', '.join(lacking)}")] if lacking else []
+
+
 def facing_elsewhere(orientations: Collection[int]) -> list[str]:
     """A note on the rangefinders that do not face down, if there are any."""
     ways = ", ".join(f"{_FACINGS.get(each, 'another way')} (orientation {each})" for each in sorted(orientations)[:12])

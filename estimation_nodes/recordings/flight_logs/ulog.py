@@ -16,23 +16,14 @@ from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRE
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
+from estimation_nodes.recordings.flight_logs import ulog_layouts as layouts
+from estimation_nodes.recordings.flight_logs.ulog_layouts import FORCE, QUATERNION, Table
 from estimation_nodes.recordings.source import Channel
-
-Table = dict[str, np.ndarray]
 
 _ATTITUDE_AGE = 300_000  # µs
 _CHUNK = 4096  # rows that are turned into Python's numbers at once
 _NO_SAMPLE = 2**31 - 1  # as a relative timestamp
 _OWN = "vehicle_local_position"
-_RECEIVERS = ("vehicle_gps_position", "sensor_gps")
-# The last three are those of PX4 before 1.9.
-_POSES = (
-    "vehicle_visual_odometry",
-    "vehicle_mocap_odometry",
-    "vehicle_vision_position",
-    "vision_position_estimate",
-    "att_pos_mocap",
-)
 
 
 class UlogSource:
@@ -41,30 +32,45 @@ class UlogSource:
     def __init__(self, path: Path) -> None:
         from pyulog import ULog
 
-        names = ["vehicle_air_data", "sensor_baro", "distance_sensor", "sensor_combined", "vehicle_attitude"]
         with redirect_stdout(io.StringIO()):
-            log = ULog(str(path), [*names, "sensor_accel", _OWN, *_RECEIVERS, *_POSES])
+            likely = filter(layouts.likely_kind, ULog(str(path), parse_header_only=True).message_formats)
+            log = ULog(str(path), [*layouts.LAYOUTS, *likely, "sensor_accel", _OWN])
         self.notes = [f"{path} is damaged in places; the rest was read"] * bool(log.file_corruption)
 
-        def tables(*names: str) -> dict[str, Table]:
+        def logged(*names: str) -> dict[str, Table]:
             found = (each for name in names for each in log.data_list if each.name == name)
-            return {f"{each.name} {each.multi_id}": each.data for each in found}
+            return {f"{each.name} {each.multi_id}": layouts.with_usual_names(each.name, each.data) for each in found}
+
+        def tables(*names: str) -> dict[str, Table]:
+            return {
+                label: table
+                for name in names
+                for label, table in logged(name).items()
+                if self._knows(label, table, layouts.LAYOUTS[name])
+            }
 
         self._tables: dict[Channel, Table] = {}
         combined, finders = tables("sensor_combined"), tables("distance_sensor")
-        voted = tables("vehicle_air_data") or _each(_early_barometer, combined)
+        voted = tables("vehicle_air_data") or _each(_early_barometer, logged("sensor_combined"))
         barometers = tables("sensor_baro")
         self._add(PRESSURE, voted | barometers, _repeated(voted, barometers))
         self._add(RANGE, _each(lambda each: _rows(each, each.get("orientation", DOWNWARD) == DOWNWARD), finders))
         facings = {way for each in finders.values() for way in np.unique(each.get("orientation", DOWNWARD)).tolist()}
         self.notes += sensors.facing_elsewhere(facings - {DOWNWARD})
-        self._add_imu(combined, list(tables("vehicle_attitude").values()), len(tables("sensor_accel")))
-        voted, receivers = map(tables, _RECEIVERS)
+        self._add_imu(combined, list(tables("vehicle_attitude").values()), len(logged("sensor_accel")))
+        voted, receivers = tables(*layouts.CHOSEN_RECEIVERS), tables(*layouts.RAW_RECEIVERS)
         self._add(GPS, voted | receivers, _repeated(voted, receivers))
-        self._add(GPS_VELOCITY, _each(_with_speed, voted | receivers))
-        self._add(POSE, _each(_with_position, tables(*_POSES)))
+        speeds = {
+            name: table
+            for name, table in (voted | receivers).items()
+            if self._knows(f"the vertical speed in {name}", table, [["vel_d_m_s"]])
+        }
+        self._add(GPS_VELOCITY, _each(_with_speed, speeds))
+        self._add(POSE, _each(_with_position, tables(*layouts.POSES)))
         self.channels = list(self._tables)
-        self._own = next((each for each in tables(_OWN).values() if {"z", "vz"} <= each.keys()), None)
+        kinds = {each.type for each in self.channels}
+        self.notes += layouts.unknown_topics({each.name for each in log.data_list}, kinds)
+        self._own = next((each for each in logged(_OWN).values() if {"z", "vz"} <= each.keys()), None)
 
     def own_estimate(self) -> Any:
         return np.c_[self._own["timestamp"] / 1e6, -self._own["z"], -self._own["vz"]] if self._own else []
@@ -77,6 +83,11 @@ class UlogSource:
         ordered = sorted(channels, key=lambda channel: channel.type != GPS_VELOCITY)
         return heapq.merge(*map(self._channel, ordered), key=itemgetter(1))
 
+    def _knows(self, sensor: str, table: Table, known: Sequence[Sequence[str]]) -> bool:
+        notes = sensors.unknown_layout(sensor, table, known)
+        self.notes += notes
+        return not notes
+
     def _add(self, kind: str, tables: dict[str, Table], repeated: str = "") -> None:
         """The table `repeated` is the first one's sensor again."""
         distinct = [name for name in tables if name != repeated]
@@ -86,7 +97,6 @@ class UlogSource:
             self._tables[Channel(sensors.topic_of(kind, index), kind, len(table["timestamp"]), joins, label)] = table
 
     def _add_imu(self, combined: dict[str, Table], attitudes: list[Table], fitted: int) -> None:
-        combined = {name: table for name, table in combined.items() if _FORCE[0] in table}
         usable = _each(lambda each: _with_attitude(each, attitudes[0]), combined) if attitudes else {}
         self._add(IMU, usable)
         if combined and not usable:
@@ -110,9 +120,7 @@ class UlogSource:
                 yield channel, 1000 * row["timestamp"], _message(channel, stamp, row)
 
 
-_FORCE = [f"accelerometer_m_s2[{axis}]" for axis in range(3)]
-_QUATERNION = [f"q[{axis}]" for axis in range(4)]
-_force, _quaternion = itemgetter(*_FORCE), itemgetter(*_QUATERNION)
+_force, _quaternion = itemgetter(*FORCE), itemgetter(*QUATERNION)
 
 
 def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
@@ -179,16 +187,15 @@ def _with_attitude(table: Table, attitude: Table) -> Table:
     ]
     turn = [angle - np.interp(sampled, times, angle) for angle in angles]
     with np.errstate(all="ignore"):  # a damaged row is refused later, as a message
-        carried = turned([attitude[name][last] for name in _QUATERNION], turn)
-    joined = {name: table[name] for name in ("timestamp", *_FORCE)} | dict(zip(_QUATERNION, carried, strict=True))
+        carried = turned([attitude[name][last] for name in QUATERNION], turn)
+    joined = {name: table[name] for name in ("timestamp", *FORCE)} | dict(zip(QUATERNION, carried, strict=True))
     return _rows(joined, (last >= 0) & (times - known[last] <= _ATTITUDE_AGE))
 
 
 def _with_position(table: Table) -> Table:
     """A source that gives only a speed leaves the position NaN."""
-    return _rows(table, np.isfinite(table.get("position[2]", table.get("z", math.nan))))
+    return _rows(table, np.isfinite(table["position[2]" if "position[2]" in table else "z"]))
 
 
 def _with_speed(table: Table) -> Table:
-    valid = table.get("vel_ned_valid", 1) != 0 if "vel_d_m_s" in table else False
-    return _rows(table, (table["fix_type"] >= sensors.FIX_3D) & valid)
+    return _rows(table, (table["fix_type"] >= sensors.FIX_3D) & (table.get("vel_ned_valid", 1) != 0))
