@@ -37,6 +37,7 @@ from estimation_nodes.estimators.base import Measurement
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages import altitude as messages
 from estimation_nodes.messages import altitude_feeds, px4
+from estimation_nodes.messages.base_odometry import BASE_ODOMETRY, read_base
 from estimation_nodes.messages.common import ODOMETRY
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
@@ -162,11 +163,15 @@ ALTITUDE = Definition(
             Input("vision", kind, messages.read_vision, match=Match.NAME)
             for kind in (messages.PLAIN_POSE, messages.POSE, ODOMETRY)
         ),
+        Input(BASE_ODOMETRY, ODOMETRY, read_base, Role.BASE, Match.NAME),
         Input("pressure", px4.AIR_DATA, px4.read_air_data, stamp=px4.stamp_of, fallback=True),
         Input("range", px4.DISTANCE_SENSOR, px4.read_distance, stamp=px4.stamp_of, fallback=True),
         Input("imu", px4.SENSOR_COMBINED, px4.read_sensor_combined, stamp=px4.stamp_of, fallback=True),
         Input("attitude", px4.ATTITUDE, px4.read_attitude, Role.SUPPORT, goes_with="imu"),
-        Input("gps", px4.SENSOR_GPS, px4.read_gps, stamp=px4.gps_stamp_of, fallback=True),
+        *(
+            Input("gps", kind, px4.read_gps, stamp=px4.gps_stamp_of, fallback=True)
+            for kind in (px4.SENSOR_GPS, px4.VEHICLE_GNSS, px4.SENSOR_GNSS)
+        ),
     ),
     outputs=(
         Output("odometry", ODOMETRY, messages.write_odometry),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Measurement
+from estimation_nodes.estimators.base import Estimator, EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.common import stamp_of
@@ -22,6 +22,8 @@ class Role(enum.Enum):
     """The same; replay reads each topic's first message ahead, as a recording may start between two."""
     STATIC = enum.auto()
     """The same, sent once: a node asks for earlier messages too, and replay reads them first."""
+    BASE = enum.auto()
+    """Another estimator's odometry, which completes ours and is not fused. It is missed only if it is offered."""
 
 
 class Match(enum.Enum):
@@ -38,8 +40,8 @@ class Input(NamedTuple):
 
     topic: str
     type: str
-    read: Callable[[Any, float, Any], Measurement | list[Any] | None]
-    """(message, time, context) to a measurement, several or none; raises `Rejected`."""
+    read: Callable[[Any, float, Any], Any]
+    """(message, time, context) to a measurement, several or none, or what its role asks for; raises `Rejected`."""
     role: Role = Role.MEASUREMENT
     match: Match = Match.ONE
     stamp: Callable[[Any], int] = stamp_of

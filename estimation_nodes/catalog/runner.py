@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from estimation_nodes.catalog.base_history import BaseHistory
 from estimation_nodes.catalog.definition import Definition, Input, Output, Role
 from estimation_nodes.catalog.feeds import FeedGate
 from estimation_nodes.errors import Pending
@@ -30,8 +31,9 @@ class Runner:
         self._outputs = list(definition.outputs)
         self._pending = PendingMessages[tuple[Input, Any, int]](round(settings.late_window * SECOND))
         self._news: dict[str, Any] = {}
+        self._bases = BaseHistory(self.context) if any(each.role == Role.BASE for each in self.inputs) else None
         if settings.publish_tf:
-            self._outputs += [_as_transform(each) for each in definition.outputs if each.type == ODOMETRY]
+            self._outputs += [Output("/tf", TF, each.write) for each in definition.outputs if each.type == ODOMETRY]
         self.output_types = {output.topic: output.type for output in self._outputs} | {INNOVATIONS: INNOVATION}
         self._feeds = [(feed, FeedGate(feed.rate)) for feed in definition.feeds(settings)]
         self.output_types |= {feed.output.topic: feed.output.type for feed, _ in self._feeds}
@@ -60,13 +62,23 @@ class Runner:
         return [step for steps in self._pending.release(now, retry, self._read) for step in steps]
 
     def flush(self) -> list[Step]:
-        return self.overdue(math.inf) + self.pipeline.flush()
+        return self.overdue(math.inf) + self._with_bases(self.pipeline.flush())
+
+    def coast(self, now: int) -> list[Step]:
+        """What there is to publish though no message has come."""
+        return self.overdue(now) + self._with_bases(self.pipeline.coast(now))
+
+    def _with_bases(self, steps: list[Step], arrival: int | None = None) -> list[Step]:
+        return self._bases.joined(steps, arrival) if self._bases else steps
 
     def _read(self, letter: tuple[Input, Any, int], may_wait: bool) -> list[Step] | Pending:
         (source, message, arrival), self.context.patient = letter, may_wait
         try:
             stamp = source.stamp(message) if source.role == Role.MEASUREMENT else 0
             found = source.read(message, stamp / SECOND, self.context)
+            if self._bases and source.role == Role.BASE:
+                self._bases.add(message, found, arrival)
+                return []
         except Exception as error:
             if isinstance(error, Pending) and may_wait:
                 return error
@@ -80,7 +92,7 @@ class Runner:
             name = f"{source.topic} from {sensor}" if sensor else source.topic
             own_arrival = arrival + shift * (abs(shift) < _LONGEST_SHIFT)
             readings.append(Reading(source.topic, name, stamp and stamp + shift, own_arrival, measurement))
-        return self.pipeline.push(*readings)
+        return self._with_bases(self.pipeline.push(*readings), arrival)
 
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
         """Each topic and its message, built only if `wanted`."""
@@ -90,16 +102,20 @@ class Runner:
                     last, self._news[output.topic] = self._news.get(output.topic), output.news(step.estimate)
                     if last == self._news[output.topic]:
                         continue
-                message = (
-                    output.write(types, step.stamp, step.estimate, self.settings) if wanted(output.topic) else None
-                )
-                if message is not None:
+                if wanted(output.topic) and (message := self._written(output, step, types)) is not None:
                     yield output.topic, message
             if self._feeds and step.snapshot is not None:  # a prediction has none
                 yield from self._fed(step, types, wanted)
         if step.innovations and wanted(INNOVATIONS):
             for innovation in step.innovations:
                 yield INNOVATIONS, innovation_message(types, step.stamp, self.settings.world_frame, innovation)
+
+    def _written(self, output: Output, step: Step, types: MessageTypes) -> Any:
+        """The transform is written as an odometry first."""
+        message = output.write(types, step.stamp, step.estimate, self.settings)
+        if message is not None and self._bases and output.type in (ODOMETRY, TF):
+            message = self._bases.completed(message, step, for_tf=output.type == TF)
+        return transform_of(types, message) if message is not None and output.type == TF else message
 
     def _fed(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:
         for (output, _, measured), gate in self._feeds:
@@ -115,14 +131,6 @@ class Runner:
         now = estimator.snapshot()
         estimator.restore(step.snapshot)
         try:
-            return verdict(estimator.health().findings)
+            return verdict(self.pipeline.health().findings)
         finally:
             estimator.restore(now)
-
-
-def _as_transform(odometry: Output) -> Output:
-    def write(types: MessageTypes, stamp: int, estimate: Any, settings: Any) -> Any:
-        message = odometry.write(types, stamp, estimate, settings)
-        return None if message is None else transform_of(types, message)
-
-    return Output("/tf", TF, write)

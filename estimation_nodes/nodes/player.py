@@ -43,7 +43,7 @@ class PlayerNode(SettingsNode[Any]):
             if self._next is None:
                 raise SystemExit(0)
             source, message, arrival = self._next
-            if source.role == Role.MEASUREMENT:
+            if source.role in (Role.MEASUREMENT, Role.BASE):
                 self._origin = arrival if self._origin is None else self._origin
                 if arrival > self._origin + elapsed:
                     break

@@ -66,37 +66,41 @@ class Selection:
         for name in topics:
             if name not in names:
                 raise InputError(f"--topic {name}: no such input; the nearest is {nearest(name, names)}")
-        self._routes: dict[Channel, Input] = {}
+        self._routes: dict[Channel, list[Input]] = {}
         self.topics: dict[str, str] = {}
         self.left_out: list[str] = []
         """A note on each sensor of a log that an input could have taken, where the user did not choose."""
         for name in sorted(names, key=lambda name: name not in topics):
             by_type = {each.type: each for each in inputs if each.topic == name}
-            fitting = [each for each in source.channels if each.type in by_type and each not in self._routes]
+            fitting = [each for each in source.channels if each.type in by_type]
+            # The user may give one topic to two inputs, as visual odometry to `vision` and `base_odometry`.
             if name not in topics:
+                fitting = [each for each in fitting if each not in self._routes]
                 fitting = [each for each in fitting if not by_type[each.type].fallback] or fitting
             sources = list(by_type.values())
             asked = topics.get(name, "" if topics.get(sources[0].goes_with) == "" else None)
             found = self._topics_of(sources, sorted({each.topic for each in fitting}), asked)
             found += [each.topic for each in fitting if each.joins in found and asked is None]
-            self._routes |= {each: by_type[each.type] for each in fitting if each.topic in found}
+            for each in fitting:
+                if each.topic in found:
+                    self._routes.setdefault(each, []).append(by_type[each.type])
             self.topics |= {name: ",".join(found)} if found else {}
             self.left_out += [
                 f"{each.topic} ({each.sensor}) is left out; to use it, give --topic {name}:={each.topic}"
                 for each in fitting
                 if each.sensor and each.topic not in found and asked is None
             ]
-        if not any(each.role == Role.MEASUREMENT for each in self._routes.values()):
+        self.inputs = [each for routes in self._routes.values() for each in routes]
+        if not any(each.role == Role.MEASUREMENT for each in self.inputs):
             wanted = ", ".join(dict.fromkeys(each.type for each in inputs if each.role == Role.MEASUREMENT))
             notes = "".join(f"; {note}" for note in source.notes)
             raise InputError(f"{path} has nothing to use; it needs one of {wanted}, and has {listing(source)}{notes}")
-        self.inputs = list(self._routes.values())
-        self.length = sum(channel.length for channel in self._routes)
+        self.length = sum(channel.length * len(routes) for channel, routes in self._routes.items())
 
     def messages(self, ledger: Ledger) -> Iterator[tuple[Input, Any, int]]:
         """Each message with its input and the time at which it was recorded. Static ones come first."""
-        static = [channel for channel, each in self._routes.items() if each.role == Role.STATIC]
-        firsts = [channel for channel, each in self._routes.items() if each.role == Role.CALIBRATION]
+        static = [channel for channel, each in self._routes.items() if each[0].role == Role.STATIC]
+        firsts = [channel for channel, each in self._routes.items() if each[0].role == Role.CALIBRATION]
         streams: list[Any] = [itertools.islice(self._source.messages([channel]), 1) for channel in firsts]
         streams += [
             self._source.messages(part)
@@ -104,11 +108,12 @@ class Selection:
             if part
         ]
         for channel, arrival, message in in_bursts(itertools.chain(*streams)):
-            route = self._routes[channel]
-            if isinstance(message, Damaged):
-                ledger.refuse(route.topic, "unreadable", f"a message on {channel.topic} is damaged ({message.cause})")
-            else:
-                yield route, message, arrival
+            for route in self._routes[channel]:
+                if isinstance(message, Damaged):
+                    detail = f"a message on {channel.topic} is damaged ({message.cause})"
+                    ledger.refuse(route.topic, "unreadable", detail)
+                else:
+                    yield route, message, arrival
         for note in (*self._source.notes, *self.left_out):
             ledger.notice(note, note)
 

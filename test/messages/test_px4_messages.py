@@ -19,6 +19,10 @@ FIELDS = {
     px4.ATTITUDE: "uint64 timestamp_sample, float32[4] q",
     px4.SENSOR_COMBINED: "float32[3] gyro_rad, int32 accelerometer_timestamp_relative, float32[3] accelerometer_m_s2",
     px4.SENSOR_GPS: f"uint64 timestamp_sample, float64 altitude_msl_m, {FIX}",
+    px4.SENSOR_GNSS: "uint64 timestamp_sample, float64 altitude_msl, uint8 fix_type, float32 epv, "
+    "float32 speed_accuracy, float32 vel_down, bool vel_ned_valid",
+    px4.VEHICLE_GNSS: "uint64 timestamp_sample, SensorGnss receiver",
+    "px4_msgs/msg/FutureGps": f"float64 height, {FIX}",
     "px4_msgs/msg/OldGps": f"int32 alt, {FIX}",
     px4.DISTANCE_SENSOR: "uint32 device_id, float32 variance, float32 current_distance, float32 min_distance, "
     "float32 max_distance, int8 signal_quality, uint8 orientation",
@@ -46,11 +50,26 @@ def context():
     return runner("altitude").context
 
 
-@pytest.mark.parametrize("version", ["", "_v1"])
-def test_a_bag_of_stock_topics_gives_the_climb(cli, tmp_path, version):
+def fix(kind, time, *values):
+    """77 is the clock's offset, which the bridge adds to an unset timestamp_sample, but not to a nested stamp."""
+    if kind == px4.VEHICLE_GNSS:
+        return made(kind, time, 77, made(px4.SENSOR_GNSS, time - 90, 0, *values))
+    return made(kind, time, 77, *values)
+
+
+@pytest.mark.parametrize(
+    ("version", "topic", "receiver"),
+    [
+        ("", "vehicle_gps_position", px4.SENSOR_GPS),
+        ("_v1", "vehicle_gps_position", px4.SENSOR_GPS),
+        ("", "vehicle_gnss", px4.VEHICLE_GNSS),
+        ("", "sensor_gnss", px4.SENSOR_GNSS),
+    ],
+)
+def test_a_bag_of_stock_topics_gives_the_climb(cli, tmp_path, version, topic, receiver):
     random, lean = np.random.default_rng(0), Rotation.from_euler("ZYX", [2, 0.3, -0.2])
     topics = {"vehicle_attitude": px4.ATTITUDE, "sensor_combined": px4.SENSOR_COMBINED}
-    topics["vehicle_gps_position"] = px4.SENSOR_GPS
+    topics[topic] = receiver
     with Writer(tmp_path / "bag", version=8, storage_plugin=StoragePlugin.MCAP) as bag:
         links = {
             kind: bag.add_connection(f"/fmu/out/{topic}{version}", kind, typestore=STORE)
@@ -62,8 +81,7 @@ def test_a_bag_of_stock_topics_gives_the_climb(cli, tmp_path, version):
             if step % 10 == 0:
                 z, down = 402 - 2 * math.cos(phase - 0.1), -2 * math.sin(phase - 0.1)
                 noise = random.normal(0, 0.05, 2)
-                # 77 is the clock's offset, which the bridge adds to an unset timestamp_sample.
-                messages.append(made(px4.SENSOR_GPS, time, 77, z + noise[0], 3, 1.0, 0.2, down + noise[1], True))
+                messages.append(fix(receiver, time, z + noise[0], 3, 1.0, 0.2, down + noise[1], True))
             for order, each in enumerate(messages):
                 kind = each.__msgtype__
                 bag.write(links[kind], round(time * 1e9) + order, STORE.serialize_cdr(each, kind))
@@ -95,8 +113,22 @@ def test_an_imu_sample_needs_a_recent_and_valid_attitude(context):
 
 
 def test_a_fix_of_1_14_without_a_valid_speed(context):
-    (fix,) = px4.read_gps(made("px4_msgs/msg/OldGps", 1, 488_250, 3, 2.0, 0.3, 9.0, False), 1, context)
-    assert (fix.altitude, fix.variance) == (488.25, 4)
+    (found,) = px4.read_gps(made("px4_msgs/msg/OldGps", 1, 488_250, 3, 2.0, 0.3, 9.0, False), 1, context)
+    assert (found.altitude, found.variance) == (488.25, 4)
+
+
+def test_a_gnss_fix_gives_its_speed_up_positive(context):
+    altitude, speed = px4.read_gps(fix(px4.VEHICLE_GNSS, 100, 400.0, 3, 2.0, 0.5, 9.0, True), 100, context)
+    assert (altitude.altitude, altitude.variance, speed.climb_rate, speed.variance) == (400, 4, -9, 0.25)
+
+
+def test_a_message_of_an_unknown_layout_names_the_field_and_a_bug_is_not_taken_for_one(context):
+    message = made("px4_msgs/msg/FutureGps", 1, 400.0, 3, 2.0, 0.3, 9.0, False)
+    for kind in (message, made(px4.VEHICLE_GNSS, 1, 0, message)):
+        with pytest.raises(Rejected, match="no field altitude_msl"):
+            px4.read_gps(kind, 1, context)
+    with pytest.raises(AttributeError):
+        px4.read_sensor_combined(combined(11, Rotation.identity(), 0), 11, None)
 
 
 @pytest.mark.parametrize("kind", [0, 2, 8])

@@ -59,6 +59,19 @@ class AltitudeSettings(EstimatorSettings):
         "enu", "The frame that the IMU's orientation refers to: z up, or z down.", choices=("enu", "ned")
     )
     imu_has_gravity: bool = setting(True, "The accelerometer reads 9.81 m/s² upward at rest (REP 145).")
+    base_timeout: float = setting(
+        1.0, "`base_odometry` is carried this far to an estimate's time, and is stale after.", "s", limits=(0.01, 10)
+    )
+    base_stddevs: tuple[float, ...] = setting(
+        (1.0, 0.1, 0.3, 0.1),
+        "Error of its position (m), orientation (rad), velocity (m/s) and rates (rad/s), where a message states none.",
+        limits=(1e-4, 100),
+        live=True,
+    )
+    wait_for_base: bool = setting(False, "Publish no `odometry` and no transform until `base_odometry` has come.")
+    optional_inputs: tuple[str, ...] = setting(
+        (), "Remapped inputs that the vehicle may lack. The log does not warn if they have no publisher.", names=True
+    )
     autopilot_output: str = setting(
         "none", "Publish the cleaned range for mavros, or for PX4's own bridge.", choices=("none", "mavros", "px4")
     )
