@@ -15,6 +15,8 @@ SENSORS = {
     "attitude": ("vehicle_attitude", px4.ATTITUDE),
     "gps": ("vehicle_gps_position", px4.SENSOR_GPS),
 }
+if is_installed(px4.VEHICLE_GNSS):  # after 1.18
+    SENSORS["gps"] = ("vehicle_gnss", px4.VEHICLE_GNSS)
 
 
 def nodes(given: Given) -> list[Node]:
@@ -25,15 +27,18 @@ def nodes(given: Given) -> list[Node]:
         for name, (topic, kind) in SENSORS.items()
         if is_installed(kind)
     }
+    # Stock firmware exports no barometer and no rangefinder, and a vehicle may have no GPS.
+    optional = [name for name in ("pressure", "range", "gps") if not given[f"{name}_topic"]]
+    values = {"optional_inputs": optional} if optional else {}
     if not is_on(given, "feed"):
-        return [estimator("altitude", given, topics)]
+        return [estimator("altitude", given, topics, **values)]
     if "/fmu/" in f"/{topics['range']}":
         raise InputError(
             f"with feed, {topics['range']} would bring our own output back from the autopilot; "
             "give the topic of the rangefinder's own driver as range_topic"
         )
     topics["autopilot_distance_sensor"] = px4.versioned("fmu/in/distance_sensor", px4.DISTANCE_SENSOR)
-    return [estimator("altitude", given, topics, autopilot_output="px4")]
+    return [estimator("altitude", given, topics, autopilot_output="px4", **values)]
 
 
 def generate_launch_description() -> LaunchDescription:

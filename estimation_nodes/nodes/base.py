@@ -30,7 +30,8 @@ _QOS_CHOICES = {
 
 class SettingsNode(Node, Generic[S]):
     def __init__(self, name: str, defaults: S, arguments: Arguments) -> None:
-        super().__init__(name)
+        # A sensor's own parameters cannot be declared ahead, and rclpy would refuse a new name without saying which.
+        super().__init__(name, allow_undeclared_parameters=True)
         given = arguments.parameters(self.get_fully_qualified_name(), defaults.parameters())
         self.settings = defaults.updated({key: value for key, value in given.items() if not is_ros_own(key)})
         self._qos_overrides = {key: value for key, value in given.items() if key.startswith("qos_overrides.")}
@@ -52,8 +53,7 @@ class SettingsNode(Node, Generic[S]):
     def start(self) -> None:
         """Call once all topics exist."""
         for key in self._qos_overrides:
-            if key not in self._qos_names:
-                raise InputError(f"unknown parameter {key}; the nearest valid one is {nearest(key, self._qos_names)}")
+            self._require_qos_name(key)
         self.add_on_set_parameters_callback(self._on_parameters)
 
     def retune(self, settings: S) -> None:
@@ -64,7 +64,9 @@ class SettingsNode(Node, Generic[S]):
         return not live
 
     def require_changeable(self, name: str, live: bool) -> None:
-        """Raises if a parameter that is not fixed cannot change just now."""
+        """Raises if a parameter cannot change just now."""
+        if self.is_fixed(live):
+            raise InputError(f"parameter {name} cannot change while the node runs; give it at start-up")
 
     def listen(
         self, kind: str, topic: str, callback: Callable[..., None], profile: QoSProfile = SENSOR_QOS, raw: bool = False
@@ -96,14 +98,22 @@ class SettingsNode(Node, Generic[S]):
                 self.declare_parameter(key, value, ParameterDescriptor(read_only=True))
         return QoSProfile(**policies)
 
+    def _require_qos_name(self, key: str) -> None:
+        if key not in self._qos_names:
+            raise InputError(f"unknown parameter {key}; the nearest valid one is {nearest(key, self._qos_names)}")
+
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters if not is_ros_own(parameter.name)}
-        declared = self.settings.parameters()
         try:
-            for name in changes.keys() & declared.keys():
-                self.require_changeable(name, declared[name][0].live)
+            for parameter in parameters:
+                if parameter.name.startswith("qos_overrides."):
+                    self._require_qos_name(parameter.name)
             if changes:
-                self.retune(self.settings.updated(changes))
+                settings = self.settings.updated(changes)
+                for name, (declaration, _) in settings.parameters().items():
+                    if name in changes:
+                        self.require_changeable(name, declaration.live)
+                self.retune(settings)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

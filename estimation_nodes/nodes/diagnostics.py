@@ -30,6 +30,8 @@ class Diagnostics:
     def __init__(self, name: str, runner: Runner, intake: Intake) -> None:
         self._name, self._runner, self._intake = name, runner, intake
         self._inputs = {name: _Input() for name in intake.topics}
+        self.unused: dict[str, str] = {}
+        """A sentence for each input that has had neither a publisher nor a message, as of the last status."""
 
     def status(self, lifecycle: str) -> tuple[DiagnosticStatus, dict[str, str]]:
         """The status, and a sentence for each silent input or other fault, to be logged when it appears."""
@@ -48,22 +50,29 @@ class Diagnostics:
                 faults[finding.label] = finding.text
         if intake.inbox.is_overloaded(now):
             problems.append("overloaded")
-        unused: list[str] = []
+        self.unused = unused = {}
         for name, topic in intake.topics.items():
             account, watched = runner.ledger.accounts.get(name, Account()), self._inputs[name]
             watched.follow(account, now)
             state = "ok" if account.received else "waiting"
             if now - watched.heard > timeout + runner.pipeline.estimator.pace().period:
                 state, cause = "silent", intake.cause_of_silence(name)
-                faults[name] = f"input {name} is silent on {topic}: {cause or 'it has no publisher'}"
-                # Any subset of the inputs will do, so one that nobody offers is no fault.
-                (problems if account.received or cause else unused).append(f"{name} is silent")
+                text = f"input {name} is silent on {topic}: {cause or 'it has no publisher'}"
+                if account.received or cause or intake.is_required(name):
+                    faults[name] = text
+                    problems.append(f"{name} is silent")
+                elif name in intake.measured or intake.is_expected(name):
+                    unused[name] = text
             elif reasons := ", ".join(reason for reason, then in watched.lost.items() if now - then < timeout):
                 problems.append(f"{name} has dropped measurements ({reasons})")
-            alive |= state != "silent"
+            alive |= state != "silent" and name in intake.measured
             values |= {f"{name} state": state, f"{name} received": account.received}
             values[f"{name} dropped"] = sum(account.dropped.values())
             values |= {f"{name} dropped {reason}": count for reason, count in account.dropped.items()}
+        # Any subset of the inputs will do, so one that nobody offers matters only if the user named it, or all are so.
+        deserted = unused.keys() >= intake.measured
+        faults |= {name: text for name, text in unused.items() if deserted or intake.is_expected(name)}
+        problems += [f"{name} is silent" for name in unused if not alive]
         values |= {f"note {number}": note for number, note in enumerate(health.notes, 1)}
         values |= health.values | {f"notice {key}": text for key, text in runner.ledger.notices.items()}
 
@@ -74,7 +83,7 @@ class Diagnostics:
             name=self._name,
             hardware_id=self._name,
             level=level if alive and judged != ERROR else DiagnosticStatus.ERROR,
-            message="; ".join(problems if alive else problems + unused) or "ok",
+            message="; ".join(problems) or "ok",
             values=[
                 KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
                 for key, value in values.items()

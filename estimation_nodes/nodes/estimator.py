@@ -32,6 +32,7 @@ class EstimatorNode(ManagedNode):
         self._definition, self._types = definition, RosTypes()
         self._warned: dict[str, float] = {}
         self._faults: dict[str, str] = {}
+        self._unused: set[str] = set()
         self._outputs: dict[str, Any] = {}
         self._ticks = 0
         # Here and not in on_configure, so that unusable settings end the process with their remedy.
@@ -102,7 +103,7 @@ class EstimatorNode(ManagedNode):
         self._intake.work()
         if self.state == "active" and not self._intake.inbox:
             try:
-                self._publish(self._runner.overdue(self._now()) + self._runner.pipeline.coast(self._now()))
+                self._publish(self._runner.coast(self._now()))
             except Exception as error:
                 record_failure(self._runner.ledger, "estimate", error)
         self._ticks += 1
@@ -113,9 +114,12 @@ class EstimatorNode(ManagedNode):
         status, faults = self._diagnostics.status(self.state)
         for key in faults.keys() - self._faults.keys():
             self.get_logger().warning(faults[key])
-        for key in (self._faults.keys() - faults.keys()) & self._intake.topics.keys():
+        unused = self._diagnostics.unused.keys() - faults.keys()
+        for key in (self._faults.keys() - faults.keys() - unused) & self._intake.topics.keys():
             self.get_logger().info(f"input {key} is arriving")
-        self._faults = faults
+        if unused - self._unused:
+            self.get_logger().info(f"going on without {', '.join(sorted(unused))}, which nobody publishes")
+        self._faults, self._unused = faults, unused
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._status.publish(message)

@@ -45,9 +45,10 @@ class Intake:
         self.topics = {
             topic: node.resolve_topic_name(topic)
             for topic, sources in self._choices.items()
-            if sources[0].role == Role.MEASUREMENT
+            if sources[0].role in (Role.MEASUREMENT, Role.BASE)
         }
-        """The full name of each input of measurements."""
+        """The full name of each input whose silence matters."""
+        self.measured = {topic for topic in self.topics if self._choices[topic][0].role == Role.MEASUREMENT}
         self._subscriptions: dict[str, tuple[Input, Subscription]] = {}
         self._last: dict[str, float] = {}
         self._followed = time.monotonic()
@@ -78,6 +79,15 @@ class Intake:
     def offered(self, topic: str) -> set[str]:
         """The types in which an input is published."""
         return {each.topic_type for each in self._node.get_publishers_info_by_topic(self.topics[topic])}
+
+    def is_required(self, topic: str) -> bool:
+        """Whether an output waits for this input."""
+        return self._choices[topic][0].role == Role.BASE and self._node.settings.wait_for_base
+
+    def is_expected(self, topic: str) -> bool:
+        """Whether the user has remapped an input, and so means to use it. The name may be mistyped."""
+        is_remapped = self.topics[topic] != self._node.resolve_topic_name(topic, only_expand=True)
+        return is_remapped and topic not in getattr(self._node.settings, "optional_inputs", ())
 
     def cause_of_silence(self, topic: str) -> str | None:
         """None if nobody publishes it."""

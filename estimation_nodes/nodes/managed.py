@@ -35,6 +35,7 @@ class ManagedNode(LifecycleNodeMixin, SettingsNode[EstimatorSettings]):
         return not live and self.settings.autostart
 
     def require_changeable(self, name: str, live: bool) -> None:
+        super().require_changeable(name, live)
         if not live and self.state != "unconfigured":
             raise InputError(f"parameter {name} can change only while the node is unconfigured; call cleanup first")
 

@@ -1,5 +1,7 @@
 """The altitude node in a process of its own, over DDS."""
 
+import itertools
+
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
@@ -10,6 +12,7 @@ from estimation_nodes.messages.common import INNOVATION, ODOMETRY, stamp_of, sta
 from estimation_nodes.messages.types import RosTypes, ros_class
 from estimation_nodes.stamps import SECOND
 from support import read_csv, runner
+from support.odometry import base_at, orientation, pressure_at_time, truth, vector
 
 NODE = "altitude_estimator"
 
@@ -97,6 +100,30 @@ def test_vision_comes_in_any_of_three_types(ros, kind):
         vision.publish(message)
         ros.until(lambda count=index: len(odometry) > count)
     assert odometry[-1].pose.pose.position.z == pytest.approx(1.5)
+
+
+def test_a_base_completes_the_odometry_and_is_missed_once_it_stops(ros):
+    ros.start(NODE, "-p", "input_timeout:=0.5", "-p", "wait_for_base:=true")
+    odometry, status = ros.collect(ODOMETRY, "odometry"), ros.diagnostics()
+    ros.until(lambda: "base_odometry is silent" in status().get("message", ""))
+    pressure, base = ros.publisher(altitude.PRESSURE, "pressure"), ros.publisher(ODOMETRY, "base_odometry")
+    times = itertools.count(100, 0.01)
+
+    def fly(has_base):
+        time = next(times)
+        if has_base:
+            base.publish(base_at(RosTypes(), time))
+        pressure.publish(pressure_at_time(RosTypes(), time))
+        ros.spin(0.01)
+        return status()["message"]
+
+    ros.until(lambda: fly(True) == "ok" and len(odometry) > 50)
+    position, turn, _ = truth(stamp_of(odometry[-1]) / SECOND)
+    assert vector(odometry[-1].pose.pose.position) == pytest.approx(position, abs=0.3)
+    assert (orientation(odometry[-1]) * turn.inv()).magnitude() < 1e-6
+    ros.until(lambda: fly(False) == "base_odometry is silent" and odometry[-1].pose.covariance[0] == 1e6)
+    assert status()["level"] == 1
+    ros.until(lambda: base.publish(base_at(RosTypes(), next(times))) or status()["level"] == 2)  # it is no sensor
 
 
 def test_quality_of_service_can_be_overridden(ros):

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and os.environ.get("AMENT_PREFIX_PATH")),
     reason="`ros2 launch` is not on PyPI; run pytest in a sourced workspace that has this package",
 )
-needs_px4 = pytest.mark.skipif(not is_installed(px4.SENSOR_GPS), reason="px4_msgs is not installed; it is not on PyPI")
+needs_px4 = pytest.mark.skipif(not is_installed(px4.AIR_DATA), reason="px4_msgs is not installed; it is not on PyPI")
 
 
 def launch(ros, autopilot, *arguments):
@@ -31,8 +31,12 @@ def test_stock_px4_gives_an_estimate_and_is_fed_a_range(ros):
     fields = {
         ("vehicle_attitude", px4.ATTITUDE): {"q": [1.0, 0.0, 0.0, 0.0]},
         ("sensor_combined", px4.SENSOR_COMBINED): {"accelerometer_m_s2": [0.0, 0.0, -GRAVITY]},
-        ("vehicle_gps_position", px4.SENSOR_GPS): {"fix_type": 3, "altitude_msl_m": 400.0, "epv": 1.0},
     }
+    if is_installed(px4.VEHICLE_GNSS):
+        receiver = ros_class(px4.SENSOR_GNSS)(fix_type=3, altitude_msl=400.0, epv=1.0)
+        fields["vehicle_gnss", px4.VEHICLE_GNSS] = {"receiver": receiver}
+    else:
+        fields["vehicle_gps_position", px4.SENSOR_GPS] = {"fix_type": 3, "altitude_msl_m": 400.0, "epv": 1.0}
     outputs = {kind: ros.publisher(kind, px4.versioned(f"fmu/out/{topic}", kind)) for topic, kind in fields}
     lidar, status = ros.publisher(altitude.RANGE, "lidar"), ros.diagnostics()
     ros.until(lambda: all(each.get_subscription_count() for each in (lidar, *outputs.values())))

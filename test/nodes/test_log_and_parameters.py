@@ -1,0 +1,61 @@
+"""What a node's log says of inputs that nobody publishes, and its answers to `ros2 param set`."""
+
+from estimation_nodes.estimators.altitude import Barometric
+from estimation_nodes.estimators.radar import Scan
+from estimation_nodes.messages import altitude, radar
+from estimation_nodes.messages.types import RosTypes, ros_class
+from estimation_nodes.stamps import SECOND
+
+
+def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
+    words = ["-r", "range:=lidar/rnage", "-r", "gps:=fix", "-p", "optional_inputs:=[gps]", "-p", "input_timeout:=3"]
+    pressure = ros.node.create_publisher(ros_class(altitude.PRESSURE), "pressure", 1)
+    process = ros.start("altitude_estimator", *words)
+    deserted = ros.start("altitude_estimator", "-r", f"__ns:={ros.namespace}/deserted", "-p", "input_timeout:=0.5")
+    status = ros.diagnostics()
+
+    def has_settled():
+        now = ros.node.get_clock().now().nanoseconds
+        pressure.publish(altitude.write_pressure(RosTypes(), now, Barometric(0, 5)))
+        return "going on without" in process.log and status("altitude").get("level") == 0
+
+    ros.until(has_settled)
+    warned = [line for line in process.log.splitlines() if "[WARN]" in line and "no publisher" in line]
+    assert len(warned) == 1
+    assert f"input range is silent on {ros.namespace}/lidar/rnage" in warned[0]
+    assert "going on without gps, gps_velocity, imu, vision, which nobody publishes" in process.log
+    ros.until(lambda: deserted.log.count("it has no publisher") == 6)
+    assert "base_odometry is silent" not in deserted.log + status("deserted").get("message", "")
+
+
+def test_a_sensors_own_parameter_can_be_set_and_a_refusal_gives_its_reason(ros):
+    node = "radar_tracker"
+    ros.start(node, "-p", "learn_noise:=false")
+    status, plots = ros.diagnostics(), ros.publisher(radar.PLOTS, "plots")
+    for name, value, reason in (
+        ("sensors.front.range_stdev", 2.0, "the nearest valid one is sensors.front.range_stddev"),
+        ("sensors.front.range_stddev", -2.0, "sensors.front.range_stddev is -2.0; give a number from"),
+        ("sensors.front.range_offset", 2.0, "cannot change while the node runs; give it at start-up"),
+        ("sensors", 2.0, "give sensors.NAME.SETTING"),
+        ("max_sped", 2.0, "the nearest valid one is max_speed"),
+        ("qos_overrides./nothing.subscription.depth", 2, "unknown parameter qos_overrides./nothing"),
+    ):
+        answer = ros.set_parameter(node, name, value)
+        assert not answer.successful
+        assert reason in answer.reason
+        assert ros.parameter(node, name) is None
+    assert ros.set_parameter(node, "sensors.front.range_stddev", 2).successful
+    assert ros.parameter(node, "sensors.front.range_stddev") == 2
+    for tick in range(10):
+        scan = Scan(0, [500.0 + tick], [0.0], sensor=("front", "rear")[tick % 2])
+        plots.publish(radar.write_plots(RosTypes(), (100 + tick) * SECOND // 10, scan))
+    ros.until(lambda: status().get("plots received") == "10")
+    assert [float(status()[f"{each} range stddev"]) for each in ("front", "rear")] == [2, 5]
+
+
+def test_a_manager_can_place_a_sensor_that_no_file_has_named(ros):
+    node = "radar_tracker"
+    ros.start(node, "-p", "autostart:=false")
+    assert ros.set_parameter(node, "sensors.front.position", [1.0, 2.0, 3.0]).successful
+    assert ros.transition(node, "configure")
+    assert "call cleanup first" in ros.set_parameter(node, "sensors.rear.position", [1.0, 2.0, 3.0]).reason
