@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.altitude import AltitudeSettings
@@ -46,6 +47,13 @@ def read(tmp_path, text, node="/uav/altitude_estimator", encoding="utf-8"):
 def test_a_section_that_matches_is_read_and_other_nodes_are_left(tmp_path, section, node):
     text = f"'{section}': {{ros__parameters: {{datum: gps}}}}\nother: {{ros__parameters: {{speed: 1}}}}"
     assert read(tmp_path, text, node) == {"datum": "gps"}
+
+
+def test_a_list_is_read_as_launch_writes_it_and_no_other_python_object_is(tmp_path):
+    text = yaml.dump({"/**": {"ros__parameters": {"range_direction": (0.0, 0.5, -1.0)}}})
+    assert read(tmp_path, text) == {"range_direction": [0, 0.5, -1]}
+    with pytest.raises(InputError, match="correct the YAML"):
+        read(tmp_path, yaml.dump({"/**": {"ros__parameters": {"range_direction": range(3)}}}))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
