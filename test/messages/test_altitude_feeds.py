@@ -22,8 +22,8 @@ def feeding(**parameters):
     return runner("altitude", autopilot_output="mavros", publish_pose=True, **parameters)
 
 
-def sent(driver, seconds, distance=lambda time: 2.0, tilt=0.0, barometer_until=math.inf):
-    """A hover with all sensors at 50 Hz, and then 3 s of silence. `distance` gives None for no message."""
+def sent(driver, seconds, distance=lambda time: 2.0, tilt=0.0, barometer_until=math.inf, climb=lambda time: 0.0):
+    """A flight with all sensors at 50 Hz, and then 3 s of silence. `distance` gives None for no message."""
     random, found = np.random.default_rng(0), {RANGE: [], POSE: [], "odometry": []}
 
     def publish(steps):
@@ -33,9 +33,10 @@ def sent(driver, seconds, distance=lambda time: 2.0, tilt=0.0, barometer_until=m
 
     for stamp in range(START, START + seconds * SECOND, SECOND // 50):
         time, since = stamp / SECOND, (stamp - START) / SECOND
-        samples = {"imu": Inertial(time, random.normal(0, 0.1), math.cos(tilt))}
+        acceleration = (climb(since + 0.01) - 2 * climb(since) + climb(since - 0.01)) / 1e-4
+        samples = {"imu": Inertial(time, random.normal(acceleration, 0.1), math.cos(tilt))}
         if since < barometer_until:
-            samples["pressure"] = Barometric(time, random.normal(50, 0.2))
+            samples["pressure"] = Barometric(time, random.normal(50 + climb(since), 0.2))
         if distance(since) is not None:
             samples["range"] = Range.from_reading(time, distance(since) + random.normal(0, 0.01))
         publish(driver.pipeline.push(*(Reading(name, name, stamp, stamp, each) for name, each in samples.items())))
@@ -86,6 +87,47 @@ def test_both_stop_on_an_error(monkeypatch):
 def test_no_range_is_sent_without_an_echo_past_the_limit_or_tilted_too_far(distance, tilt):
     found = sent(feeding(), 1, lambda time: distance, tilt)
     assert (bool(found[POSE]), found[RANGE]) == (True, [])
+
+
+def climbing(time):
+    """By 2 m, from 3 to 6 s."""
+    return 1 - math.cos(math.pi * min(max(time - 3, 0), 3) / 3)
+
+
+@pytest.mark.parametrize(("echo", "climb"), [(1.0, lambda time: 0.0), (2.0, lambda time: 0.0), (1.0, climbing)])
+def test_fog_is_withheld_for_as_long_as_it_lasts(echo, climb):
+    driver = feeding()
+    ranges = sent(driver, 7, lambda time: echo if 2 <= time < 6 else 2.5 + climb(time), climb=climb)[RANGE]
+    assert min(each.range for each in ranges) > 2.4
+    assert times(ranges)[-1] > 6.9
+    assert "withheld" in {each.code for each in driver.pipeline.findings()}
+
+
+def test_a_table_is_passed_on_once_the_range_has_followed_a_climb():
+    ranges = sent(feeding(), 6, lambda time: 2.5 + climbing(time) - 0.8 * (time > 2), climb=climbing)[RANGE]
+    later = times(ranges)[times(ranges) > 2.1]
+    assert 3 < later[0] < 5
+    assert np.diff(later).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    "distance",
+    [
+        pytest.param(lambda time: 2.5 - 0.2 * (time > 1), id="kerb"),
+        pytest.param(lambda time: 2.5 + 1.0 * (time > 1), id="drop"),
+        pytest.param(lambda time: 2.5 - 0.7 * max(time - 1, 0), id="slope"),
+        pytest.param(lambda time: 14.0 - 2.0 * (time > 1), id="roof far below"),
+    ],
+)
+def test_ground_that_fog_does_not_look_like_is_not_withheld(distance):
+    ranges = sent(feeding(), 3, distance)[RANGE]
+    assert np.diff([*times(ranges), 3]).max() < 0.4
+    assert ranges[-1].range == pytest.approx(distance(3), abs=0.1)
+
+
+def test_withholding_can_be_turned_off():
+    ranges = sent(feeding(withhold_steps=False), 3, lambda time: 2.5 - 1.5 * (time > 2))[RANGE]
+    assert ranges[-1].range == pytest.approx(1, abs=0.05)
 
 
 def test_too_close_is_a_range_below_the_least():

@@ -65,8 +65,11 @@ class Corrector:
                 proven = before and not before.is_unproven
                 state.echo = state.echo.moved_to(height, height + state.ground - state.altitude if proven else 0.0)
             state.height, state.ground = height, state.altitude - height
+            if self._settings.withhold_steps and self._settings.autopilot_output != "none":
+                state.shortening = state.shortening.after(height, state.travel, noise)
         vehicle = state.travel, state.covariance.item(h.CLIMB_RATE, h.CLIMB_RATE), sensors.IMU in state.live
-        state.echo = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
+        state.echo, evidence = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
+        state.shortening = state.shortening.weighed(evidence)
         return innovation
 
     def _keep_low(self, state: State) -> None:

@@ -83,27 +83,26 @@ class Echo(NamedTuple):
 
     def moved_to(self, distance: float, step: float) -> "Echo":
         """A new echo, `step` further than the ground was expected."""
-        ground = _STEP_SCALE / math.pi / (_STEP_SCALE**2 + step**2)
-        carried = 0.1 * math.exp(-distance / _FALSE_DISTANCE) / _FALSE_DISTANCE * (step < 0)
-        return Echo(*self[:4], _bounded(carried / ground), distance=distance)
+        return Echo(*self[:4], carried_odds(distance, step), distance=distance)
 
     def followed(
         self, time: float, distance: float, variance: float, altitude: float, speed_variance: float, has_imu: bool
-    ) -> "Echo":
-        """A sequential likelihood ratio test on the change of the distance from one block to the next.
+    ) -> tuple["Echo", float]:
+        """A sequential likelihood ratio test on the change of the distance from one block to the next. It also gives
+        the factor by which this sample has changed the odds.
 
         `altitude` is the vehicle's, and `speed_variance` that of its climb rate. Without an IMU, a far echo that
         stays put cannot be told from flight along a slope, and is believed.
         """
         start, length, distances, altitudes = self.block
         if time - start < _BLOCK:
-            return self._replace(block=Block(start, length + 1, distances + distance, altitudes + altitude))
+            return self._replace(block=Block(start, length + 1, distances + distance, altitudes + altitude)), 1.0
         echo = self._replace(block=Block(time, 1, distance, altitude))
         if not length:
-            return echo
+            return echo, 1.0
         echo = echo._replace(time=start, distance=distances / length, altitude=altitudes / length)
         if (span := start - self.time) > _MEMORY:
-            return echo
+            return echo, 1.0
         change, climb = echo.distance - self.distance, echo.altitude - self.altitude
         own, rise = _LEAST_CHANGE**2 + 2 * variance / length, climb - change
         noise = own + speed_variance * span**2
@@ -113,11 +112,18 @@ class Echo(NamedTuple):
         carried = max(_likelihood(change, own), _likelihood(change, own + (_SWING * span) ** 2))
         # Only a vehicle that climbs or sinks can tell the ground from what it carries.
         moved = climb**4 / (climb**4 + (6 * noise) ** 2)
-        odds = self.odds * (carried / ground) ** moved * (has_imu or distance < _NEAR)
-        return echo._replace(odds=_bounded(odds), rise=rise / span)
+        evidence = (carried / ground) ** moved * (has_imu or distance < _NEAR)
+        return echo._replace(odds=bounded(self.odds * evidence), rise=rise / span), evidence
 
 
-def _bounded(odds: float) -> float:
+def carried_odds(distance: float, step: float) -> float:
+    """That a new echo travels with the vehicle, if it is `step` further than the ground was expected."""
+    ground = _STEP_SCALE / math.pi / (_STEP_SCALE**2 + step**2)
+    carried = 0.1 * math.exp(-distance / _FALSE_DISTANCE) / _FALSE_DISTANCE * (step < 0)
+    return bounded(carried / ground)
+
+
+def bounded(odds: float) -> float:
     return min(max(odds, 1 / _SURE), _SURE)
 
 

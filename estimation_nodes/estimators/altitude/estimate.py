@@ -32,7 +32,7 @@ class _Fields(NamedTuple):
 
 
 class Beam(NamedTuple):
-    """What the rangefinder last said that was believed."""
+    """What the rangefinder last said that an autopilot may be told."""
 
     time: float = -math.inf
     tilt_cosine: float = 1.0
@@ -57,7 +57,7 @@ def beam_of(state: State, tilt_cosine: float) -> Beam:
     echoed = state.sensors[RANGE].accepted if RANGE in state.sensors else -math.inf
     if state.echo.is_too_close and state.too_close > echoed:
         return Beam(state.too_close, tilt_cosine, too_close=True)
-    return Beam(echoed, tilt_cosine)
+    return Beam(-math.inf if state.shortening.size else echoed, tilt_cosine)
 
 
 def estimate_of(state: State, time: float, imu: InertialSum | None = None, agility: float = 0.0) -> AltitudeEstimate:

@@ -44,6 +44,12 @@ _KINDS = {
     "disagrees": _Kind(WARN, 5.0, "{name} does not show the motion that the other sensors see; {remedy}"),
     "vibration": _Kind(WARN, 3.0, "{name} shakes by {size:.1f} m/s² and counts for little; {remedy}"),
     "ground_step": _Kind(OK, 0.0, "the ground below stepped by {size:.1f} m, as at a table or a wall"),
+    "withheld": _Kind(
+        OK,
+        0.0,
+        "{name} became {size:.1f} m shorter at once, so the autopilot gets none until it behaves as the ground does; "
+        "withhold_steps turns that off",
+    ),
     "relocalised": _Kind(OK, 0.0, "{name} jumped by {size:.1f} m, as when it relocalises, and z did not"),
     "not_ground": _Kind(
         WARN,
@@ -155,6 +161,8 @@ def _of_state(state: State) -> Iterator[Symptom]:
         yield "wrong_speed", GPS_VELOCITY, error
     if state.echo.is_carried and state.time - state.echo.block.start < _SHOWN:
         yield "not_ground", RANGE, state.echo.distance
+    if state.shortening.size and state.time - state.echo.block.start < _SHOWN:
+        yield "withheld", RANGE, state.shortening.size
     if state.time - state.scattered < _SHOWN:
         yield "scattered", RANGE, 0.0
     if state.echo.is_too_close:

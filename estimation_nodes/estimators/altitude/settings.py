@@ -80,6 +80,9 @@ class AltitudeSettings(EstimatorSettings):
         40.0, "The greatest; set the rangefinder's own. A longer range is not sent.", "m", **_FED_RANGE
     )
     publish_pose: bool = setting(False, "Publish `altitude_pose`, for robot_localization.")
+    withhold_steps: bool = setting(
+        True, "Keep a range that suddenly shortens from the autopilot, until it behaves as the ground does."
+    )
     feed_rate: float = setting(
         20.0, "The most messages a second to the autopilot, and on `altitude_pose`.", "Hz", limits=(1, 100)
     )

@@ -12,6 +12,7 @@ from estimation_nodes.estimators.altitude.inertial import InertialSum
 from estimation_nodes.estimators.altitude.model import Conditions
 from estimation_nodes.estimators.altitude.sensor_state import SensorState
 from estimation_nodes.estimators.altitude.sensors import LIVE, POSITION, PRESSURE, RANGE, SOUND
+from estimation_nodes.estimators.altitude.shortening import Shortening
 from estimation_nodes.estimators.base import Copied
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.likely_modes import Belief
@@ -65,6 +66,7 @@ class State(Copied):
     ground: float = 0.0
     """These two are from the last range that was accepted."""
     echo: Echo = field(default_factory=Echo)
+    shortening: Shortening = field(default_factory=Shortening)
     too_close: float = -math.inf
     scattered: float = -math.inf
     """When the rangefinder last said "too close", and last gave a random distance."""
