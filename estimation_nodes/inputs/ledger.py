@@ -9,7 +9,9 @@ from estimation_nodes.findings import OK, WARN, Finding
 _MOST_NOTICES = 100
 _MOST_CULPRITS = 16
 _MANY_DROPS = 0.05  # of an input's messages
-_ORDINARY_DROPS = ("no_fix",)
+DUPLICATE = "duplicate"
+ORDINARY_DROPS = {"no_fix": "it has no fix", DUPLICATE: "it only repeats its last message"}
+"""Those that a sound link has, and what it means if an input has nothing else."""
 
 
 @dataclass
@@ -19,17 +21,22 @@ class Account:
 
 
 class Ledger:
-    """`report(key, text)` hears of every drop, and of each notice once; a node throttles it by key."""
+    """`report(key, text)` hears of every drop that is not ordinary, and of each notice once."""
 
     def __init__(self, report: Callable[[str, str], None] = lambda key, text: None) -> None:
         self.accounts: dict[str, Account] = {}
         self.notices: dict[str, str] = {}
         self.first_drops: dict[str, str] = {}
+        self.news = Counter[str]()
+        """Each input's messages, less those with an ordinary drop."""
+        self._unjudged: set[str] = set()
         self._report = report
         self._culprits: dict[str, dict[str, str]] = {}
 
     def receive(self, name: str, count: int = 1) -> None:
         self._account(name).received += count
+        self.news[name] += count
+        self._unjudged.add(name)
 
     def drop(self, name: str, reason: str, detail: str, count: int = 1, sensor: str = "") -> None:
         self._account(name).dropped[reason] += count
@@ -37,7 +44,11 @@ class Ledger:
         self.first_drops.setdefault(key, text)
         if sensor and len(culprits := self._culprits.setdefault(key, {})) < _MOST_CULPRITS:
             culprits.setdefault(sensor, text)
-        self._report(key, text)
+        if reason not in ORDINARY_DROPS:
+            self._report(key, text)
+        elif name in self._unjudged:  # once, though a message may hold several measurements
+            self._unjudged.remove(name)
+            self.news[name] -= 1
 
     def refuse(self, name: str, reason: str, detail: str) -> None:
         """A message that is dropped unread."""
@@ -55,7 +66,7 @@ class Ledger:
             for reason, count in account.dropped.items():
                 many = (
                     count > _MANY_DROPS * account.received or reason == "too_large"
-                ) and reason not in _ORDINARY_DROPS
+                ) and reason not in ORDINARY_DROPS
                 key, tally = f"{name} {reason}", f"({count} times in {account.received} messages)"
                 for sensor, text in (self._culprits.get(key) or {sensors.get(name, ""): self.first_drops[key]}).items():
                     yield Finding(WARN if many else OK, f"dropped_{reason}", sensor, f"{text} {tally}")

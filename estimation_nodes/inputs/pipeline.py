@@ -14,7 +14,7 @@ import numpy as np
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Estimator, EstimatorSettings, Health, Innovation, Measurement
 from estimation_nodes.findings import WARN, Finding, FindingLog, worst_first
-from estimation_nodes.inputs.ledger import Ledger
+from estimation_nodes.inputs.ledger import DUPLICATE, Ledger
 from estimation_nodes.inputs.residuals import ResidualWatch
 from estimation_nodes.inputs.stuck import StuckWatch
 from estimation_nodes.inputs.timeline import Reading, Restart, Timeline
@@ -28,6 +28,8 @@ _COAST_TIME = 10 * SECOND
 _SAME_CLOCK = 2 * SECOND
 _JUDGING_PERIOD = SECOND // 2
 _JUDGING_STEPS = 20  # measurements between two looks at the residuals, which change slowly
+_RESTAMPED = SECOND // 2000  # by which a link's estimate of the clocks' offset may move the stamp of a repeat
+_TWICE = "the same measurement came twice"
 _JITTER = 0.99  # of a summing period that counts as a whole one, so that samples at just that rate all do
 
 
@@ -52,7 +54,9 @@ class Pipeline:
     def __init__(self, estimator: Estimator, settings: EstimatorSettings, ledger: Ledger) -> None:
         self.estimator, self.ledger = estimator, ledger
         self.restarts = 0
-        self._sources: set[str] = set()
+        self._sources: dict[str, Reading | None] = {}
+        """Each one's last reading."""
+        self._trusts_stamps = settings.time_source != "arrival"
         self._window = round(settings.late_window * SECOND)
         self._timeline = Timeline(settings.time_source, self._window, round(estimator.pace().period * SECOND), ledger)
         self._room = WaitingRoom() if estimator.pace().patient else None
@@ -79,8 +83,10 @@ class Pipeline:
                 self.ledger.drop(reading.input, "bad_stamp", "its time is not finite, or not under 2^31 s")
             elif reading.source not in self._sources and len(self._sources) >= MOST_SENSORS:
                 self.ledger.drop(reading.input, "too_many_sensors", f"there are more than {MOST_SENSORS} sensor names")
+            elif self._is_repeat(reading):
+                self.ledger.drop(reading.input, DUPLICATE, _TWICE)
             else:
-                self._sources.add(reading.source)
+                self._sources[reading.source] = reading
                 ready += self._timeline.admit(reading)
         return self._run(self._room.admit(ready) if self._room else ready)
 
@@ -136,7 +142,15 @@ class Pipeline:
         self.estimator.reset()
         self._history.clear()
         self._watches.clear()
+        self._sources = dict.fromkeys(self._sources)
         self._residuals = self._residuals and ResidualWatch()
+
+    def _is_repeat(self, reading: Reading) -> bool:
+        """An autopilot sends its last fix again whenever the stream is faster than the receiver, however old it is."""
+        last = self._sources.get(reading.source)
+        if last is None or abs(reading.stamp - last.stamp) > _RESTAMPED or not (reading.stamp and self._trusts_stamps):
+            return False
+        return _same(last.measurement, reading.measurement)
 
     def _run(self, ready: list[Reading | Restart]) -> list[Step]:
         steps = []
@@ -196,7 +210,7 @@ class Pipeline:
             if applied.key > key:
                 later += 1
             elif _same(applied.measurement, measurement):
-                self.ledger.drop(reading.input, "duplicate", "the same measurement came twice")
+                self.ledger.drop(reading.input, DUPLICATE, _TWICE)
                 return ()
         if self.is_left_out(measurement):
             measurement = measurement.blank()  # type: ignore[attr-defined]
@@ -249,8 +263,9 @@ def record_failure(ledger: Ledger, name: str, error: Exception) -> None:
 
 
 def _same(one: Measurement, other: Measurement) -> bool:
+    """In all but their times."""
     return type(one) is type(other) and all(
         np.array_equal(a, b, equal_nan=a.dtype.kind == "f") if isinstance(a, np.ndarray) else a == b
-        for a, b in zip(vars(one).values(), vars(other).values(), strict=True)
-        if not isinstance(a, Pose)
+        for (name, a), b in zip(vars(one).items(), vars(other).values(), strict=True)
+        if name != "time" and not isinstance(a, Pose)
     )

@@ -7,23 +7,23 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.findings import ERROR, OK, verdict, worst_first
-from estimation_nodes.inputs.ledger import Account
+from estimation_nodes.inputs.ledger import ORDINARY_DROPS, Account
 from estimation_nodes.nodes.intake import Intake
 
 
 class _Input:
-    """When an input last received a message, and last dropped one for each reason."""
+    """When an input last had news, and last dropped a message for each reason."""
 
     def __init__(self) -> None:
         self.heard = time.monotonic()
         self.lost: dict[str, float] = {}
-        self._received, self._dropped = 0, Counter[str]()
+        self._news, self._dropped = 0, Counter[str]()
 
-    def follow(self, account: Account, now: float) -> None:
-        if account.received != self._received:
+    def follow(self, account: Account, news: int, now: float) -> None:
+        if news > self._news:
             self.heard = now
         self.lost |= dict.fromkeys(account.dropped - self._dropped, now)
-        self._received, self._dropped = account.received, account.dropped.copy()
+        self._news, self._dropped = news, account.dropped.copy()
 
 
 class Diagnostics:
@@ -31,7 +31,7 @@ class Diagnostics:
         self._name, self._runner, self._intake = name, runner, intake
         self._inputs = {name: _Input() for name in intake.topics}
         self.unused: dict[str, str] = {}
-        """A sentence for each input that has had neither a publisher nor a message, as of the last status."""
+        """A sentence for each input that nobody offers, or that has never had a fix, as of the last status."""
 
     def status(self, lifecycle: str) -> tuple[DiagnosticStatus, dict[str, str]]:
         """The status, and a sentence for each silent input or other fault, to be logged when it appears."""
@@ -53,17 +53,19 @@ class Diagnostics:
         self.unused = unused = {}
         for name, topic in intake.topics.items():
             account, watched = runner.ledger.accounts.get(name, Account()), self._inputs[name]
-            watched.follow(account, now)
+            watched.follow(account, news := runner.ledger.news[name], now)
             state = "ok" if account.received else "waiting"
+            lately = [reason for reason, then in watched.lost.items() if now - then < timeout]
             if now - watched.heard > timeout + runner.pipeline.estimator.pace().period:
-                state, cause = "silent", intake.cause_of_silence(name)
-                text = f"input {name} is silent on {topic}: {cause or 'it has no publisher'}"
-                if account.received or cause or intake.is_required(name):
+                idle = next((ORDINARY_DROPS[reason] for reason in lately if reason in ORDINARY_DROPS), "")
+                state, cause = "silent", None if idle else intake.cause_of_silence(name)
+                text = f"input {name} is silent on {topic}: {idle or cause or 'it has no publisher'}"
+                if news or cause or intake.is_required(name):
                     faults[name] = text
                     problems.append(f"{name} is silent")
                 elif name in intake.measured or intake.is_expected(name):
                     unused[name] = text
-            elif reasons := ", ".join(reason for reason, then in watched.lost.items() if now - then < timeout):
+            elif reasons := ", ".join(reason for reason in lately if reason not in ORDINARY_DROPS):
                 problems.append(f"{name} has dropped measurements ({reasons})")
             alive |= state != "silent" and name in intake.measured
             values |= {f"{name} state": state, f"{name} received": account.received}

@@ -118,7 +118,7 @@ class EstimatorNode(ManagedNode):
         for key in (self._faults.keys() - faults.keys() - unused) & self._intake.topics.keys():
             self.get_logger().info(f"input {key} is arriving")
         if unused - self._unused:
-            self.get_logger().info(f"going on without {', '.join(sorted(unused))}, which nobody publishes")
+            self.get_logger().info(f"going on without {', '.join(sorted(unused))}, as nothing comes there")
         self._faults, self._unused = faults, unused
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()

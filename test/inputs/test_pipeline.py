@@ -52,6 +52,22 @@ def test_within_the_window_any_order_gives_the_in_order_result(seed):
     assert dropped(pipeline.ledger) == {("pressure", "duplicate"): 2, ("range", "duplicate"): 2}
 
 
+def test_a_repeat_is_no_fault_however_old_and_though_the_link_moves_its_stamp():
+    readings = []
+    for index, fast in enumerate(steady(100, 60)):
+        second = index // 20
+        readings += [fast, reading(100 + second + 1e-5 * (index % 3), 100 + 0.05 * index, 2 + second / 100, "range")]
+    pipeline, _ = run(readings)
+    assert dropped(pipeline.ledger) == {("range", "duplicate"): 57}
+    assert {each.level for each in pipeline.findings()} == {"ok"}
+
+
+@pytest.mark.parametrize(("step", "parameters"), [(0.001, {}), (0.0, {"time_source": "arrival"})])
+def test_an_equal_value_at_a_new_time_is_no_repeat(step, parameters):
+    pipeline, _ = run([reading(100 + step * index, 100 + 0.001 * index) for index in range(20)], **parameters)
+    assert not dropped(pipeline.ledger)
+
+
 @pytest.mark.parametrize(
     ("stray", "reason"), [(99.0, "late"), (3.0, "late"), (104.0, "future"), (2e9, "future"), (1e12, "bad_stamp")]
 )

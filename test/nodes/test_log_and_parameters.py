@@ -1,10 +1,15 @@
 """What a node's log says of inputs that nobody publishes, and its answers to `ros2 param set`."""
 
-from estimation_nodes.estimators.altitude import Barometric
+import math
+import time
+
+from estimation_nodes.estimators.altitude import Barometric, GpsAltitude
 from estimation_nodes.estimators.radar import Scan
 from estimation_nodes.messages import altitude, radar
 from estimation_nodes.messages.types import RosTypes, ros_class
 from estimation_nodes.stamps import SECOND
+
+FIX = GpsAltitude(0, 400.0)
 
 
 def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
@@ -23,9 +28,37 @@ def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
     warned = [line for line in process.log.splitlines() if "[WARN]" in line and "no publisher" in line]
     assert len(warned) == 1
     assert f"input range is silent on {ros.namespace}/lidar/rnage" in warned[0]
-    assert "going on without gps, gps_velocity, imu, vision, which nobody publishes" in process.log
+    assert "going on without gps, gps_velocity, imu, vision, as nothing comes there" in process.log
     ros.until(lambda: deserted.log.count("it has no publisher") == 6)
     assert "base_odometry is silent" not in deserted.log + status("deserted").get("message", "")
+
+
+def test_repeated_fixes_and_no_fix_indoors_are_healthy_but_a_frozen_receiver_is_not(ros):
+    process = ros.start("altitude_estimator", "-p", "input_timeout:=0.6")
+    status = ros.diagnostics()
+    pressure, gps = ros.publisher(altitude.PRESSURE, "pressure"), ros.publisher(altitude.GPS, "gps")
+
+    def stream(condition, fix_period=0.2, has_fix=True):
+        def has_held():
+            now = time.time()
+            pressure.publish(altitude.write_pressure(RosTypes(), round(now * SECOND), Barometric(0, 5)))
+            fix = altitude.write_gps(RosTypes(), round(min(now, frozen) // fix_period * fix_period * SECOND), FIX)
+            fix.status.status = 0 if has_fix else -1
+            gps.publish(fix)
+            ros.spin(0.04)
+            return condition(status())
+
+        ros.until(has_held)
+
+    frozen = math.inf
+    stream(lambda now: int(now.get("gps dropped no_fix", 0)) > 20 and now["level"] == 0, has_fix=False)
+    logged = len(process.log)
+    stream(lambda now: int(now.get("gps dropped duplicate", 0)) > 20)
+    assert (status()["level"], status()["gps state"]) == (0, "ok")
+    assert "[WARN]" not in process.log[logged:]
+    frozen = time.time()
+    stream(lambda now: "gps is silent" in now["message"])
+    assert "it only repeats its last message" in process.log
 
 
 def test_a_sensors_own_parameter_can_be_set_and_a_refusal_gives_its_reason(ros):
