@@ -5,12 +5,22 @@ from typing import Any
 
 from estimation_nodes.catalog import row_poses, tracker_csv, trackers
 from estimation_nodes.catalog.bearings import BEARINGS, ray_inputs
-from estimation_nodes.catalog.definition import CsvInput, CsvOutput, Definition, Input, Match, Simulated, Simulator
+from estimation_nodes.catalog.definition import (
+    CsvInput,
+    CsvOutput,
+    Definition,
+    Feed,
+    Input,
+    Match,
+    Output,
+    Simulated,
+    Simulator,
+)
 from estimation_nodes.catalog.radar import PLOT_INPUTS, RADAR, plot_rows
 from estimation_nodes.demos.fusion import SCENE, FusionDemo
 from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.fusion import FusionSettings, FusionTracker
-from estimation_nodes.messages import anchors
+from estimation_nodes.messages import anchors, position_feed
 from estimation_nodes.messages.bearings import BearingContext
 from estimation_nodes.simulation.fusion import SiteSettings, looks, site_files
 from estimation_nodes.simulation.radar import NumberedScan
@@ -19,6 +29,16 @@ _RAY_COLUMNS = ("x", "y", "z", "u", "v")
 _PLOT_COLUMNS = ("scan", *tracker_csv.PLOT)
 # By its name alone, as a drone's bag has a rangefinder of the same type.
 _RANGES = Input("ranges", anchors.RANGE, anchors.read_range, match=Match.NAME)
+
+_FOR_AUTOPILOT = {
+    "mavros": Output("autopilot_pose", position_feed.POSE, position_feed.write_mavros_pose),
+    "px4": Output("autopilot_odometry", position_feed.PX4_ODOMETRY, position_feed.write_px4_odometry),
+}
+
+
+def _feeds(settings: FusionSettings) -> list[Feed]:
+    output = _FOR_AUTOPILOT.get(settings.autopilot_output)
+    return [Feed(output, settings.feed_rate, position_feed.measured)] if output else []
 
 
 def _inputs(context: BearingContext) -> list[Input]:
@@ -49,6 +69,7 @@ FUSION = Definition(
     estimator=FusionTracker,
     inputs=_inputs,
     outputs=[each._replace(recorded=each.recorded or each.topic == "track_details") for each in trackers.OUTPUTS],
+    feeds=_feeds,
     csv_input=CsvInput(
         [("range", "azimuth"), *BEARINGS.csv_input.layouts, *((name, "range") for name in tracker_csv.NAMES)],
         tracker_csv.read_rows,

@@ -15,7 +15,7 @@ from estimation_nodes.estimators.radar.scan import Scan
 from estimation_nodes.estimators.track_health import health
 from estimation_nodes.estimators.track_review import Review
 from estimation_nodes.estimators.track_setup import Measured, Setup, tells_height
-from estimation_nodes.estimators.tracker import TrackList
+from estimation_nodes.estimators.tracker import Fix, TrackList
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.tracking import prediction
@@ -39,6 +39,8 @@ class State(NamedTuple):
     review: Review = Review()
     has_height: bool = False
     """A sensor has told something of heights."""
+    designation: Any = None
+    """The fusion tracker's, while it feeds an autopilot."""
 
     @property
     def time(self) -> float:
@@ -98,7 +100,8 @@ class MultiSensorTracker(Snapshots[State]):
         if state.store.time == -math.inf:
             return None
         time = state.store.time if time is None else max(time, state.store.time)
-        return track_outputs.track_list(state.store, tuple(state.latest.values()), time, self._options(state))
+        latest = tuple(state.latest.values())
+        return track_outputs.track_list(state.store, latest, time, self._options(state), self._fix(state))
 
     def belief(self, snapshot: State) -> Gaussians:
         waiting = snapshot.waiting
@@ -133,6 +136,9 @@ class MultiSensorTracker(Snapshots[State]):
     def health(self) -> Health:
         state = self._state
         return health(state.store, state.review, self._setup, self._options(state), state.time)
+
+    def _fix(self, state: State) -> Fix | None:
+        return None
 
     def _options(self, state: State) -> Options:
         return self._setup.options(state.store.sensors, state.has_height)

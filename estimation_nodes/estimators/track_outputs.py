@@ -9,7 +9,7 @@ from scipy.special import chdtr, chdtri
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation, Use
 from estimation_nodes.estimators.bearings.model import RayModel
 from estimation_nodes.estimators.radar.model import RadarModel
-from estimation_nodes.estimators.tracker import Sketch, TrackDetails, TrackList
+from estimation_nodes.estimators.tracker import Fix, Sketch, TrackDetails, TrackList
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.timed_rays import perpendiculars
 from estimation_nodes.tracking import life, prediction
@@ -32,7 +32,9 @@ def label(sensors: Sensors, number: int) -> str:
     return sensors.specs[number].name or "radar"
 
 
-def track_list(store: TrackStore, latest: Sequence[Batch], time: float, options: Options) -> TrackList:
+def track_list(
+    store: TrackStore, latest: Sequence[Batch], time: float, options: Options, fix: Fix | None = None
+) -> TrackList:
     sensors, silence = store.sensors, time - store.time
     tracks = store.tracks._replace(
         means=store.tracks.means[..., :STATES], covariances=store.tracks.covariances[..., :STATES, :STATES]
@@ -50,7 +52,8 @@ def track_list(store: TrackStore, latest: Sequence[Batch], time: float, options:
     is_lone_radar = sensors.total == 1 and sensors.ranging[0]
     overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > sensors.patience.max()
     counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, (tracks.misses > 0) | overdue
-    return TrackList(time, tracks.ids, states, covariances, *counts, _Details(store, latest, tracks, time, options))
+    details = _Details(store, latest, tracks, time, options, fix)
+    return TrackList(time, tracks.ids, states, covariances, *counts, details)
 
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
@@ -84,6 +87,7 @@ class _Details(TrackDetails):
     tracks: Tracks
     time: float
     options: Options
+    fix: Fix | None = None
 
     def __call__(self) -> Sketch:
         """Each track's gate at the next look of the radar that saw it last, and the last batch's rays."""

@@ -59,8 +59,20 @@ class Sketch(NamedTuple):
     rays: Array = np.zeros((0, 2, 3))
 
 
+class Fix(NamedTuple):
+    """A position that a drone may fly on."""
+
+    time: float
+    measured: float
+    """The time of the newest detection of it."""
+    position: Array
+    covariance: Array
+
+
 class TrackDetails(ABC):
     """What a track list can tell besides, each made only on demand. Called, it gives the sketch."""
+
+    fix: Fix | None = None
 
     @abstractmethod
     def __call__(self) -> Sketch:
@@ -94,6 +106,11 @@ class TrackList(NamedTuple):
     def holders(self) -> list[list[str]]:
         """For each track, the sensors that have lately seen it."""
         return self.sketch.holders() if isinstance(self.sketch, TrackDetails) else [[] for _ in self.ids]
+
+    @property
+    def fix(self) -> Fix | None:
+        """The newest position for the autopilot, where the settings ask for that."""
+        return self.sketch.fix if isinstance(self.sketch, TrackDetails) else None
 
     def revised(self, belief: Gaussians) -> "TrackList":
         rows = [belief.keys.tolist().index(name) for name in self.ids.tolist()]

@@ -37,7 +37,7 @@ def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
         elif later and later[0].time == belief.time and later[1].shape == means.shape:
             means, covariances = later[1:]  # two estimates within one step of a discrete model
         later = (belief, means, covariances)
-        result[index] = step._replace(
-            estimate=estimator.revised(step.estimate, belief._replace(means=means, covariances=covariances))
-        )
+        # With no snapshot it goes to no feed, as no autopilot could have had it.
+        revised = estimator.revised(step.estimate, belief._replace(means=means, covariances=covariances))
+        result[index] = step._replace(estimate=revised, snapshot=None)
     return result

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.bearings.settings import RaySettings
 from estimation_nodes.estimators.radar.settings import RadarSettings
 from estimation_nodes.settings import setting
@@ -24,3 +25,24 @@ class FusionSettings(RaySettings, RadarSettings):
         live=True,
     )
     learn_noise: bool = setting(True, "Learn each sensor's noise.", live=True)
+    autopilot_output: str = setting(
+        "none", "Publish one drone's position for mavros, or for PX4's own bridge.", choices=("none", "mavros", "px4")
+    )
+    feed_start: tuple[float, ...] = setting(
+        (),
+        "The x, y and z at which that drone stands at first. If empty, it is the only track.",
+        "m",
+        limits=(-1e7, 1e7),
+    )
+    feed_radius: float = setting(
+        1.0, "How far it may be from there, and how far its track may jump.", "m", limits=(0.01, 1e4), live=True
+    )
+    feed_max_stddev: float = setting(
+        0.5, "A position that is less certain in any direction is not sent.", "m", limits=(0.001, 100), live=True
+    )
+    feed_rate: float = setting(30.0, "The most positions a second to the autopilot.", "Hz", limits=(1, 100))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.feed_start) not in (0, 3):
+            raise InputError(f"parameter feed_start is {list(self.feed_start)}; give [x, y, z], or []")
