@@ -3,12 +3,13 @@
 import itertools
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 from estimation_nodes.estimators.altitude import Range
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
-from estimation_nodes.messages import altitude, px4
+from estimation_nodes.messages import altitude, position_feed, px4
 from estimation_nodes.messages.common import ODOMETRY
 from estimation_nodes.messages.types import RosTypes, is_installed, ros_class
 
@@ -19,8 +20,8 @@ pytestmark = pytest.mark.skipif(
 needs_px4 = pytest.mark.skipif(not is_installed(px4.AIR_DATA), reason="px4_msgs is not installed; it is not on PyPI")
 
 
-def launch(ros, autopilot, *arguments):
-    file = f"altitude_{autopilot}.launch.py"
+def launch(ros, autopilot, *arguments, estimator="altitude"):
+    file = f"{estimator}_{autopilot}.launch.py"
     return ros.run("ros2", "launch", "estimation_nodes", file, f"namespace:={ros.namespace}", *arguments)
 
 
@@ -65,3 +66,30 @@ def test_the_autopilots_own_range_is_not_fed_back_to_it(ros, autopilot):
     process = launch(ros, autopilot, "feed:=true")
     ros.until(lambda: "would bring our own output back" in process.log)
     assert "process started" not in process.log
+
+
+def fed_and_true(ros, autopilot, kind, topic, *arguments):
+    """Of one simulated drone among anchors: the last position that is fed, and the truth near that time."""
+    parameters = Path(__file__).parents[2] / "config" / "fusion_ranges.yaml"
+    launch(ros, autopilot, f"params_file:={parameters}", *arguments, estimator="fusion")
+    fed = ros.collect(kind, topic)
+    scene = ["anchors:=4", "anchors_alone:=true", "objects:=1", "lifetime:=0.0", "radius:=10.0", "speed:=1.0"]
+    ros.start("fusion_simulator", *(word for each in scene for word in ("-p", each)))
+    truth = ros.collect("estimation_nodes/msg/TrackArray", "truth")
+    ros.until(lambda: len(fed) > 30 and truth)
+    place = truth[-1].tracks[0].position
+    return fed[-1], [place.x, place.y, place.z]
+
+
+def test_mavros_is_fed_a_position(ros):
+    mavros = f"{ros.namespace}/mavros"
+    fed, true = fed_and_true(ros, "mavros", position_feed.POSE, f"{mavros}/vision_pose/pose_cov", f"mavros:={mavros}")
+    place = fed.pose.pose.position
+    assert [place.x, place.y, place.z] == pytest.approx(true, abs=1.0)
+
+
+@needs_px4
+def test_px4_is_fed_a_position_in_its_own_axes(ros):
+    topic = px4.versioned("fmu/in/vehicle_visual_odometry", position_feed.PX4_ODOMETRY)
+    fed, (east, north, up) = fed_and_true(ros, "px4", position_feed.PX4_ODOMETRY, topic)
+    assert fed.position == pytest.approx([north, east, -up], abs=1.0)
