@@ -13,7 +13,9 @@ import numpy as np
 import rclpy
 import sitl
 import yaml
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from scipy.spatial.transform import Rotation
 
 from estimation_nodes.messages.common import stamp_of
@@ -75,6 +77,13 @@ class Flight(ExitStack):
         station.take_off(hall.HEIGHT)
         self.until("the take-off", lambda: station.paths["truth"][-1][3] > hall.HEIGHT - 0.7)
         self.wait(2)
+
+    def synchronise_clocks(self):
+        """mavros stamps by arrival for its first 500 exchanges, which is longer than a flight. This ends that."""
+        client = self._node.create_client(SetParameters, "/mavros/time/set_parameters")
+        self.until("mavros's parameters", client.service_is_ready)
+        window = Parameter("convergence_window", value=10).to_parameter_msg()
+        self.until("mavros's answer", client.call_async(SetParameters.Request(parameters=[window])).done)
 
     def fly_square(self):
         estimates = self.station.paths["estimate"]

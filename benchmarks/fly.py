@@ -142,15 +142,16 @@ def echo(flight, **parameters):
     }
 
 
-def healthy(flight, **vehicle):
-    """Both nodes and both feeds. The altitude node also has GPS, and completes the autopilot's odometry."""
+def healthy(flight, has_gps=True):
+    """Both nodes and both feeds. The altitude node also completes the autopilot's odometry."""
     sensors, parameters = hall.cameras(flight.random, has_intruder=False)
     start_altitude_node(flight, "base_odometry_topic:=/mavros/local_position/odom")
     flight.hear_odometry()
     flight.start_node("fusion_mavros", parameters)
-    flight.start_autopilot(["streams", "range", "position"], vehicle)
+    flight.start_autopilot(["streams", "range", "position"], {} if has_gps else NO_GPS)
     flight.add([*sensors, hall.Rangefinder("lidar", flight.random)])
     flight.take_off()
+    flight.synchronise_clocks()
     flight.fly_square()
     flight.land()
     statuses = [each for each in flight.statuses if each[0] >= flight.armed]
@@ -173,7 +174,7 @@ VARIANTS = {
     "four_anchors": partial(anchors, count=4),
     "wrong_north": partial(cameras, COMPASS_AUTODEC=0, COMPASS_DEC=0.31),  # 15 degrees more than is true there
     "echo_passed": partial(echo, withhold_steps=False),
-    "healthy_no_gps": partial(healthy, **NO_GPS),
+    "healthy_no_gps": partial(healthy, has_gps=False),
 }
 
 
@@ -208,7 +209,7 @@ def main():
     parser.add_argument("flights", nargs="*", metavar="FLIGHT", help=", ".join(FLIGHTS | VARIANTS))
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--jobs", type=int, default=1, help="flights at a time; each needs about one core")
+    parser.add_argument("--jobs", type=int, default=1, help="flights at a time; each needs up to two cores")
     parser.add_argument("--out", type=Path, default=Path("flights"), help="for the logs and pictures")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
