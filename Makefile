@@ -13,8 +13,9 @@ BIN := $(VENV)/bin
 demo: install
 	$(BIN)/estimation-nodes demo $(ESTIMATOR)
 
+# Node tests mostly wait for messages, so three workers suit two cores.
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

@@ -109,6 +109,12 @@ def test_it_pauses_while_the_track_is_uncertain(flying):
     assert len(flying.run(1, DRONE, stddev=0.4)) == 10
 
 
+def test_a_larger_site_can_allow_more_uncertainty_and_a_wider_radius():
+    feed = Feed(feed_start=(3, 0, 0), feed_radius=4, feed_max_stddev=1)
+    assert feed.run(2, DRONE, stddev=0.6)
+    assert feed.run(1, {2: (2, 0, 0)}) == [(2, 0)] * 10
+
+
 def test_a_tag_names_the_drone_among_others_and_after_any_loss():
     feed = Feed()
     assert feed.run(1, DRONE | OTHER, tagged=[2]) == [(0, 0)] * 10

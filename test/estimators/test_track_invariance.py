@@ -140,10 +140,11 @@ CHANGES = {
         "max_rays": 2,
     },
 }
-# These have tests of their own: with the stages, the messages, the frames and the files.
+# These have tests of their own: with the stages, the messages, the frames, the files and the position feed.
 ELSEWHERE = {"merge_detections", "allow_occlusion", "hide_multipath", "hide_misaligned", "track_id", "origin", "use_tf"}
 ELSEWHERE |= {"position", "orientation", "location", "heading", "tilt", "azimuth_only", "rectified", "frame_rate"}
 ELSEWHERE |= {"receivers_file", "cameras_file", "cameras_file_unit", "cameras", *declarations(EstimatorSettings)}
+ELSEWHERE |= {"autopilot_output", "feed_rate", "feed_start", "feed_radius", "feed_max_stddev"}
 
 
 def dirty(kind):

@@ -66,6 +66,11 @@ def test_it_has_the_time_of_its_measurements_and_a_variance_that_holds(together)
     assert (messages[0].header.frame_id, pose.pose.orientation.w, pose.covariance[35]) == ("map", 1, 1e6)
 
 
+def test_it_keeps_to_its_rate():
+    times, _, _ = table(sent(seen(5), runner("fusion", autopilot_output="mavros", feed_rate=2)))
+    assert 1 / np.diff(times).mean() == pytest.approx(2, abs=0.3)
+
+
 @pytest.mark.parametrize(("seeing", "last"), [("", 3.1), ("a", 3.6)])
 def test_it_stops_when_too_few_cameras_see_the_drone(seeing, last):
     times = table(sent(seen(5, lambda time, name: [drone(time)] * (time < 3 or name in seeing))))[0]

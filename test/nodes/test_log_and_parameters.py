@@ -13,11 +13,13 @@ FIX = GpsAltitude(0, 400.0)
 
 
 def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
-    words = ["-r", "range:=lidar/rnage", "-r", "gps:=fix", "-p", "optional_inputs:=[gps]", "-p", "input_timeout:=3"]
+    words = ["-r", "range:=lidar/rnage", "-r", "gps:=fix", "-p", "optional_inputs:=[gps]", "-p", "autostart:=false"]
     pressure = ros.node.create_publisher(ros_class(altitude.PRESSURE), "pressure", 1)
     process = ros.start("altitude_estimator", *words)
     deserted = ros.start("altitude_estimator", "-r", f"__ns:={ros.namespace}/deserted", "-p", "input_timeout:=0.5")
     status = ros.diagnostics()
+    ros.until(pressure.get_subscription_count)  # discovery may take longer than the input's timeout
+    assert all(ros.transition("altitude_estimator", label) for label in ("configure", "activate"))
 
     def has_settled():
         now = ros.node.get_clock().now().nanoseconds
