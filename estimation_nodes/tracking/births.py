@@ -112,13 +112,15 @@ def _regrouped(starts: Starts, labels: Array, owners: Array, living: Tracks) -> 
     """Which starts are wanted, and the tracks that are left.
 
     A ghost that has begun keeps its rays for as long as its biases stretch. So a start may take the rays of ill-fitting
-    tracks, which then end, if it groups them anew, fits well, and has as many views as those.
+    tracks, which then end, if it groups them anew, fits well, and has as many views as those. Two rays of one track
+    meet where that track is, so a start with them is nothing new, whatever it borrows from an object in line.
     """
     wanted, ended = np.ones(len(starts.means), bool), np.zeros(living.size, bool)
     for label in np.unique(labels[(owners >= 0) & (labels >= 0)]):
         keys = owners[labels == label]
         rivals = np.isin(living.keys, keys)
         views = (living.visibility[rivals] > LIKELY).sum(axis=1).max(initial=0)
-        wanted[label] = len(set(keys.tolist())) > 1 and len(keys) >= views and starts.misfits[label] < len(keys)
+        is_new = len(keys) > 1 and np.unique(keys[keys >= 0], return_counts=True)[1].max() == 1
+        wanted[label] = is_new and len(keys) >= views and starts.misfits[label] < len(keys)
         ended |= rivals & wanted[label]
     return wanted, living.keep(~ended)

@@ -22,6 +22,28 @@ def test_a_crowd_is_tracked_with_no_ghosts(random):
     assert run.misses(starts + run.last.time * speeds).max() < 0.5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_cameras_that_mixed_up_two_objects_regroup_as_those_leave_their_plane(seed):
+    def objects(time):
+        return np.array([[-3, 2, 0.03 * time], [4, -1, -0.03 * time]])
+
+    random, places = np.random.default_rng(seed), {"left": (-10, -20, 0), "right": (10, -20, 0)}
+    run = Run("bearings", [rays(t, name, objects(t), random, places[name]) for t, name in frames(8, places)])
+    assert len(run.last.ids) == 2
+    assert run.misses(objects(8)).max() < 0.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_objects_in_line_with_a_poorly_aimed_camera_keep_their_tracks(seed):
+    def objects(time):
+        return np.array([[0, 0, 30], [1.5 * np.sin(time), -10, 27.2]])
+
+    random = np.random.default_rng(seed)
+    turns = {name: Rotation.from_rotvec(random.normal(0, 0.004, 3)).as_matrix() for name in CAMERAS}
+    run = Run("bearings", [rays(t, name, objects(t), random, noise=0.002, turn=turns[name]) for t, name in frames(15)])
+    assert run.ids == {1, 2}
+
+
 def test_a_burst_of_false_detections_costs_its_own_look(random):
     looks = [rays(t, name, circling(t), random) for t, name in frames(6)]
     run = Run("bearings", [*looks, rays(3.01, "east", random.uniform(-50, 50, (600, 3)), random)])
