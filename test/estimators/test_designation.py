@@ -88,6 +88,14 @@ def test_a_drone_that_was_out_of_sight_may_have_gone_on_or_stopped(flying, back_
     assert len(flying.run(1, {2: (back_at, 0.5, 0)})) == 10
 
 
+@pytest.mark.parametrize(("pause", "goes_on"), [(0.5, True), (2.5, False)])
+def test_it_goes_on_after_a_pause_only_if_a_neighbour_cannot_have_taken_its_place(flying, pause, goes_on):
+    both = DRONE | {3: (2, 0, 0)}
+    assert len(flying.run(1, both)) == 10
+    assert not flying.run(pause, {})
+    assert bool(flying.run(1, both)) == goes_on
+
+
 @pytest.mark.parametrize("is_swapped", [False, True])
 def test_after_a_meeting_it_goes_on_only_if_the_tracks_kept_their_objects(flying, is_swapped):
     def meeting(time):

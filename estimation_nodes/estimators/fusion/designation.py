@@ -17,6 +17,7 @@ from estimation_nodes.findings import WARN, Finding, rounded
 
 _ALONE = 1.0  # s for which a track must be the only choice, as objects are not all confirmed at once
 _CLEARLY, _NOISE = 2.0, 4.0  # times as far from another object's path as from its own, plus standard deviations
+_MANOEUVRE = 1.0  # m/s² by which another object may have left its path during a pause
 _REPORTED = 0.3  # s without a position, after which ArduPilot calls its source unhealthy
 _CHOOSE = "set track_id to the drone's track"
 
@@ -95,11 +96,12 @@ class Designation(NamedTuple):
         if stddev > settings.feed_max_stddev:
             return self._replace(obstacle=f"{name} is uncertain by {rounded(stddev)} m, more than feed_max_stddev")
         if self.fix and not is_proven:
-            starts, moves = self.paths[:, :3], self.paths[:, 3:] * (fix.time - self.fix.time)
+            pause = fix.time - self.fix.time
+            starts, moves = self.paths[:, :3], self.paths[:, 3:] * pause
             if (jump := _distance_to_segment(fix.position - starts[0], moves[0])) > settings.feed_radius:
                 return self._lost(f"{name} is {rounded(jump)} m from where it was heading, more than feed_radius")
             misses = np.linalg.norm(starts + moves - fix.position, axis=1)
-            if (misses[1:] < _CLEARLY * misses[0] + _NOISE * stddev).any():
+            if (misses[1:] < _CLEARLY * misses[0] + _NOISE * stddev + _MANOEUVRE * pause**2 / 2).any():
                 return self._replace(obstacle=f"{name} cannot be told from another object")
         return self._replace(fix=fix, paths=np.roll(tracks.states[:, :6], -row, axis=0), obstacle="")
 
