@@ -78,11 +78,11 @@ def _from_lines(
             rays.append(Rays.of(model, own.detections.points, own.looks, own.densities, sensors))
     if not rays:
         return None, living, left
-    starts, labels = triangulated(joined(*rays), sensors.total, options)
+    starts, labels = triangulated(offered := joined(*rays), sensors.total, options)
     if starts is None:
         return None, living, left
     owners = np.concatenate([pools[model].owners[which] for model, which in chosen.items()])
-    wanted, living = _regrouped(starts, labels, owners, living)
+    wanted, living = _regrouped(starts, labels, owners, offered.normals.any(axis=2).sum(axis=1), living)
     taken = (labels >= 0) & wanted[labels]
     for model, which in chosen.items():
         part, pool = slice(len(which)), pools[model]
@@ -108,19 +108,20 @@ def _newest(pool: Unexplained, time: float, sensors: Sensors) -> Array:
     return np.flatnonzero(replaced(replaced(usable & (ages < OVERDUE), edge, True), again, False))
 
 
-def _regrouped(starts: Starts, labels: Array, owners: Array, living: Tracks) -> tuple[Array, Tracks]:
-    """Which starts are wanted, and the tracks that are left.
+def _regrouped(starts: Starts, labels: Array, owners: Array, angles: Array, living: Tracks) -> tuple[Array, Tracks]:
+    """Which starts are wanted, and the tracks that are left. `angles` is how many each ray measures.
 
     A ghost that has begun keeps its rays for as long as its biases stretch. So a start may take the rays of ill-fitting
-    tracks, which then end, if it groups them anew, fits well, and has as many views as those. Two rays of one track
-    meet where that track is, so a start with them is nothing new, whatever it borrows from an object in line.
+    tracks, which then end, if it groups them anew, fits well, and has as many views as those. More than two angles of
+    one track place the start at that track, so it is nothing new, whatever it borrows from an object in line.
     """
     wanted, ended = np.ones(len(starts.means), bool), np.zeros(living.size, bool)
     for label in np.unique(labels[(owners >= 0) & (labels >= 0)]):
         keys = owners[labels == label]
         rivals = np.isin(living.keys, keys)
         views = (living.visibility[rivals] > LIKELY).sum(axis=1).max(initial=0)
-        is_new = len(keys) > 1 and np.unique(keys[keys >= 0], return_counts=True)[1].max() == 1
+        taken = [angles[(labels == label) & (owners == key)].sum() for key in keys[keys >= 0]]
+        is_new = len(set(keys.tolist())) > 1 and max(taken) <= 2
         wanted[label] = is_new and len(keys) >= views and starts.misfits[label] < len(keys)
         ended |= rivals & wanted[label]
     return wanted, living.keep(~ended)
