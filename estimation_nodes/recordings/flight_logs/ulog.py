@@ -26,6 +26,13 @@ _NO_SAMPLE = 2**31 - 1  # as a relative timestamp
 _OWN = "vehicle_local_position"
 
 
+class _Wanted:
+    """The topics to load. It is no list, as the pyulog that works with NumPy 1.21 cannot give the names first."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in (*layouts.LAYOUTS, "sensor_accel", _OWN) or bool(layouts.likely_kind(name))
+
+
 class UlogSource:
     """pyulog holds the chosen topics in memory."""
 
@@ -33,8 +40,7 @@ class UlogSource:
         from pyulog import ULog
 
         with redirect_stdout(io.StringIO()):
-            likely = filter(layouts.likely_kind, ULog(str(path), parse_header_only=True).message_formats)
-            log = ULog(str(path), [*layouts.LAYOUTS, *likely, "sensor_accel", _OWN])
+            log = ULog(str(path), _Wanted())
         self.notes = [f"{path} is damaged in places; the rest was read"] * bool(log.file_corruption)
 
         def logged(*names: str) -> dict[str, Table]:
