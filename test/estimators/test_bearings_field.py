@@ -33,6 +33,18 @@ def test_two_cameras_that_mixed_up_two_objects_regroup_as_those_leave_their_plan
     assert run.misses(objects(8)).max() < 0.3
 
 
+@pytest.mark.parametrize("seed", [2, 19, 34])  # in these, each track leaves the meeting with two azimuths of each
+def test_tracks_of_azimuths_that_were_mixed_up_in_a_meeting_regroup(seed):
+    random = np.random.default_rng(seed)
+    speeds, meeting = (np.c_[random.normal(0, size, (2, 2)), [0, 0]] for size in (2, 3))
+    looks = [
+        rays(t, name, meeting + (t - 8) * speeds, random, noise=0.0175, flat=True)
+        for t in range(30)
+        for name in CAMERAS
+    ]
+    assert Run("bearings", looks, bearing_stddev=0.0175).misses(meeting + 21 * speeds, 2).max() < 5
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_two_objects_in_line_with_a_poorly_aimed_camera_keep_their_tracks(seed):
     def objects(time):
