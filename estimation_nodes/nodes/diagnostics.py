@@ -80,6 +80,7 @@ class Diagnostics:
 
         if lifecycle != "active":
             problems, alive, faults, judged = [lifecycle], True, {}, OK
+            unused.clear()
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             name=self._name,

@@ -19,6 +19,7 @@ def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
     deserted = ros.start("altitude_estimator", "-r", f"__ns:={ros.namespace}/deserted", "-p", "input_timeout:=0.5")
     status = ros.diagnostics()
     ros.until(pressure.get_subscription_count)  # discovery may take longer than the input's timeout
+    ros.until(lambda: status("altitude").get("imu state") == "silent")
     assert all(ros.transition("altitude_estimator", label) for label in ("configure", "activate"))
 
     def has_settled():
