@@ -200,7 +200,10 @@ class Subject:
     def play(self, sent, pause=0.001):
         """Returns the odometry that came of it, once the node has taken it all."""
         start = len(self.odometry)
-        self.send(sent, pause)
+        self.connect(sent)
+        self.send(sent[:-1], pause)
+        self.ros.spin(0.2)  # a busy node reads its topics in any order, and a late message shows only later
+        self.send(sent[-1:], pause)
         counts, seen = {f"{topic} received": str(count) for topic, count in self._sent.items()}, self.status()
         self.ros.until(lambda: (status := self.status()) != seen and status.items() >= counts.items())
         self.ros.spin(0.05)
