@@ -12,6 +12,19 @@ from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.sensor_model import SensorModel
 
 _ACCURACY = 0.1  # m; such radios scatter by less, but their errors last
+_PATHS = (  # the mean and the scatter of a range's error, in standard deviations, and how often that is drawn
+    (0, 1.0, 0.7),  # clear
+    (5, 1.8, 0.02),  # a steady detour
+    (9, 2.3, 0.02),
+    (14, 2.8, 0.02),
+    (21, 3.6, 0.02),
+    (31, 4.5, 0.02),
+    (10, 6.0, 0.13),  # ever other reflections
+    (22, 12.0, 0.05),
+    (0, 60.0, 0.02),  # a wild reading, which may be too short
+)
+_OFFSETS, _SCALES, _SHARES = zip(*_PATHS, strict=True)
+_REDRAWN = 0.05  # that the path is drawn anew between two ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +47,13 @@ class AnchorRange:
 
 
 class AnchorModel(SensorModel):
-    """A blocked path makes a range too long, often many times running. That is the altitude paper's impulse noise."""
+    """A blocked path makes a range too long, often many times running, and by much the same.
 
-    impulses = ImpulseNoise((1.0, 8.0, 60.0), (0.94, 0.04, 0.02), memory=50)
+    So the path is a Markov chain. Once that has found the detour's length, a blocked anchor still tells of motion.
+    """
+
+    impulses = ImpulseNoise(_SCALES, _SHARES, (1 - _REDRAWN) * np.eye(len(_PATHS)) + _REDRAWN * np.array(_SHARES))
+    offsets = _OFFSETS
     slow_share = 0.0
 
     def measure(self, states: Array) -> Array:

@@ -18,6 +18,7 @@ NO_TRACKS, PAIRS = "no_tracks", "pairs"
 OF_RAYS = (NO_TRACKS, PAIRS, MISALIGNED, UNMATCHED, NOISY)
 """The codes that a mistake with receivers can give."""
 _WAIT = 4.0  # s in which a track is sure to start
+_APART = 25.0  # squared standard deviations
 _MOST = 0.8  # a share of the tracks
 
 
@@ -51,6 +52,12 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
     if ((tracks.echo > LIKELY) & (tracks.ids != 0)).any():
         text = "a track that moves with a nearer one is an echo; hide_multipath keeps it unpublished"
         yield Finding(OK, "multipath", "", text)
+    if store.mirror and store.time - store.mirror.since > _WAIT and store.mirror.separation(tracks) > _APART:
+        text = (
+            "the anchors that are heard clearly lie in one plane, so the tag may be at its mirror image, and its "
+            "covariance covers both; give height_range, or add an anchor off that plane"
+        )
+        yield Finding(OK, "mirror_image", "", text)
     if gap := max(store.misalignment.twins.values(), default=0.0):
         text = (
             f"tracks come in pairs {rounded(gap, 3)} m apart, each seen by sensors of its own, so the sensors' poses "

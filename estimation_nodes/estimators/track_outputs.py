@@ -42,9 +42,12 @@ def track_list(
     tracks = life.published(tracks, silence, options)
     if options.hide_misaligned and (twins := store.misalignment.twins):
         tracks = tracks.keep(~np.isin(tracks.keys, list(twins)))
+    gaps = store.mirror and store.mirror.gap(tracks)
     if silence:
         tracks = prediction.predicted(life.survived(tracks, silence, options), silence, options, store.biases, sensors)
     states, covariances = tracks.merged()
+    if gaps is not None:  # until the ranges decide, either side is taken to be as likely
+        covariances += outer(gaps) / 2
     if options.planar:
         states[:, _HEIGHTS] *= [not sensors.ranging.all(), 0, 0]
         covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking import (
     bias,
     births,
@@ -16,6 +17,7 @@ from estimation_nodes.tracking import (
     gating,
     heights,
     life,
+    mirror,
     multipath,
     prediction,
     sweeps,
@@ -26,10 +28,11 @@ from estimation_nodes.tracking.correction import Corrected, Correction, Hits
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.initiation import Starts
 from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.mirror import Mirror
 from estimation_nodes.tracking.misalignment import Misalignment
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
-from estimation_nodes.tracking.sensor_model import LINE, POINT, SensorModel
+from estimation_nodes.tracking.sensor_model import LINE, POINT, SURFACE, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import joined, replaced, take
 from estimation_nodes.tracking.tracks import WITHHELD, Identities, Tracks
@@ -50,6 +53,7 @@ class TrackStore(NamedTuple):
     occluded: bool = False
     """The last looks missed a track behind another."""
     misalignment: Misalignment = Misalignment()
+    mirror: Mirror | None = None
 
     @classmethod
     def empty(cls, options: Options) -> "TrackStore":
@@ -73,7 +77,7 @@ class Cycle:
 
     def run(self) -> TrackStore:
         before, parked = self._active()
-        result = self._corrected(before)
+        result, image = self._with_mirror(before, self._corrected(before, self._sensors.impulses))
         self._sensors, self.hits = result.sensors, result.hits
         sensors, time, options = self._sensors, self._time, self._options
         tracks, placed = life.lived(
@@ -94,12 +98,30 @@ class Cycle:
         elif is_due:
             born, tracks, pools = births.from_views(pools, tracks, time, *context)
             searched = time
-        if is_due or life.is_proven(tracks, self._sensors, options).any():
+        proven = life.is_proven(tracks, self._sensors, options)
+        is_new = bool(np.isfinite(tracks.seen[proven][:, sensors.surface]).any())
+        if is_due or proven.any():
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
+        if sensors.surface.any():
+            image = mirror.renewed(image, tracks, is_new, self._sensors, time)
 
         occluded = bool((result.covered & (result.detections == 0)).any())
         misalignment = self._store.misalignment.checked(tracks, self._sensors, time)
-        return TrackStore(tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment)
+        return TrackStore(
+            tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment, image
+        )
+
+    def _with_mirror(self, before: Tracks, result: Corrected) -> tuple[Corrected, Mirror | None]:
+        """The tag's mirror image takes the same ranges as its track."""
+        image = self._store.mirror
+        if not (image and image.row(before).size):
+            return result, None
+        impulses = image.impulses + self._sensors.impulses[len(image.impulses) :]
+        image = image._replace(track=self._fitted(image.track), impulses=impulses)
+        if self.batch.model.locus != SURFACE:
+            return result, image._replace(track=self._moved(image.track, np.array([self._step])))
+        own = self._corrected(image.in_place(before), impulses)
+        return image.weighed(result, own, self._step)
 
     def _left_over(self, tracks: Tracks, result: Corrected, placed: Array) -> tuple[Array, births.Pools]:
         """Each detection's chance of being no track's, and the pools with those that no confirmed track explains."""
@@ -142,7 +164,7 @@ class Cycle:
         variances = self._biases.variances(self._sensors, tracks.distance, self._options)
         return bias.rearranged(tracks.with_sensors(self._sensors.total), self._store.biases, self._biases, variances)
 
-    def _corrected(self, tracks: Tracks) -> Corrected:
+    def _corrected(self, tracks: Tracks, impulses: tuple[ImpulseNoise, ...]) -> Corrected:
         """Predicted to when the looks saw them, updated, and predicted on to the batch's time."""
         options, looks, time, step = self._options, self.batch.looks, self._time, self._step
         if not tracks.size:
@@ -160,6 +182,7 @@ class Cycle:
                 covered=none > 0,
                 contested=none > 0,
                 hits=(),
+                evidence=none,
             )
         tracks = life.survived(tracks, step, options)
         when, left = looks.times + np.zeros((tracks.size, 1)), np.zeros(1)
@@ -172,7 +195,7 @@ class Cycle:
             self.batch.model, tracks.mean()[:, None, :STATES], when - time + left[:, None], looks, options.planar
         )
         self._cluster(expected.values[(tracks.ids != 0) & (tracks.existence > LIKELY)])
-        correction = self._correction()
+        correction = self._correction()._replace(sensors=self._sensors._replace(impulses=impulses))
         result = correction.applied(tracks, expected, when)
         if not self.batch.sweeps:
             return result

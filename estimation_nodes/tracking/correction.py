@@ -51,6 +51,8 @@ class Corrected(NamedTuple):
     contested: Array
     """For each track: how many it took, whether it was behind another, and whether another could take the same."""
     hits: tuple[Hits, ...]
+    evidence: Array
+    """For each track: the log-likelihood ratio of the batch."""
 
 
 class Correction(NamedTuple):
@@ -96,7 +98,8 @@ class Correction(NamedTuple):
             after._replace(distance=np.where(distance < np.inf, distance, tracks.distance)), covered, hit
         )
         paired = pairs.track, pairs.detection, chances * after.existence[pairs.track]
-        return Corrected(after, sensors, *paired, densities, hit.sum(axis=1), covered.sum(axis=1) > 0, contested, hits)
+        counts = hit.sum(axis=1), covered.sum(axis=1) > 0, contested
+        return Corrected(after, sensors, *paired, densities, *counts, hits, evidence)
 
     def clutter(self, confirmed: Array, paired: Array) -> Array:
         """The density at the detections `paired`, some with `confirmed` tracks, and at all that await other views."""
@@ -147,6 +150,9 @@ class Correction(NamedTuple):
             jump = noise[:, :1].copy()
             jump[:, 0, model.folded] += self.options.speed_stddevs(tracks.distance[pairs.track]) ** 2
             noise, priors = np.concatenate([noise, jump], axis=1), np.c_[(1 - _JUMP) * priors, _JUMP + 0 * pairs.look]
+        offsets = None
+        if model.offsets:
+            offsets = np.sqrt(pairs.white[:, None, used]) * np.array([*model.offsets, 0])[: noise.shape[1], None]
         own_rows = rows if len(rows) < tracks.size else slice(None)
         return Problem(
             weights=tracks.weights[own_rows],
@@ -164,6 +170,7 @@ class Correction(NamedTuple):
             noise=noise[..., used],
             priors=priors,
             clutter=densities,
+            offsets=offsets,
         )
 
     def _updated(self, tracks: Tracks, rows: Array, pairs: Pairs, posterior: Posterior) -> Tracks:
@@ -211,6 +218,9 @@ class Correction(NamedTuple):
         modes = shares.sum(axis=2)[:, None]
         squares = (modes @ posterior.scaled[best, :, 0] ** 2)[:, 0]
         precisions = (modes @ posterior.inverse[best, :, 0].diagonal(axis1=2, axis2=3))[:, 0]
+        if model.offsets:  # an error that has a cause of its own says nothing of the noise
+            centred = 1 - shares[..., np.flatnonzero(model.offsets)].sum(axis=(1, 2))[:, None]
+            squares, precisions = centred * squares, centred * precisions
         slopes = (problem.H[problem.track[best], pairs.look[best], :, :3] ** 2).sum(axis=2)
         residuals = learning.Residuals(
             track, own, replaced(np.full(len(own), np.inf), first, gaps), squares, precisions, slopes, used

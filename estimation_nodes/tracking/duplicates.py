@@ -49,7 +49,7 @@ def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options
 
     Surfaces are all of one object, so there the new track takes over wherever the old one is.
     """
-    surfaces = ~(sensors.ranging | sensors.bearing)
+    surfaces = sensors.surface
     tagged = np.isfinite(tracks.seen[:, surfaces]).any(axis=1) & ~(tracks.visibility[:, ~surfaces] > LIKELY).any(axis=1)
     places, lost = tracks.means[:, 0, :2], replaced((tracks.ids != 0) & ((tracks.coasted > 0) | tagged), new, False)
     heir, old = nearest(places[new], places[lost], NEIGHBOURS)

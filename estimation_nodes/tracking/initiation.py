@@ -84,7 +84,7 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
 
 def from_surfaces(pools: Mapping[SensorModel, Unexplained], sensors: Sensors, options: Options) -> Starts | None:
     """The point that best fits each sensor's newest detection, if it does fit. Of two mirror images, the upper wins."""
-    active = ~(sensors.ranging | sensors.bearing) & (sensors.heard > sensors.heard.max() - _LONGEST_ROUND)
+    active = sensors.surface & (sensors.heard > sensors.heard.max() - _LONGEST_ROUND)
     parts, seen = dict[SensorModel, Unexplained](), np.full((1, sensors.total), -np.inf)
     for model, pool in pools.items():
         numbers, moments = pool.looks.sensors, pool.looks.times

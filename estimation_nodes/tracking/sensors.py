@@ -125,6 +125,11 @@ class Sensors(NamedTuple):
         return len(self.specs)
 
     @property
+    def surface(self) -> Array:
+        """Whether its detections are surfaces, as an anchor's ranges are."""
+        return ~(self.ranging | self.bearing)
+
+    @property
     def patience(self) -> Array:
         """How long after its last detection a sensor still counts as seeing an object."""
         return np.maximum(_PATIENCE * self.revisits, _LEAST_PATIENCE)

@@ -49,6 +49,8 @@ class Problem(NamedTuple):
     """(P, K)"""
     clutter: Array
     """(P,) The density of false detections."""
+    offsets: Array | None = None
+    """(P, K, m) The means of the noise, unless all are zero."""
 
 
 class Weighed(NamedTuple):
@@ -114,6 +116,8 @@ def weighed(problem: Problem, centres: Array, A: Array, beliefs: Array, method: 
     track, look, (count, _, looks, size) = problem.track, problem.look, centres.shape
     row, missing = track * looks + look, np.isnan(problem.residual)
     r = (problem.residual[:, None] - centres[track, :, look])[:, :, None]
+    if problem.offsets is not None:
+        r = r - problem.offsets[:, None]
     S = A[track, :, look, None] * (1 + MOST_SHRINKAGE) + problem.noise[:, None, ..., None] * np.eye(size)
     if missing.any():
         r, known = np.nan_to_num(r), outer(~missing)[:, None, None]

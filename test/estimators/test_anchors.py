@@ -39,7 +39,6 @@ def test_blocked_paths_and_a_blocked_anchor_cost_little(random):
     assert max(np.linalg.norm(each.states[0, :3] - drone(each.time)) for each in run.lists if each.time > 2) < 0.3
 
 
-@pytest.mark.xfail(strict=True, reason="the track follows the mirror image in the plane of the other three anchors")
 def test_a_tag_is_found_again_after_one_of_four_anchors_was_blocked(random):
     def turning_back(time):
         """It touches the floor, where three of the anchors are."""

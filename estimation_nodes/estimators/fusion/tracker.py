@@ -48,5 +48,5 @@ class FusionTracker(MultiSensorTracker):
 def _tagged(store: TrackStore) -> Array:
     """The ids of the tracks that anchors range to."""
     tracks, sensors = store.tracks, store.sensors
-    anchors = life.holders(tracks, sensors, store.time) & ~(sensors.ranging | sensors.bearing)
+    anchors = life.holders(tracks, sensors, store.time) & sensors.surface
     return tracks.ids[(np.count_nonzero(anchors, axis=1) >= _LEAST_ANCHORS) & (tracks.ids > 0)]
