@@ -25,6 +25,7 @@ _PATHS = (  # the mean and the scatter of a range's error, in standard deviation
 )
 _OFFSETS, _SCALES, _SHARES = zip(*_PATHS, strict=True)
 _REDRAWN = 0.05  # that the path is drawn anew between two ranges
+_TRANSITION = (1 - _REDRAWN) * np.eye(len(_PATHS)) + _REDRAWN * np.array(_SHARES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class AnchorModel(SensorModel):
     So the path is a Markov chain. Once that has found the detour's length, a blocked anchor still tells of motion.
     """
 
-    impulses = ImpulseNoise(_SCALES, _SHARES, (1 - _REDRAWN) * np.eye(len(_PATHS)) + _REDRAWN * np.array(_SHARES))
+    impulses = ImpulseNoise(_SCALES, _TRANSITION[0], _TRANSITION)
     offsets = _OFFSETS
     slow_share = 0.0
 

@@ -23,6 +23,7 @@ from estimation_nodes.tracking.tracks import Tracks
 from estimation_nodes.tracking.update import Posterior, Problem, updated
 
 _JUMP = 0.01  # that a range rate is folded anew in one look
+_YOUNG = 3.0  # s; until a track and the noise have settled, an offset would be laid on the wrong sensor, and stay
 
 
 class Hits(NamedTuple):
@@ -207,7 +208,7 @@ class Correction(NamedTuple):
         best = best[life.is_established(before)[pairs.track[best]]]
         track, own = pairs.track[best], looks.sensors[pairs.look[best]]
         shares = posterior.shares[best, :, : len(model.impulses.priors)]
-        if model.impulses.adapts:
+        if model.impulses.adapts and not (model.offsets and time - before.born[track].min(initial=time) < _YOUNG):
             for number, weights in zip(own.tolist(), shares.sum(axis=1) + 1e-300, strict=True):
                 sensors = sensors.put(number, impulses=sensors.impulses[number].after(weights / weights.sum()))
         if not (is_due and best.size):
