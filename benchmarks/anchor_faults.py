@@ -81,8 +81,9 @@ def main():
             rms, largest, gaps, last = np.transpose(runs)
             print(
                 f"{count} anchors, {fault:9}: the feed errs by {np.median(rms):.2f} m RMS in the median run, by over "
-                f"{WRONG} m in {np.sum(largest > WRONG)} runs, at most by {largest.max():.1f} m; it pauses for over 1 s "
-                f"in {np.sum(gaps > 1)}, at most for {gaps.max():.1f} s; the track ends wrong in {np.sum(last > WRONG)}",
+                f"{WRONG} m in {np.sum(largest > WRONG)} runs, at most by {largest.max():.1f} m; it pauses for over "
+                f"1 s in {np.sum(gaps > 1)}, at most for {gaps.max():.1f} s; "
+                f"the track ends wrong in {np.sum(last > WRONG)}",
                 flush=True,
             )
 

@@ -23,9 +23,7 @@ _PATHS = (  # the mean and the scatter of a range's error, in standard deviation
     (22, 12.0, 0.05),
     (0, 60.0, 0.02),  # a wild reading, which may be too short
 )
-_OFFSETS, _SCALES, _SHARES = zip(*_PATHS, strict=True)
 _REDRAWN = 0.05  # that the path is drawn anew between two ranges
-_TRANSITION = (1 - _REDRAWN) * np.eye(len(_PATHS)) + _REDRAWN * np.array(_SHARES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +45,20 @@ class AnchorRange:
                 raise Rejected("bad_pose", "an anchor's position takes three finite numbers", self.sensor)
 
 
-class AnchorModel(SensorModel):
+class PathNoise(ImpulseNoise):
     """A blocked path makes a range too long, often many times running, and by much the same.
 
     So the path is a Markov chain. Once that has found the detour's length, a blocked anchor still tells of motion.
     """
 
-    impulses = ImpulseNoise(_SCALES, _TRANSITION[0], _TRANSITION)
-    offsets = _OFFSETS
+    def __init__(self) -> None:
+        self.offsets, scales, shares = zip(*_PATHS, strict=True)
+        transition = (1 - _REDRAWN) * np.eye(len(shares)) + _REDRAWN * np.array(shares)
+        super().__init__(scales, transition[0], transition)
+
+
+class AnchorModel(SensorModel):
+    impulses: ImpulseNoise = PathNoise()
     slow_share = 0.0
 
     def measure(self, states: Array) -> Array:

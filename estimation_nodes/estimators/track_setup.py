@@ -134,8 +134,6 @@ def _try_sensor_model(model: SensorModel, settings: Any) -> None:
         raise ValueError(f"locus must be {POINT}, {LINE} or {SURFACE}")
     if model.folded is not None and (model.locus != POINT or model.folded not in range(len(stddevs))):
         raise ValueError(f"folded must be a component of a {POINT}, or None")
-    if model.offsets:
-        checked("offsets", model.offsets, len(model.impulses.priors))
     count, size = len(states), len(stddevs)
     values = checked("measure's result", model.measure(states), count, None)
     checked("residual's result", model.residual(values, values), count, size)

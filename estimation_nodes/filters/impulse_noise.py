@@ -21,6 +21,9 @@ class ImpulseNoise:
     With `memory`, the probabilities (or the transitions) are learnt from about that many recent samples.
     """
 
+    offsets: tuple[float, ...] = ()
+    """The hypotheses' means in standard deviations, where a subclass has any. Only the trackers use them."""
+
     def __init__(
         self,
         scales: Sequence[float] = (1.0, 8.0, 100.0, 5000.0),

@@ -79,8 +79,7 @@ class Diagnostics:
         values |= health.values | {f"notice {key}": text for key, text in runner.ledger.notices.items()}
 
         if lifecycle != "active":
-            problems, alive, faults, judged = [lifecycle], True, {}, OK
-            unused.clear()
+            problems, alive, judged = [lifecycle], True, OK
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             name=self._name,

@@ -112,6 +112,13 @@ class EstimatorNode(ManagedNode):
 
     def _report(self) -> None:
         status, faults = self._diagnostics.status(self.state)
+        if self.state == "active":
+            self._log_changes(faults)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._status.publish(message)
+
+    def _log_changes(self, faults: dict[str, str]) -> None:
         for key in faults.keys() - self._faults.keys():
             self.get_logger().warning(faults[key])
         unused = self._diagnostics.unused.keys() - faults.keys()
@@ -120,9 +127,6 @@ class EstimatorNode(ManagedNode):
         if unused - self._unused:
             self.get_logger().info(f"going on without {', '.join(sorted(unused))}, as nothing comes there")
         self._faults, self._unused = faults, unused
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self.get_clock().now().to_msg()
-        self._status.publish(message)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._runner.pipeline.reset()

@@ -152,8 +152,8 @@ class Correction(NamedTuple):
             jump[:, 0, model.folded] += self.options.speed_stddevs(tracks.distance[pairs.track]) ** 2
             noise, priors = np.concatenate([noise, jump], axis=1), np.c_[(1 - _JUMP) * priors, _JUMP + 0 * pairs.look]
         offsets = None
-        if model.offsets:
-            offsets = np.sqrt(pairs.white[:, None, used]) * np.array([*model.offsets, 0])[: noise.shape[1], None]
+        if means := model.impulses.offsets:
+            offsets = np.sqrt(pairs.white[:, None, used]) * np.array(means + (0,) * bool(self._fold))[:, None]
         own_rows = rows if len(rows) < tracks.size else slice(None)
         return Problem(
             weights=tracks.weights[own_rows],
@@ -208,7 +208,8 @@ class Correction(NamedTuple):
         best = best[life.is_established(before)[pairs.track[best]]]
         track, own = pairs.track[best], looks.sensors[pairs.look[best]]
         shares = posterior.shares[best, :, : len(model.impulses.priors)]
-        if model.impulses.adapts and not (model.offsets and time - before.born[track].min(initial=time) < _YOUNG):
+        offsets = np.flatnonzero(model.impulses.offsets)
+        if model.impulses.adapts and not (offsets.size and (time - before.born[track] < _YOUNG).any()):
             for number, weights in zip(own.tolist(), shares.sum(axis=1) + 1e-300, strict=True):
                 sensors = sensors.put(number, impulses=sensors.impulses[number].after(weights / weights.sum()))
         if not (is_due and best.size):
@@ -219,8 +220,8 @@ class Correction(NamedTuple):
         modes = shares.sum(axis=2)[:, None]
         squares = (modes @ posterior.scaled[best, :, 0] ** 2)[:, 0]
         precisions = (modes @ posterior.inverse[best, :, 0].diagonal(axis1=2, axis2=3))[:, 0]
-        if model.offsets:  # an error that has a cause of its own says nothing of the noise
-            centred = 1 - shares[..., np.flatnonzero(model.offsets)].sum(axis=(1, 2))[:, None]
+        if offsets.size:  # an error that has a cause of its own says nothing of the noise
+            centred = 1 - shares[..., offsets].sum(axis=(1, 2))[:, None]
             squares, precisions = centred * squares, centred * precisions
         slopes = (problem.H[problem.track[best], pairs.look[best], :, :3] ** 2).sum(axis=2)
         residuals = learning.Residuals(

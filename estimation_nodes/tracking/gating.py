@@ -102,7 +102,8 @@ def gated(
     predicted = ((position @ usual) * position).sum(axis=3)
 
     # Most tracks of one detection are false, and their gates are wide already.
-    tail = np.where(tracks.hits > 1, model.impulses.squared_scales[-1] + max(np.square(model.offsets), default=0), 1)
+    widest = model.impulses.squared_scales[-1] + max(np.square(model.impulses.offsets), default=0)
+    tail = np.where(tracks.hits > 1, widest, 1)
     gates = _widest(tracks, mean, H) + tail[:, None, None] * white
     gates += tracks.covariances[:, -1, states, states] * (states > 0)
     gates += _spread(predicted + white, slopes, placing, expected.distances, sensors.size[own])

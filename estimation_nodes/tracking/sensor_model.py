@@ -26,8 +26,6 @@ class SensorModel(Protocol):
     `line`s of sight are crossed. `surface`s of several sensors are intersected, and must all be of one object."""
     impulses: ImpulseNoise = ImpulseNoise((1.0, 6.0), (0.97, 0.03))
     """The factors on the noise that outliers have, and their probabilities."""
-    offsets: tuple[float, ...] = ()
-    """The mean error that goes with each of those factors, in standard deviations. Without them all are zero."""
     slow_share: float = 0.1
     """Of the noise's variance, the share that is taken at first to change slowly, as errors of calibration do."""
     folded: int | None = None

@@ -11,6 +11,7 @@ from support.looks import Run, circling, frames, ranges, rays
 
 HALL = {f"a{n}": np.array(place, float) for n, place in enumerate(itertools.product((-8, 8), (-6, 6), (0, 5)))}
 CEILING = {name: place for name, place in HALL.items() if place[2]}
+FOUR = {name: HALL[name] for name in ("a0", "a3", "a5", "a6")}
 
 
 @pytest.fixture
@@ -39,17 +40,10 @@ def test_blocked_paths_and_a_blocked_anchor_cost_little(random):
     assert max(np.linalg.norm(each.states[0, :3] - drone(each.time)) for each in run.lists if each.time > 2) < 0.3
 
 
-def test_a_tag_is_found_again_after_one_of_four_anchors_was_blocked(random):
-    def turning_back(time):
-        """It touches the floor, where three of the anchors are."""
-        return np.array([0.2 * time, 1, 0.8 * abs(time - 5)])
-
-    def blocked(name, time):
-        return (0.5 + random.exponential(0.7)) * (name == "a1" and 3 < time < 9)
-
-    anchors = {name: HALL[name] for name in ("a0", "a1", "a2", "a4")}
-    run = Run("fusion", ranges(12, turning_back, anchors, random, blocked), range_stddev=0.05)
-    assert run.misses(turning_back(12)) < 0.5
+def test_noise_beyond_the_setting_is_learnt_and_not_taken_for_blocked_paths(random):
+    looks = ranges(12, drone, FOUR, random, lambda name, time: random.normal(0, 0.3))
+    run = Run("fusion", looks, range_stddev=0.1)
+    assert run.error(drone, 3) < 0.5
 
 
 def test_height_range_tells_a_tag_under_level_anchors_from_its_mirror_image(random):

@@ -35,6 +35,10 @@ def test_an_unused_input_is_warned_of_only_if_all_are_or_it_was_remapped(ros):
     ros.until(lambda: deserted.log.count("it has no publisher") == 6)
     assert "base_odometry is silent" not in deserted.log + status("deserted").get("message", "")
 
+    assert ros.transition("altitude_estimator", "deactivate")
+    ros.until(lambda: status("altitude").get("message") == "inactive")
+    assert "input range is arriving" not in process.log
+
 
 def test_repeated_fixes_and_no_fix_indoors_are_healthy_but_a_frozen_receiver_is_not(ros):
     process = ros.start("altitude_estimator", "-p", "input_timeout:=0.6")

@@ -15,18 +15,19 @@ COVARIANCES = np.array([np.diag([4.0, 4, 1, 1]) + 0.5, np.diag([16.0, 25, 9, 9])
 SCALES, PRIORS = np.array([1.0, 36.0]), np.array([0.9, 0.1])
 
 
-def ours(H, looks, values, clutter, priors=PRIORS):
+def ours(H, looks, values, clutter, priors=PRIORS, offsets=None):
     """One track. Detection i is in look `looks[i]`."""
     looks, count = np.array(looks), len(looks)
     residuals = values - H[looks] @ (WEIGHTS @ MEANS)
     track = WEIGHTS[None], MEANS[None], COVARIANCES[None], np.array([EXISTENCE]), np.array([False]), H[None]
     chances = np.full((1, len(H)), DETECTION), np.full((1, len(H)), 1 - DETECTION)
     pairs = np.zeros(count, int), looks, np.arange(count), residuals, np.ones((count, 1, 2)) * SCALES[:, None]
-    found = updated(Problem(*track, *chances, *pairs, np.tile(priors, (count, 1)), np.full(count, clutter)), "jpda")
+    rest = np.tile(priors, (count, 1)), np.full(count, clutter), offsets and np.tile(offsets, (count, 1, 1))
+    found = updated(Problem(*track, *chances, *pairs, *rest), "jpda")
     return np.exp(found.log_evidence[0]), *moments(found.weights[0], found.means[0], found.covariances[0])
 
 
-def exact(H, looks, values, clutter, priors=PRIORS):
+def exact(H, looks, values, clutter, priors=PRIORS, offsets=None):
     choices = [[None, *itertools.product(np.flatnonzero(np.equal(looks, look)), (0, 1))] for look in range(len(H))]
     parts = []
     for mode, chosen in itertools.product((0, 1), itertools.product(*choices)):
@@ -35,7 +36,7 @@ def exact(H, looks, values, clutter, priors=PRIORS):
             if choice is None:
                 weight *= 1 - DETECTION
                 continue
-            value, R = values[choice[0]], SCALES[choice[1]] * np.eye(2)
+            value, R = values[choice[0]] - (offsets or [0, 0])[choice[1]], SCALES[choice[1]] * np.eye(2)
             density = multivariate_normal(rows @ x, rows @ P @ rows.T + R).pdf(value)
             weight *= DETECTION * priors[choice[1]] * density / clutter
             x, P = update(x, P, value, R, rows)
@@ -55,8 +56,9 @@ def views(count):
     return np.array([np.c_[turn, -0.1 * n * turn] for n, turn in enumerate(turns)])
 
 
-def test_one_look_equals_bayes_rule_over_detections_outliers_modes_and_existence():
-    given = views(1), [0, 0, 0], np.array([[1.0, 0.5], [-3, 4], [12, 0]]), 3e-3
+@pytest.mark.parametrize("offsets", [None, [[0, 0], [9, -2]]], ids=["centred outliers", "outliers with a mean"])
+def test_one_look_equals_bayes_rule_over_detections_outliers_modes_and_existence(offsets):
+    given = views(1), [0, 0, 0], np.array([[1.0, 0.5], [-3, 4], [12, 0]]), 3e-3, PRIORS, offsets
     for found, wanted in zip(ours(*given), exact(*given), strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-8)
 
