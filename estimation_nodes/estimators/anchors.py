@@ -12,16 +12,19 @@ from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.sensor_model import SensorModel
 
 _ACCURACY = 0.1  # m; such radios scatter by less, but their errors last
-_PATHS = (  # the mean and the scatter of a range's error, in standard deviations, and how often that is drawn
-    (0, 1.0, 0.7),  # clear
-    (5, 1.8, 0.02),  # a steady detour
-    (9, 2.3, 0.02),
-    (14, 2.8, 0.02),
-    (21, 3.6, 0.02),
-    (31, 4.5, 0.02),
-    (10, 6.0, 0.13),  # ever other reflections
-    (22, 12.0, 0.05),
-    (0, 60.0, 0.02),  # a wild reading, which may be too short
+# The mean and the scatter of a range's error, in standard deviations; how often that is drawn; and how often at first.
+# At first no error has a side, as noise that has yet to be learnt has none.
+_PATHS = (
+    (0, 1.0, 0.68, 0.94),  # clear
+    (5, 1.8, 0.02, 0),  # a steady detour
+    (9, 2.3, 0.02, 0),
+    (14, 2.8, 0.02, 0),
+    (21, 3.6, 0.02, 0),
+    (31, 4.5, 0.02, 0),
+    (10, 6.0, 0.13, 0),  # scattered reflections
+    (0, 8.0, 0.02, 0.04),  # an outlier to either side
+    (22, 12.0, 0.05, 0),
+    (0, 60.0, 0.02, 0.02),  # a wild reading
 )
 _REDRAWN = 0.05  # that the path is drawn anew between two ranges
 
@@ -52,9 +55,9 @@ class PathNoise(ImpulseNoise):
     """
 
     def __init__(self) -> None:
-        self.offsets, scales, shares = zip(*_PATHS, strict=True)
+        self.offsets, scales, shares, first = zip(*_PATHS, strict=True)
         transition = (1 - _REDRAWN) * np.eye(len(shares)) + _REDRAWN * np.array(shares)
-        super().__init__(scales, transition[0], transition)
+        super().__init__(scales, first, transition)
 
 
 class AnchorModel(SensorModel):

@@ -98,12 +98,12 @@ class Cycle:
         elif is_due:
             born, tracks, pools = births.from_views(pools, tracks, time, *context)
             searched = time
-        proven = life.is_proven(tracks, self._sensors, options)
-        is_new = bool(np.isfinite(tracks.seen[proven][:, sensors.surface]).any())
-        if is_due or proven.any():
+        unsettled = tracks
+        if is_due or life.is_proven(tracks, self._sensors, options).any():
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
         if sensors.surface.any():
-            image = mirror.renewed(image, tracks, is_new, self._sensors, time)
+            new = life.is_proven(unsettled, self._sensors, options) & life.is_tagged(unsettled, sensors)
+            image = mirror.renewed(image, tracks, bool(new.any()), self.batch, self._sensors, time)
 
         occluded = bool((result.covered & (result.detections == 0)).any())
         misalignment = self._store.misalignment.checked(tracks, self._sensors, time)

@@ -23,7 +23,7 @@ from estimation_nodes.tracking.tracks import Tracks
 from estimation_nodes.tracking.update import Posterior, Problem, updated
 
 _JUMP = 0.01  # that a range rate is folded anew in one look
-_YOUNG = 3.0  # s; until a track and the noise have settled, an offset would be laid on the wrong sensor, and stay
+_SETTLING = 3.0  # s, where the noise is as it was set
 
 
 class Hits(NamedTuple):
@@ -209,7 +209,7 @@ class Correction(NamedTuple):
         track, own = pairs.track[best], looks.sensors[pairs.look[best]]
         shares = posterior.shares[best, :, : len(model.impulses.priors)]
         offsets = np.flatnonzero(model.impulses.offsets)
-        if model.impulses.adapts and not (offsets.size and (time - before.born[track] < _YOUNG).any()):
+        if model.impulses.adapts and not (offsets.size and _is_unsettled(time - before.born[track], sensors)):
             for number, weights in zip(own.tolist(), shares.sum(axis=1) + 1e-300, strict=True):
                 sensors = sensors.put(number, impulses=sensors.impulses[number].after(weights / weights.sum()))
         if not (is_due and best.size):
@@ -231,6 +231,15 @@ class Correction(NamedTuple):
         if model.locus == LINE and sensors.specs[own[0]].learn_noise:
             sensors = learning.with_shared_noise(sensors, before, after, np.unique(track))
         return sensors
+
+
+def _is_unsettled(ages: Array, sensors: Sensors) -> bool:
+    """Until the tracks and the noise have settled, an offset would be laid on the wrong sensor, and stay.
+
+    The further every anchor's noise is above its setting, the longer it takes to learn.
+    """
+    excess = (sensors.white[:, 0] / sensors.given[:, 0])[sensors.surface].min()
+    return bool((ages < _SETTLING * max(excess, 1.0) ** 0.5).any())
 
 
 def _hits(tracks: Tracks, pairs: Pairs, best: Array, used: Array, problem: Problem, posterior: Posterior) -> Hits:

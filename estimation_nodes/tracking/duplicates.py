@@ -4,7 +4,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.kalman import times
-from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.life import LIKELY, is_tagged
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
@@ -49,8 +49,7 @@ def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options
 
     Surfaces are all of one object, so there the new track takes over wherever the old one is.
     """
-    surfaces = sensors.surface
-    tagged = np.isfinite(tracks.seen[:, surfaces]).any(axis=1) & ~(tracks.visibility[:, ~surfaces] > LIKELY).any(axis=1)
+    tagged = is_tagged(tracks, sensors) & ~(tracks.visibility[:, ~sensors.surface] > LIKELY).any(axis=1)
     places, lost = tracks.means[:, 0, :2], replaced((tracks.ids != 0) & ((tracks.coasted > 0) | tagged), new, False)
     heir, old = nearest(places[new], places[lost], NEIGHBOURS)
     if not heir.size:

@@ -130,6 +130,11 @@ def holders(tracks: Tracks, sensors: Sensors, time: float) -> Array:
     return time - tracks.seen < sensors.patience
 
 
+def is_tagged(tracks: Tracks, sensors: Sensors) -> Array:
+    """An anchor has ranged to it."""
+    return np.isfinite(tracks.seen[:, sensors.surface]).any(axis=1)
+
+
 def is_fixed(tracks: Tracks, holding: Array, sensors: Sensors, options: Options) -> Array:
     """Whether the sensors `holding` each track give its place: by range, from two sides, or with a known height."""
     offsets = tracks.means[:, None, 0, :3] - sensors.positions

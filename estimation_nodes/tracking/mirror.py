@@ -13,13 +13,16 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking import life
 from estimation_nodes.tracking.correction import Corrected
+from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.sensor_model import SURFACE
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 _THIN = 0.1  # of their width: the thickness up to which anchors count as a plane
 _TOUCH = 2.0  # standard deviations from the plane
+_SHORT = 5.0  # standard deviations of the usual anchor
 _PREFERRED, _DECIDED = 3.0, 12.0  # log odds at which the two change places, and at which the loser ends
 _MEMORY = 1.5  # s; errors last, so weak evidence must not add up to a decision
 _MERGED = 0.1  # squared standard deviations between two filters that have found the same side
@@ -64,11 +67,12 @@ class Mirror(NamedTuple):
         return result, other if other.separation(result.tracks) > _MERGED and other.log_odds > -_DECIDED else None
 
 
-def renewed(mirror: Mirror | None, tracks: Tracks, is_new: bool, sensors: Sensors, time: float) -> Mirror | None:
+def renewed(
+    mirror: Mirror | None, tracks: Tracks, is_new: bool, batch: Batch, sensors: Sensors, time: float
+) -> Mirror | None:
     """The mirror image from now on. There is none while a radar or a camera holds the tag, as that tells the side."""
     holding = life.holders(tracks, sensors, time)
-    tagged = np.isfinite(tracks.seen[:, sensors.surface]).any(axis=1) & ~holding[:, ~sensors.surface].any(axis=1)
-    tagged &= tracks.ids != 0
+    tagged = life.is_tagged(tracks, sensors) & (tracks.ids != 0) & ~holding[:, ~sensors.surface].any(axis=1)
     if not tagged.any():
         return None
     row = np.flatnonzero(tagged)[:1]
@@ -76,14 +80,29 @@ def renewed(mirror: Mirror | None, tracks: Tracks, is_new: bool, sensors: Sensor
     clear = holding[row[0]] & [each.priors[0] > life.LIKELY for each in sensors.impulses]
     if np.count_nonzero(clear) < 3:
         return kept
-    track, centre = take(tracks, row), sensors.positions[clear].mean(axis=0)
-    _, widths, axes = np.linalg.svd(sensors.positions[clear] - centre, full_matrices=False)
+    track, places, precisions = take(tracks, row), sensors.positions[clear], 1 / sensors.white[clear, :1]
+    centre = (precisions * places).sum(axis=0) / precisions.sum()
+    _, widths, axes = np.linalg.svd((places - centre) * np.sqrt(precisions), full_matrices=False)
     if widths[2] > _THIN * widths[1]:
         return kept
     normal, ((place,), (P,)) = axes[2], track.merged(3)
-    if is_new or (normal @ (place - centre)) ** 2 < _TOUCH**2 * normal @ P @ normal:
+    height = normal @ (place - centre)
+    touches = height**2 < _TOUCH**2 * normal @ P @ normal
+    if is_new or touches or (not kept and _is_nearer(place - 2 * height * normal, place, batch, precisions)):
         return Mirror(_reflected(track, centre, normal), sensors.impulses, time)
     return kept
+
+
+def _is_nearer(image: Array, place: Array, batch: Batch, precisions: Array) -> bool:
+    """Whether a range is far too short for `place`, and suits `image`.
+
+    A detour can fit the wrong side, which then wins. But when it ends, the range is too short, as no detour's is.
+    """
+    if batch.model.locus != SURFACE:
+        return False
+    anchors, ranges = batch.looks.positions[batch.detections.looks], batch.detections.values[:, 0]
+    shortfall, other = np.linalg.norm(np.array([place, image])[:, None] - anchors, axis=2) - ranges
+    return bool(((shortfall > _SHORT / np.sqrt(np.median(precisions))) & (np.abs(other) < shortfall / 2)).any())
 
 
 def _reflected(track: Tracks, point: Array, normal: Array) -> Tracks:

@@ -40,10 +40,40 @@ def test_blocked_paths_and_a_blocked_anchor_cost_little(random):
     assert max(np.linalg.norm(each.states[0, :3] - drone(each.time)) for each in run.lists if each.time > 2) < 0.3
 
 
+def test_a_tag_is_found_again_after_one_of_four_anchors_was_blocked(random):
+    def turning_back(time):
+        """It touches the floor, where three of the anchors are."""
+        return np.array([0.2 * time, 1, 0.8 * abs(time - 5)])
+
+    def blocked(name, time):
+        return (0.5 + random.exponential(0.7)) * (name == "a1" and 3 < time < 9)
+
+    anchors = {name: HALL[name] for name in ("a0", "a1", "a2", "a4")}
+    run = Run("fusion", ranges(12, turning_back, anchors, random, blocked), range_stddev=0.05)
+    assert run.misses(turning_back(12)) < 0.5
+
+
+def test_an_anchor_that_is_blocked_while_the_track_is_young_costs_little(random):
+    run = Run(
+        "fusion", ranges(6, drone, HALL, random, lambda name, t: 2.0 * (name == "a3" and t > 1)), range_stddev=0.05
+    )
+    assert max(np.linalg.norm(each.states[0, :3] - drone(each.time)) for each in run.lists if each.time > 1) < 0.3
+
+
 def test_noise_beyond_the_setting_is_learnt_and_not_taken_for_blocked_paths(random):
     looks = ranges(12, drone, FOUR, random, lambda name, time: random.normal(0, 0.3))
     run = Run("fusion", looks, range_stddev=0.1)
     assert run.error(drone, 3) < 0.5
+
+
+@pytest.mark.parametrize("seed", [2, 3, 9, 11, 25])  # in these, the first ranges mislead most
+def test_a_tag_at_rest_stays_in_place_while_such_noise_is_learnt(seed):
+    def resting(time):
+        return np.array([-4.0, -3, 0.1])
+
+    random = np.random.default_rng(seed)
+    looks = ranges(8, resting, FOUR, random, lambda name, time: random.normal(0, 0.3))
+    assert Run("fusion", looks, range_stddev=0.1).error(resting, 3) < 0.5
 
 
 def test_height_range_tells_a_tag_under_level_anchors_from_its_mirror_image(random):

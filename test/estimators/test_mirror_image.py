@@ -63,6 +63,34 @@ def test_a_tag_is_followed_past_the_plane_while_the_fourth_anchor_is_blocked(ran
     assert run.misses(path(run.last.time)) < 0.4
 
 
+@pytest.mark.parametrize("scatter", [0, 0.1, 0.7])
+def test_a_detour_that_fits_the_wrong_side_misleads_only_while_it_lasts(random, scatter):
+    def up_again(time):
+        return turning_back(min(time, 9))
+
+    def blocked(name, time):
+        """From the plane on, the range is the mirror image's."""
+        longer, true = np.linalg.norm(up_again(time) * [[1, 1, -1], [1, 1, 1]] - FOUR["high"], axis=1)
+        return ((longer - true) * (6 < time < 10) + random.normal(0, scatter)) * (name == "high")
+
+    run = Run("fusion", ranges(13, up_again, FOUR, random, blocked), **FEED)
+    times, errors = fed(run, up_again)
+    assert errors[times < 10].max() > 3
+    assert run.misses(up_again(13)) < 0.4
+    assert errors[times > 11].max() < 0.7
+
+
+@pytest.mark.parametrize("fault", ["noisy", "short"])
+def test_short_ranges_that_do_not_fit_the_other_side_do_not_pause_the_feed(random, fault):
+    def error(name, time):
+        return (random.normal(0, 0.6) if fault == "noisy" else -2.0 * (random.random() < 0.2)) * (name == "high")
+
+    run = Run("fusion", ranges(9, above, FOUR, random, lambda name, time: error(name, time) * (time > 2)), **FEED)
+    times, errors = fed(run, above)
+    assert np.diff([1, *times[times > 1], 9]).max() < 0.3
+    assert errors[times > 1].max() < 1
+
+
 def test_losing_an_anchor_far_from_the_others_plane_does_not_pause_the_feed(random):
     run = Run("fusion", with_high_silent(ranges(9, above, FOUR, random), 2, 9), **FEED)
     times, errors = fed(run, above)
