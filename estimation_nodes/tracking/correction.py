@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merge
-from estimation_nodes.tracking import bias, clutter, learning, life, multiview, occlusion
+from estimation_nodes.tracking import bias, clutter, detours, learning, life, multiview, occlusion
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.clutter import Unexplained
 from estimation_nodes.tracking.detections import Batch
@@ -23,7 +23,6 @@ from estimation_nodes.tracking.tracks import Tracks
 from estimation_nodes.tracking.update import Posterior, Problem, updated
 
 _JUMP = 0.01  # that a range rate is folded anew in one look
-_SETTLING = 3.0  # s, where the noise is as it was set
 
 
 class Hits(NamedTuple):
@@ -209,9 +208,11 @@ class Correction(NamedTuple):
         track, own = pairs.track[best], looks.sensors[pairs.look[best]]
         shares = posterior.shares[best, :, : len(model.impulses.priors)]
         offsets = np.flatnonzero(model.impulses.offsets)
-        if model.impulses.adapts and not (offsets.size and _is_unsettled(time - before.born[track], sensors)):
-            for number, weights in zip(own.tolist(), shares.sum(axis=1) + 1e-300, strict=True):
-                sensors = sensors.put(number, impulses=sensors.impulses[number].after(weights / weights.sum()))
+        if model.impulses.adapts:
+            for row, number, weights in zip(track.tolist(), own.tolist(), shares.sum(axis=1) + 1e-300, strict=True):
+                remembers = not offsets.size or detours.is_witnessed(number, before, row, sensors, time)
+                noise = sensors.impulses[number].after(weights / weights.sum()) if remembers else model.impulses
+                sensors = sensors.put(number, impulses=noise)
         if not (is_due and best.size):
             return sensors
         # Of several frames of one sensor, the first tells how long the track went unseen.
@@ -231,15 +232,6 @@ class Correction(NamedTuple):
         if model.locus == LINE and sensors.specs[own[0]].learn_noise:
             sensors = learning.with_shared_noise(sensors, before, after, np.unique(track))
         return sensors
-
-
-def _is_unsettled(ages: Array, sensors: Sensors) -> bool:
-    """Until the tracks and the noise have settled, an offset would be laid on the wrong sensor, and stay.
-
-    The further every anchor's noise is above its setting, the longer it takes to learn.
-    """
-    excess = (sensors.white[:, 0] / sensors.given[:, 0])[sensors.surface].min()
-    return bool((ages < _SETTLING * max(excess, 1.0) ** 0.5).any())
 
 
 def _hits(tracks: Tracks, pairs: Pairs, best: Array, used: Array, problem: Problem, posterior: Posterior) -> Hits:

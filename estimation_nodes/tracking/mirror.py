@@ -77,7 +77,7 @@ def renewed(
         return None
     row = np.flatnonzero(tagged)[:1]
     kept = mirror if mirror and tagged[mirror.row(tracks)].any() else None
-    clear = holding[row[0]] & [each.priors[0] > life.LIKELY for each in sensors.impulses]
+    clear = holding[row[0]] & sensors.clear
     if np.count_nonzero(clear) < 3:
         return kept
     track, places, precisions = take(tracks, row), sensors.positions[clear], 1 / sensors.white[clear, :1]

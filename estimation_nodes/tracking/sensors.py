@@ -130,6 +130,11 @@ class Sensors(NamedTuple):
         return ~(self.ranging | self.bearing)
 
     @property
+    def clear(self) -> Array:
+        """Whether its next detection is likely to have no more than the usual noise."""
+        return np.array([each.priors[0] > 0.5 for each in self.impulses], bool)
+
+    @property
     def patience(self) -> Array:
         """How long after its last detection a sensor still counts as seeing an object."""
         return np.maximum(_PATIENCE * self.revisits, _LEAST_PATIENCE)

@@ -76,6 +76,19 @@ def test_a_tag_at_rest_stays_in_place_while_such_noise_is_learnt(seed):
     assert Run("fusion", looks, range_stddev=0.1).error(resting, 3) < 0.5
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_that_grows_on_all_anchors_is_not_taken_for_blocked_paths(seed):
+    random = np.random.default_rng(seed)
+    looks = ranges(12, drone, FOUR, random, lambda name, time: random.normal(0, 0.4) * (time > 4))
+    assert Run("fusion", looks, range_stddev=0.1).error(drone, 7) < 0.6
+
+
+def test_two_blocked_anchors_of_six_cost_little(random):
+    six = FOUR | {name: HALL[name] for name in ("a1", "a4")}
+    looks = ranges(10, drone, six, random, lambda name, time: {"a0": 0.6, "a3": 1.5}.get(name, 0) * (time > 4))
+    assert Run("fusion", looks, range_stddev=0.05).error(drone, 6) < 0.2
+
+
 def test_height_range_tells_a_tag_under_level_anchors_from_its_mirror_image(random):
     run = Run("fusion", ranges(6, drone, CEILING, random), range_stddev=0.05, height_range=[0, 4])
     assert run.error(drone, 2) < 0.2
