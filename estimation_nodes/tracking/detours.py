@@ -4,8 +4,6 @@ An offset that is laid on the wrong anchor moves the track, which then confirms 
 noise, so noise beyond the setting would pass for detours for ever. Hence an offset needs witnesses.
 """
 
-import numpy as np
-
 from estimation_nodes.tracking import life
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
@@ -22,5 +20,5 @@ def is_witnessed(number: int, tracks: Tracks, row: int, sensors: Sensors, time: 
     clear[number] = False
     # The further every anchor's noise is above its setting, the longer it takes to learn.
     excess = max(float((sensors.white[anchors, 0] / sensors.given[anchors, 0]).min()), 1.0)
-    least = max(_LEAST_CLEAR, np.count_nonzero(anchors) // 2 + 1)
-    return bool(time - tracks.born[row] > _SETTLING * excess**0.5 and np.count_nonzero(clear) >= least)
+    least = max(_LEAST_CLEAR, int(anchors.sum()) // 2 + 1)
+    return bool(time - tracks.born[row] > _SETTLING * excess**0.5 and clear.sum() >= least)

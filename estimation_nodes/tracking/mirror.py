@@ -80,6 +80,7 @@ def renewed(
     clear = holding[row[0]] & sensors.clear
     if np.count_nonzero(clear) < 3:
         return kept
+    # An anchor counts by its precision, since a noisy one tells little of the side.
     track, places, precisions = take(tracks, row), sensors.positions[clear], 1 / sensors.white[clear, :1]
     centre = (precisions * places).sum(axis=0) / precisions.sum()
     _, widths, axes = np.linalg.svd((places - centre) * np.sqrt(precisions), full_matrices=False)
