@@ -73,8 +73,12 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     white = ranges * sensors.white[sensors.bearing, 0]
     # The present value has two votes in the median, so that an outlier of a lone track leaves no mark.
     usual = np.sort(np.append(squares, [_CLIP * (sensors.jitter + white.min())] * 2))[count // 2 + 1]
+    # The jitter is part of every correction, so smaller corrections refute it, however they are correlated.
+    steps = np.where(
+        squares < sensors.jitter, squares - sensors.jitter, -usual * (last * now).sum(axis=1) / squares / 2
+    )
     # The views' own noise is taken back in the same way.
-    undone = -usual * ((last * now).sum(axis=1) / squares).sum() / 2 - count * white.mean()
+    undone = steps.sum() - count * white.mean()
     jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
     # At first the slow variance is still the setting's, so it counts as far as it has been learnt.
     known = np.minimum(sensors.slow_information / _SLOW_MEMORY, 1)

@@ -24,6 +24,11 @@ def test_one_outlier_teaches_no_shared_error_and_a_steady_jitter_does():
     assert shared_stddev([0.2] * 50) > 0.1
 
 
+def test_the_shared_error_stays_the_size_of_the_corrections_and_shrinks_with_them():
+    assert shared_stddev([0.2] * 500) == pytest.approx(0.2, rel=0.2)
+    assert shared_stddev([0.2] * 50 + [0.03] * 200) < 0.04
+
+
 @pytest.mark.parametrize(("model", "doubted"), [(RayModel(), True), (RadarModel(), False)])
 def test_a_camera_that_is_far_off_on_one_axis_is_doubted_on_both_and_a_radar_is_not(model, doubted):
     sensors = Sensors.none().including(SensorSpec("sensor", model, (1.0, 1.0))).put(0, measured=[1, 1, 0, 0])
