@@ -10,13 +10,15 @@ from estimation_nodes.tracking.tracks import Tracks
 
 _SETTLING = 3.0  # s for a track and the noise, where that is as it was set
 _LEAST_CLEAR = 3  # anchors that fix a place
+_NOISIER = 2.0  # times the blamed anchor's noise, at which another is no witness
 
 
 def is_witnessed(number: int, tracks: Tracks, row: int, sensors: Sensors, time: float) -> bool:
     """Whether the track `row` has settled, and most anchors other than `number` hold it with clear paths."""
     anchors = life.holders(tracks, sensors, time)[row] & sensors.surface
     anchors[number] = True
-    clear = anchors & sensors.clear
+    # The noise of an anchor that disagrees is learnt upwards, until it seems clear.
+    clear = anchors & sensors.clear & (sensors.white[:, 0] < _NOISIER**2 * sensors.white[number, 0])
     clear[number] = False
     # The further every anchor's noise is above its setting, the longer it takes to learn.
     excess = max(float((sensors.white[anchors, 0] / sensors.given[anchors, 0]).min()), 1.0)

@@ -83,6 +83,22 @@ def test_noise_that_grows_on_all_anchors_is_not_taken_for_blocked_paths(seed):
     assert Run("fusion", looks, range_stddev=0.1).error(drone, 7) < 0.6
 
 
+@pytest.mark.parametrize(("blocked", "noisy"), [("a0", "a6"), ("a6", "a5")])
+def test_a_detour_that_fades_is_not_kept_up_by_a_noisy_anchor(random, blocked, noisy):
+    def error(name, time):
+        detour = np.interp(time, [4, 4.01, 6, 12], [0, 1, 1, 0])
+        return detour * (name == blocked) + random.normal(0, 0.8) * (name == noisy and time < 12)
+
+    assert Run("fusion", ranges(18, drone, FOUR, random, error), range_stddev=0.1).error(drone, 15) < 0.2
+
+
+def test_a_blocked_anchor_costs_little_beside_a_noisy_one_among_eight(random):
+    def error(name, time):
+        return 0.6 * (name == "a3" and time > 4) + random.normal(0, 0.5) * (name == "a5")
+
+    assert Run("fusion", ranges(9, drone, HALL, random, error), range_stddev=0.05).error(drone, 6) < 0.15
+
+
 def test_two_blocked_anchors_of_six_cost_little(random):
     six = FOUR | {name: HALL[name] for name in ("a1", "a4")}
     looks = ranges(10, drone, six, random, lambda name, time: {"a0": 0.6, "a3": 1.5}.get(name, 0) * (time > 4))
