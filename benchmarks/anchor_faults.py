@@ -20,9 +20,10 @@ FAULTS = {
     "scattered": lambda random, times: 0.5 + random.exponential(0.7, len(times)),
     "steady": lambda random, times: random.uniform(0.4, 3) + 0 * times,
     "drifting": lambda random, times: PchipInterpolator(1.5 * np.arange(21), random.uniform(0.1, 1.8, 21))(times),
+    "growing": lambda random, times: 0.2 * times,
     "silent": lambda random, times: np.nan * times,
 }
-"""The error of one anchor's ranges, for 10 s."""
+"""The error of one anchor's ranges, for 10 s, by the time since it began."""
 
 
 def wandering(random):
@@ -47,7 +48,7 @@ def scene(count, fault, seed):
     errors = random.normal(random.normal(0, 0.05, count)[anchors], 0.1)
     errors += (random.random(len(times)) < 0.02) * random.exponential(1, len(times))
     faulty = (anchors == random.integers(count)) & (times > start) & (times < start + 10)
-    errors += np.where(faulty, FAULTS[fault](random, times), 0)
+    errors += np.where(faulty, FAULTS[fault](random, times - start), 0)
     rows = zip(times, anchors, np.linalg.norm(path(times) - places[anchors], axis=1) + errors, strict=True)
     return path, [
         AnchorRange(t, f"anchor{number}", each, places[number]) for t, number, each in rows if not math.isnan(each)
@@ -72,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--anchors", type=int, nargs="+", default=[4, 5, 6])
+    parser.add_argument("--anchors", type=int, nargs="+", default=[4, 5, 6, 8])
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)
     for count in options.anchors:

@@ -62,7 +62,7 @@ class PathNoise(ImpulseNoise):
 
 class AnchorModel(SensorModel):
     impulses: ImpulseNoise = PathNoise()
-    slow_share = 0.0
+    slow_share = 0.0  # a bias state for each anchor makes the variance truer, but the track worse behind obstacles
 
     def measure(self, states: Array) -> Array:
         return np.sqrt((states[:, :3] ** 2).sum(axis=1, keepdims=True))

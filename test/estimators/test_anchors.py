@@ -12,6 +12,7 @@ from support.looks import Run, circling, frames, ranges, rays
 HALL = {f"a{n}": np.array(place, float) for n, place in enumerate(itertools.product((-8, 8), (-6, 6), (0, 5)))}
 CEILING = {name: place for name, place in HALL.items() if place[2]}
 FOUR = {name: HALL[name] for name in ("a0", "a3", "a5", "a6")}
+SIX = FOUR | {name: HALL[name] for name in ("a1", "a4")}
 
 
 @pytest.fixture
@@ -100,9 +101,23 @@ def test_a_blocked_anchor_costs_little_beside_a_noisy_one_among_eight(random):
 
 
 def test_two_blocked_anchors_of_six_cost_little(random):
-    six = FOUR | {name: HALL[name] for name in ("a1", "a4")}
-    looks = ranges(10, drone, six, random, lambda name, time: {"a0": 0.6, "a3": 1.5}.get(name, 0) * (time > 4))
+    looks = ranges(10, drone, SIX, random, lambda name, time: {"a0": 0.6, "a3": 1.5}.get(name, 0) * (time > 4))
     assert Run("fusion", looks, range_stddev=0.05).error(drone, 6) < 0.2
+
+
+WRONG_ANCHOR = pytest.mark.xfail(strict=True, reason="with no jump to go by, the detour is laid on another anchor")
+
+
+@pytest.mark.parametrize(
+    "anchors",
+    [pytest.param(FOUR, marks=WRONG_ANCHOR), pytest.param(SIX, marks=WRONG_ANCHOR), HALL],
+    ids=["four", "six", "eight"],
+)
+def test_a_detour_that_grows_slowly_does_not_move_the_feed(random, anchors):
+    looks = ranges(12, drone, anchors, random, lambda name, time: np.interp(time, [4, 10], [0, 1.5]) * (name == "a0"))
+    run = Run("fusion", looks, range_stddev=0.05, autopilot_output="mavros")
+    fixes = [each.fix for each in run.lists if each.fix and each.time > 3]
+    assert max(np.linalg.norm(each.position - drone(each.time)) for each in fixes) < 0.5
 
 
 def test_height_range_tells_a_tag_under_level_anchors_from_its_mirror_image(random):

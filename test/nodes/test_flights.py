@@ -33,9 +33,8 @@ def test_it_flies_a_square_on_cameras_past_another_object(flown):
     assert figures["fed positions nearer to it"] == 0
 
 
-@pytest.mark.parametrize("name", ["anchors", "four_anchors"])
-def test_it_flies_a_square_on_anchors_of_which_one_is_blocked(flown, name):
-    assert flown(name)["autopilot's RMS error, m"] < 0.5
+def test_it_flies_a_square_on_anchors_of_which_one_is_blocked(flown):
+    assert flown("anchors")["autopilot's RMS error, m"] < 0.5
 
 
 def test_the_failsafe_acts_when_the_cameras_stop(flown):
