@@ -33,8 +33,13 @@ def test_it_flies_a_square_on_cameras_past_another_object(flown):
     assert figures["fed positions nearer to it"] == 0
 
 
-def test_it_flies_a_square_on_anchors_of_which_one_is_blocked(flown):
-    assert flown("anchors")["autopilot's RMS error, m"] < 0.5
+# Not strict, as a flight in real time never repeats exactly, and many hold.
+TOO_FEW = pytest.mark.xfail(strict=False, reason="three clear anchors tell little of the height near their plane")
+
+
+@pytest.mark.parametrize("name", ["anchors", pytest.param("four_anchors", marks=TOO_FEW)])
+def test_it_flies_a_square_on_anchors_of_which_one_is_blocked(flown, name):
+    assert flown(name)["autopilot's RMS error, m"] < 0.5
 
 
 def test_the_failsafe_acts_when_the_cameras_stop(flown):
