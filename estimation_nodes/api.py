@@ -24,7 +24,9 @@ from estimation_nodes.estimators.anchors import AnchorRange
 from estimation_nodes.estimators.base import Innovation, Measurement
 from estimation_nodes.estimators.bearings import Bearings, BearingSettings, BearingTracker
 from estimation_nodes.estimators.disturbance import (
+    Airspeed,
     AirVelocity,
+    Attitude,
     DisturbanceEstimator,
     DisturbanceSettings,
     GeodeticFix,
@@ -46,10 +48,12 @@ from estimation_nodes.tracking.sensor_model import SensorModel
 
 __all__ = [
     "AirVelocity",
+    "Airspeed",
     "AltitudeEstimate",
     "AltitudeEstimator",
     "AltitudeSettings",
     "AnchorRange",
+    "Attitude",
     "Barometric",
     "BearingSettings",
     "BearingTracker",

@@ -1,5 +1,6 @@
 """Where a sensor is."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -60,3 +61,21 @@ class Pose(NamedTuple):
 def unit_vectors(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
     """Azimuth is anticlockwise from x, and elevation upward."""
     return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1)
+
+
+def quaternion_of(roll: float, pitch: float, yaw: float) -> list[float]:
+    """w, x, y, z from radians."""
+    halves = [each / 2 if math.isfinite(each) else math.nan for each in (roll, pitch, yaw)]
+    (cr, cp, cy), (sr, sp, sy) = map(math.cos, halves), map(math.sin, halves)
+    return [
+        cr * cp * cy + sr * sp * sy,
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+    ]
+
+
+def from_ned(w: float, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """x, y, z, w of forward-left-up in east-north-up, from those of forward-right-down in north-east-down."""
+    half = math.sqrt(0.5)
+    return half * (x + y), half * (x - y), half * (w - z), half * (w + z)

@@ -51,6 +51,8 @@ class Input(NamedTuple):
     """Another input of the same sensor. Replay leaves this one out with it, unless it is asked for."""
     needed: Callable[[], bool] = lambda: True
     """A node subscribes once this holds."""
+    alias: str = ""
+    """Of several topics, replay takes the one with this name if none has the input's own."""
 
 
 class Output(NamedTuple):
@@ -101,6 +103,8 @@ class CsvInput:
     """The columns that are not numbers."""
     adapt: Callable[[Any, Collection[str]], Any] = lambda settings, columns: settings
     """Settles what the settings leave open from the columns that have values."""
+    unused: Callable[[Collection[str]], Collection[str]] = lambda columns: ()
+    """From a file's known columns, those that mean nothing in such a file, and are not read."""
 
 
 class CsvOutput(NamedTuple):

@@ -15,7 +15,7 @@ from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.recordings.csv_reader import CsvRecording
 from estimation_nodes.recordings.messages import Selection, open_source
 from estimation_nodes.recordings.mot import MotRecording, mot_files, refuse_lone_file
-from estimation_nodes.recordings.source import Source
+from estimation_nodes.recordings.source import FlightLog, Source
 
 T = TypeVar("T")
 Progress = Callable[[float], None]
@@ -57,6 +57,8 @@ def played(
         if columns:
             raise InputError(f"--column is for CSV files, and {path} is read as a bag or log; leave it out")
         opened(source)
+        if isinstance(source, FlightLog) and source.vehicle and getattr(settings, "vehicle", "") == "auto":
+            settings = settings.updated({"vehicle": source.vehicle})
         runner = Runner(definition, settings, Ledger())
         selection = Selection(path, source, runner.inputs, topics)
         yield Playback(runner, _message_steps(selection, runner, progress), selection.topics)

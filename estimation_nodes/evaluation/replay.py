@@ -50,7 +50,10 @@ def replay(
 
     def opened(source: Source) -> None:
         if report and isinstance(source, FlightLog):
-            digest.autopilot = np.reshape(source.own_estimate(), (-1, 3))
+            if definition.name == "disturbance":
+                digest.autopilot_wind = np.reshape(source.own_wind(), (-1, 3))
+            else:
+                digest.autopilot = np.reshape(source.own_estimate(), (-1, 3))
 
     with (
         played(definition, recording, settings, topics or {}, progress, columns, opened) as (runner, steps, used),

@@ -16,11 +16,12 @@ _COLUMNS = {
     "time": "t clock_offset",
     "length": "x y z sensor_x sensor_y sensor_z altitude gps_altitude vision_altitude range height barometer_drift "
     "sensor_altitude",
-    "speed": "vz range_rate gps_climb_rate",
+    "speed": "vz range_rate gps_climb_rate airspeed",
     "acceleration": "vertical_acceleration",
     "pressure": "pressure",
-    "angle": "elevation tilt heading sensor_roll sensor_pitch latitude longitude sensor_latitude sensor_longitude",
-    "azimuth": "azimuth sensor_yaw",
+    "angle": "elevation tilt heading sensor_roll sensor_pitch latitude longitude sensor_latitude sensor_longitude "
+    "roll pitch",
+    "azimuth": "azimuth sensor_yaw yaw",
     "pixel": "u v",
 }
 _QUANTITIES = {name: quantity for quantity, names in _COLUMNS.items() for name in names.split()}
@@ -162,7 +163,7 @@ class Columns:
                 f"column {heading!r} is in {given or stated}, which {name} cannot be; write {wanted}"
                 + self.remedy(name, f"{bare}:UNIT") * (not given)
             )
-        if not given and name == "azimuth" and unit.name == "deg":
+        if not given and name in ("azimuth", "yaw") and unit.name == "deg":
             notes.append(
                 f"{heading.strip()} is read as anticlockwise from x; if it is a compass bearing, write (compass)"
                 f"{self.remedy(name, f'{bare}:compass')}"

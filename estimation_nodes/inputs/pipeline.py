@@ -65,7 +65,6 @@ class Pipeline:
         self._watches: dict[str, StuckWatch] = defaultdict(StuckWatch)
         self._summed, self._summing = estimator.pace().summed, _JITTER * estimator.pace().summing_period * SECOND
         self._findings, self._judged, self._unjudged = FindingLog(), -LAST_STAMP, 0
-        self._judging_steps = 1 if estimator.pace().judges_itself else _JUDGING_STEPS
         self._residuals = None if estimator.pace().judges_itself else ResidualWatch()
         self.explain: Callable[[list[Finding]], list[Finding]] = lambda findings: findings
         self.is_left_out: Callable[[Any], bool] = lambda measurement: False
@@ -143,7 +142,7 @@ class Pipeline:
         self._history.clear()
         self._watches.clear()
         self._sources = dict.fromkeys(self._sources)
-        self._residuals = self._residuals and ResidualWatch()
+        self._residuals = None if self.estimator.pace().judges_itself else ResidualWatch()
 
     def _is_repeat(self, reading: Reading) -> bool:
         """An autopilot sends its last fix again whenever the stream is faster than the receiver, however old it is."""
@@ -163,11 +162,16 @@ class Pipeline:
                 continue
             innovations = self._insert(item)
             stamp = item.stamp
-            if self._residuals:
-                self._residuals.add(innovations)
+            if self._residuals and innovations:
+                # An estimator may learn only from its inputs which model it runs.
+                if self.estimator.pace().judges_itself:
+                    self._residuals = None
+                else:
+                    self._residuals.add(innovations)
             self._unjudged += 1
             newest = bool(self._history) and self._history[-1].key[0] == stamp
-            if newest and abs(stamp - self._judged) >= _JUDGING_PERIOD and self._unjudged >= self._judging_steps:
+            is_due = self._residuals is None or self._unjudged >= _JUDGING_STEPS
+            if newest and is_due and abs(stamp - self._judged) >= _JUDGING_PERIOD:
                 self._judged, self._unjudged = stamp, 0
                 self._findings.add(stamp / SECOND, self.health().findings)
             early = stamp - self._published < self._summing and isinstance(item.measurement, self._summed)

@@ -13,6 +13,8 @@ _HERE = Path(__file__).resolve().parent
 _DTYPES = {"byte": "uint8", "char": "uint8"}
 # The layouts of optional packages' messages, for old bags that hold no definitions.
 _OPTIONAL = {
+    "mavros_msgs/msg/VfrHud": "std_msgs/Header header, float32 airspeed, float32 groundspeed, int16 heading, "
+    "float32 throttle, float32 altitude, float32 climb",
     "radar_msgs/msg/RadarReturn": "float32 range, float32 azimuth, float32 elevation, float32 doppler_velocity, "
     "float32 amplitude",
     "radar_msgs/msg/RadarScan": "std_msgs/Header header, radar_msgs/RadarReturn[] returns",

@@ -74,7 +74,7 @@ def gps_stamp_of(message: Any) -> int:
     return 1000 * message.timestamp
 
 
-def _of_known_layout(read: Callable[[Any, float, Any], T]) -> Callable[[Any, float, Any], T]:
+def of_known_layout(read: Callable[[Any, float, Any], T]) -> Callable[[Any, float, Any], T]:
     """PX4 changes a message's fields from release to release, and keeps its name."""
 
     @wraps(read)
@@ -90,12 +90,12 @@ def _of_known_layout(read: Callable[[Any, float, Any], T]) -> Callable[[Any, flo
     return checked
 
 
-@_of_known_layout
+@of_known_layout
 def read_air_data(message: Any, time: float, context: Context) -> Barometric:
     return barometric(time, message.baro_pressure_pa, 0.0, context)
 
 
-@_of_known_layout
+@of_known_layout
 def read_distance(message: Any, time: float, context: Context) -> Range | None:
     """All of a vehicle's distance sensors share the topic, those that look for obstacles too."""
     if getattr(message, "device_id", 0) == OWN_DEVICE:
@@ -109,13 +109,11 @@ def read_distance(message: Any, time: float, context: Context) -> Range | None:
     return limited_range(time, distance, noted("range", variance, context), message.min_distance, message.max_distance)
 
 
-@_of_known_layout
+@of_known_layout
 def read_gps(message: Any, time: float, context: Context) -> list[GpsAltitude | GpsClimbRate]:
     """Above sea level, as in PX4's logs. Despite its name, `s_variance_m_s` is a standard deviation."""
-    fix = getattr(message, "receiver", message)  # VehicleGnss nests the chosen receiver's SensorGnss
-    if fix.fix_type not in _FIXES_WITH_ALTITUDE:
-        raise Rejected("no_fix", "the receiver has no 3D fix")
-    altitude = fix.alt / 1000 if hasattr(fix, "alt") else _field(fix, "altitude_msl")  # mm up to 1.14
+    fix = receiver_with_fix(message)
+    altitude = _altitude(fix)
     found: list[GpsAltitude | GpsClimbRate] = [GpsAltitude(time, altitude, noted(GPS, fix.epv**2, context))]
     down, variance = _field(fix, "vel_down"), _field(fix, "speed_accuracy") ** 2
     if fix.vel_ned_valid and math.isfinite(down) and variance < UNMEASURED_VARIANCE:
@@ -123,20 +121,42 @@ def read_gps(message: Any, time: float, context: Context) -> list[GpsAltitude | 
     return found
 
 
+def receiver_with_fix(message: Any) -> Any:
+    fix = getattr(message, "receiver", message)  # VehicleGnss nests the chosen receiver's SensorGnss
+    if fix.fix_type not in _FIXES_WITH_ALTITUDE:
+        raise Rejected("no_fix", "the receiver has no 3D fix")
+    return fix
+
+
+def place(fix: Any) -> tuple[float, float, float]:
+    """Latitude, longitude and altitude. Up to 1.14 they are whole numbers."""
+    if hasattr(fix, "lat"):
+        return fix.lat / 1e7, fix.lon / 1e7, _altitude(fix)
+    return _field(fix, "latitude"), _field(fix, "longitude"), _altitude(fix)
+
+
+def _altitude(fix: Any) -> float:
+    return fix.alt / 1000 if hasattr(fix, "alt") else _field(fix, "altitude_msl")  # mm up to 1.14
+
+
 def _field(fix: Any, name: str) -> float:
     return getattr(fix, GNSS_FIELDS[name] if hasattr(fix, GNSS_FIELDS[name]) else name)
 
 
-@_of_known_layout
-def read_attitude(message: Any, time: float, context: Px4Context) -> None:
-    w, x, y, z = message.q.tolist()
+def unit_quaternion(attitude: Any) -> Quaternion:
+    w, x, y, z = attitude.q.tolist()
     if not 0.5 < (length := math.hypot(w, x, y, z)) < 2:
         raise Rejected("bad_quaternion", f"the orientation has length {length:g}, not 1")
+    return x / length, y / length, z / length, w / length
+
+
+@of_known_layout
+def read_attitude(message: Any, time: float, context: Px4Context) -> None:
     time = stamp_of(message) / SECOND
-    context.attitude = _Attitude(time, time, (x / length, y / length, z / length, w / length))
+    context.attitude = _Attitude(time, time, unit_quaternion(message))
 
 
-@_of_known_layout
+@of_known_layout
 def read_sensor_combined(message: Any, time: float, context: Px4Context) -> Inertial:
     """The attitude comes more slowly, and an old one would turn thrust into a false climb; so the gyro turns it on."""
     attitude, rates = context.attitude, message.gyro_rad.tolist()

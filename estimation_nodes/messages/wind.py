@@ -36,7 +36,7 @@ def read_pose(message: Any, time: float, context: WindContext) -> PositionFix:
     covariance = np.reshape(message.pose.covariance, (6, 6))[:3, :3] if pose is not message.pose else ()
     values = [pose.position.x, pose.position.y, pose.position.z]
     require_within("the position's distance from the origin", math.hypot(*values), 0, 1e8)
-    context.orientation, context.pose_is_ned = pose.orientation, _is_ned(message, context)
+    context.orientation, context.pose_is_ned = pose.orientation, is_ned(message, context)
     if context.pose_is_ned:
         values = (np.take(values, _SWAP) * _SIGNS).tolist()
         covariance = np.asarray(covariance)[np.ix_(_SWAP, _SWAP)] * np.outer(_SIGNS, _SIGNS) if len(covariance) else ()
@@ -55,7 +55,7 @@ def read_velocity(message: Any, time: float, context: WindContext) -> AirVelocit
     vector = message.vector if hasattr(message, "vector") else getattr(message.twist, "twist", message.twist).linear
     velocity = np.array([vector.x, vector.y, vector.z])
     require_within("the speed", math.hypot(*velocity.tolist()), 0, 1e4)
-    ned = _is_ned(message, context)
+    ned = is_ned(message, context)
     if message.header.frame_id.lstrip("/") == context.settings.body_frame:
         if context.orientation is None:
             raise Rejected("no_orientation", "a velocity in body_frame needs a pose with an orientation on position")
@@ -64,7 +64,7 @@ def read_velocity(message: Any, time: float, context: WindContext) -> AirVelocit
     return AirVelocity(time, input=velocity[_SWAP] * _SIGNS if ned else velocity)
 
 
-def _is_ned(message: Any, context: Context) -> bool:
+def is_ned(message: Any, context: Context) -> bool:
     """REP 103 marks north-east-down frames by their name. One that is `world_frame` is the user's choice."""
     frame = message.header.frame_id.lstrip("/")
     return frame.endswith("_ned") and frame != context.settings.world_frame

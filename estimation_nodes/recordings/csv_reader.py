@@ -22,6 +22,7 @@ _SLOWEST = 10  # s; whole numbers further apart are more likely another unit
 # Too large for radians.
 _DEGREES = {"azimuth": (7, 360), "elevation": (1.6, 90), "tilt": (3.2, 180)}
 _DEGREES |= {"sensor_yaw": (7, 360), "sensor_pitch": (1.6, 90), "sensor_roll": (3.2, 180)}
+_DEGREES |= {"yaw": (7, 360), "pitch": (1.6, 90), "roll": (3.2, 180)}
 _STRAY_SHARE = 0.01  # of the rows; fewer such angles are faults, not another unit
 
 
@@ -31,6 +32,8 @@ class CsvRecording:
     def __init__(self, path: Path, form: CsvInput, columns: Mapping[str, str] | None = None) -> None:
         known = {name for layout in form.layouts for name in layout} | set(form.optional)
         self.table = CsvTable(path, "t", known, form.text, columns, "--column")
+        if unused := self.table.columns.keys() & set(form.unused(self.table.columns)) - set(columns or ()):
+            self.table = CsvTable(path, "t", known - unused, form.text, columns, "--column")
         self.table.require(form.layouts)
         stamps, kinds = array.array("q"), array.array("q")
         self.filled: set[str] = set()
@@ -55,7 +58,7 @@ class CsvRecording:
                 raise InputError(
                     f"{path}, {examples[name]}; give radians, or for degrees {self.table.unit_remedy(name, 'deg')}"
                     + " (anticlockwise from x; `compass` in place of `deg` is clockwise from north)"
-                    * (name in ("azimuth", "sensor_yaw"))
+                    * (name in ("azimuth", "sensor_yaw", "yaw"))
                 )
         self._check_time_unit(np.array(stamps))
         self.length = len(stamps)

@@ -1,5 +1,6 @@
 """Writes CSV files whose first column is the time."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,27 +9,30 @@ from estimation_nodes.stamps import SECOND
 
 
 class CsvWriter:
-    """Cells are numbers, our own names, or None for an empty one."""
+    """Cells are numbers, our own names, or None for an empty one. Those that a row lacks are empty too."""
 
     def __init__(self, folder: Path, form: CsvOutput) -> None:
         self._form = form
         self._file = (folder / form.name).open("w", encoding="utf-8", newline="")
+        self._width = 0
         if not callable(form.columns):
-            self._file.write(",".join(("t", *form.columns)) + "\n")
-        self._headed = not callable(form.columns)
+            self._write_header(form.columns)
 
     def write(self, stamp: int, item: Any) -> None:
-        if not self._headed and callable(self._form.columns):
-            self._file.write(",".join(("t", *self._form.columns(item))) + "\n")
-            self._headed = True
+        if not self._width and callable(self._form.columns):
+            self._write_header(self._form.columns(item))
         time = _seconds(stamp)
         for row in self._form.rows(item):
             if self._form.own_times:
                 time, row = _seconds(stamp + round(row[0] * SECOND)), row[1:]
-            self._file.write(",".join([time, *[_cell(cell) for cell in row]]) + "\n")
+            self._file.write(",".join([time, *[_cell(cell) for cell in row]]) + "," * (self._width - len(row)) + "\n")
 
     def close(self) -> None:
         self._file.close()
+
+    def _write_header(self, columns: Sequence[str]) -> None:
+        self._file.write(",".join(("t", *columns)) + "\n")
+        self._width = len(columns)
 
 
 def _seconds(stamp: int) -> str:

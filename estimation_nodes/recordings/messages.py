@@ -114,7 +114,7 @@ class Selection:
                     ledger.refuse(route.topic, "unreadable", detail)
                 else:
                     yield route, message, arrival
-        for note in (*self._source.notes, *self.left_out):
+        for note in (*self._source.notes, *self.left_out, *(each.note for each in self._routes if each.note)):
             ledger.notice(note, note)
 
     def _topics_of(self, sources: list[Input], fitting: list[str], asked: str | None) -> list[str]:
@@ -129,6 +129,7 @@ class Selection:
         if match == Match.ALL:
             return fitting
         namesakes = [topic for topic in fitting if f"/{topic}".endswith("/" + name.lstrip("/"))]
+        namesakes = namesakes or [topic for topic in fitting if topic == f"/{sources[0].alias}"]
         if len(namesakes) == 1 or match == Match.NAME:
             return namesakes
         if len(fitting) > 1:

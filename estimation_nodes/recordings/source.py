@@ -12,6 +12,8 @@ class Channel(NamedTuple):
     """The topic with which it is taken, unless the user chooses: it is a second sensor of that kind."""
     sensor: str = ""
     """What a log calls it. A channel that has this is named in a warning if it is left out."""
+    note: str = ""
+    """What the user should be told if it is used."""
 
 
 class Damaged(NamedTuple):
@@ -33,5 +35,11 @@ class Source(Protocol):
 
 @runtime_checkable
 class FlightLog(Protocol):
+    vehicle: str
+    """`fixed_wing`, `multirotor`, or empty if the log does not tell."""
+
     def own_estimate(self) -> Any:
         """The autopilot's, in rows of time, z and vz."""
+
+    def own_wind(self) -> Any:
+        """The autopilot's, in rows of time, east and north."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation_nodes.estimators.base import Use
 from estimation_nodes.estimators.tracker import TrackDetails, TrackList
+from estimation_nodes.estimators.vectors import StateEstimate
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.report.quantities import quantities
 
@@ -62,13 +63,17 @@ class Frame(NamedTuple):
 class Digest:
     def __init__(self) -> None:
         self.estimates, self.tracks = Thinned(), Thinned(500)
-        self.has_tracks = False
         """(time, quantities), and frames."""
+        self.has_tracks = False
         self.used: dict[str, list[list[float]]] = {}
         """The start and end of each stretch in which a source gave innovations."""
         self.pause = _PAUSE
         self.autopilot = np.zeros((0, 3))
         """A log's own estimate: rows of time, z and vz."""
+        self.has_motion = False
+        """The states are a position and a wind."""
+        self.autopilot_wind = np.zeros((0, 3))
+        """Rows of time, east and north."""
         self.innovations: dict[str, Thinned] = {}
         self.outliers: dict[str, Thinned] = defaultdict(lambda: Thinned(500))
 
@@ -82,6 +87,9 @@ class Digest:
                 self.tracks.items.append(Frame.of(estimate))
         elif estimate is not None and self.estimates.wants():
             self.estimates.items.append((estimate.time, quantities(estimate)))
+            self.has_motion = isinstance(estimate, StateEstimate) and bool(
+                estimate.motion and estimate.disturbance.size
+            )
         for each in step.innovations:
             if each.source not in self.innovations and len(self.innovations) < _MOST_SOURCES:
                 self.innovations[each.source], self.used[each.source] = (
@@ -98,6 +106,10 @@ class Digest:
                 ):
                     if kept.wants():
                         kept.items.append(each)
+
+    @property
+    def has_wind(self) -> bool:
+        return self.has_motion and any(math.isfinite(row["f0"][0]) for _, row in self.estimates.items)
 
     def normalized(self, source: str) -> np.ndarray:
         """Each kept residual over its standard deviation: one row each, one column a component."""

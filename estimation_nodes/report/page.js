@@ -63,6 +63,14 @@ function moment(frame, truth) {
   ];
 }
 
+function mapLayout() {
+  return {
+    ...common, height: 620, showlegend: true, legend: { orientation: "h", y: 1.06 }, uirevision: 1,
+    margin: { l: 70, r: 40, t: 30, b: 50 },
+    xaxis: { title: { text: "x (east), m" } }, yaxis: { title: { text: "y (north), m" }, scaleanchor: "x" },
+  };
+}
+
 function drawMap({ frames, truth }) {
   const [map, slider, clock] = ["map", "slider", "clock"].map((id) => document.getElementById(id));
   const still = [
@@ -70,11 +78,7 @@ function drawMap({ frames, truth }) {
       marker: { color: "#ccc", size: 3 }, hoverinfo: "skip" },
     ...paths(frames),
   ];
-  const layout = {
-    ...common, height: 620, showlegend: true, legend: { orientation: "h", y: 1.06 }, uirevision: 1,
-    margin: { l: 70, r: 40, t: 30, b: 50 },
-    xaxis: { title: { text: "x (east), m" } }, yaxis: { title: { text: "y (north), m" }, scaleanchor: "x" },
-  };
+  const layout = mapLayout();
   const show = () => {
     const frame = frames[slider.value];
     clock.textContent = `${frame.time.toFixed(1)} s`;
@@ -97,6 +101,7 @@ function drawMap({ frames, truth }) {
 
 drawTimeline().then(() => {
   const goTo = charts.map ? drawMap(charts.map) : () => {};
+  if (charts.wind) Plotly.newPlot("wind", charts.wind.data, mapLayout(), options);
   timeline.on("plotly_click", ({ points }) => goTo(points[0].base ?? points[0].x));
   for (const link of document.querySelectorAll("a[data-first]")) {
     const [first, last] = [link.dataset.first, link.dataset.last].map(Number);

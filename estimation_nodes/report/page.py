@@ -9,6 +9,8 @@ from typing import Any
 
 from estimation_nodes.report import charts
 from estimation_nodes.report.digest import Digest
+from estimation_nodes.report.traces import Rows
+from estimation_nodes.report.wind_charts import wind_map
 
 _STYLE = """
 body {font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em; color: #222}
@@ -28,7 +30,7 @@ _SCORE_UNITS = dict.fromkeys(("gospa", "rmse", "median", "p95", "max", "cutoff")
 _MOST_LINKS = 8
 
 
-def write_report(path: Path, summary: Mapping[str, Any], digest: Digest, truth: charts.Rows) -> None:
+def write_report(path: Path, summary: Mapping[str, Any], digest: Digest, truth: Rows) -> None:
     title = escape(f"{summary['estimator']}: {Path(summary['input']).name}")
     head = f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
     library = _plotly()
@@ -39,6 +41,8 @@ def write_report(path: Path, summary: Mapping[str, Any], digest: Digest, truth: 
             data = {"timeline": charts.timeline(summary, digest, truth)}
             if digest.tracks.items:
                 data["map"] = charts.track_map(digest, summary["first_time"], truth)
+            if digest.has_wind:
+                data["wind"] = wind_map(digest, summary)
             # With no "<" in it, no name can end the element.
             text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
             file.write(f'\n<script id="charts" type="application/json">{text}</script>'.encode())
@@ -79,6 +83,8 @@ def _places(digest: Digest, drawn: bool) -> Iterator[str]:
         return
     if digest.tracks.items:
         yield '<h2>Map</h2><div id=map></div><input id=slider type=range min=0 aria-label="time"> <b id=clock></b>'
+    if digest.has_wind:
+        yield "<h2>Wind along the path</h2><div id=wind></div>"
     yield "<h2>Over time</h2><p>Drag to zoom, and double-click to go back. Long recordings are thinned.</p>"
     yield "<div id=timeline></div>"
 

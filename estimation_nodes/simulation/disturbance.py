@@ -1,16 +1,19 @@
-"""The paper's second-order system, and a drone that flies figures of eight in wind."""
+"""The paper's second-order system, and vehicles in wind with their sensors."""
 
+import dataclasses
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimation_nodes.estimators.disturbance import AirVelocity, PositionFix, models
+from estimation_nodes.estimators.disturbance import Airspeed, AirVelocity, Attitude, PositionFix, models
 from estimation_nodes.estimators.vectors import Sample, StateEstimate
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.settings import setting
+from estimation_nodes.simulation import aircraft
 from estimation_nodes.simulation.scene import TRUTH, Event, SceneSettings
 
 # The mean wind, the size of its gusts in m/s, and their time in s.
@@ -20,11 +23,15 @@ _WEATHER = {
     "gusting": (5.0, 2.0, 4.0),
     "constant": (5.0, 0.0, 1.0),
 }
+AIRCRAFT = ("fixed_wing", "multirotor")
+_AIR_DATA_STEPS = 5  # of the flight's, between two samples of airspeed and attitude
+_AIRSPEED_NOISE, _ATTITUDE_NOISE = 0.3, 0.003  # m/s, rad
+_TRIM = 0.01  # rad, the size of the constant errors of pitch and roll
 
 
 @dataclass(frozen=True, kw_only=True)
 class DisturbanceSceneSettings(SceneSettings):
-    model: str = setting("second_order", "The system.", choices=("second_order", "wind"))
+    model: str = setting("second_order", "The system.", choices=("second_order", "wind", *AIRCRAFT))
     weather: str = setting(
         "gusting",
         "Wind: 0.1 m/s, or 5 m/s that wanders slowly, has gusts of 2 m/s, or never changes.",
@@ -34,10 +41,19 @@ class DisturbanceSceneSettings(SceneSettings):
     position_stddev: float = setting(0.3, "Wind: noise of a fix.", "m", limits=(0, 100))
     velocity_stddev: float = setting(0.1, "Wind: noise of the velocity against the air.", "m/s", limits=(0, 100))
     loss: float = setting(0.0, "Share of the samples or fixes that are lost.", limits=(0, 0.99))
+    gap: tuple[float, ...] = setting(
+        (0.0, 0.0), "Aircraft: the start and the end of a time without fixes.", "s", limits=(0, 1e7)
+    )
+    delay: float = setting(0.2, "Aircraft: each fix is the position of so long before its stamp.", "s", limits=(0, 2))
+    heading_error: float = setting(0.05, "Aircraft: the compass reads too much by this.", "rad", limits=(-3.2, 3.2))
+    airspeed_scale: float = setting(0.92, "Fixed wing: the pitot's reading over the truth.", limits=(0, 10))
+    drag: float = setting(0.25, "Multirotor: its deceleration over its airspeed.", "1/s", limits=(0.02, 2))
 
 
 def disturbed(settings: DisturbanceSceneSettings) -> Iterator[Event]:
     random = np.random.default_rng(settings.seed)
+    if settings.model in AIRCRAFT:
+        return sensed(_flight(settings, random), settings, random)
     return _wind(settings, random) if settings.model == "wind" else _second_order(settings, random)
 
 
@@ -45,6 +61,38 @@ def exact(time: float, names: tuple[str, ...], state: Array, disturbance: Array)
     return Event(
         time, TRUTH, StateEstimate(time, names, state, np.zeros((len(state),) * 2), state, disturbance=disturbance)
     )
+
+
+def sensed(
+    flight: Iterator[aircraft.Pose], settings: DisturbanceSceneSettings, random: np.random.Generator
+) -> Iterator[Event]:
+    """The true position is the one that a fix would give without noise, as that is what the estimator gives."""
+    places, due = deque[Array](maxlen=1 + round(settings.delay / aircraft.STEP)), 0.0
+    errors = np.r_[settings.heading_error, _TRIM * random.normal(size=2)]
+    for step, (place, wind, attitude, airspeed) in enumerate(flight):
+        places.append(place)
+        time = round(attitude.time - settings.delay + 0.1, 6)
+        if len(places) != places.maxlen:
+            continue
+        if step % _AIR_DATA_STEPS == 0:
+            yield exact(time, ("x", "y", "z"), places[0], wind)
+            if settings.model == "fixed_wing":
+                reading = settings.airspeed_scale * airspeed + _AIRSPEED_NOISE * random.normal()
+                yield Event(time, "airspeed", Airspeed(time, reading))
+            angles = dataclasses.astuple(attitude)[1:] + errors + _ATTITUDE_NOISE * random.normal(size=3)
+            yield Event(time, "attitude", Attitude(time, *angles.tolist()))
+        if time >= due:
+            due = max(due, time - aircraft.STEP) + random.uniform(0.7, 1.3) / settings.rate
+            fix = PositionFix(time, places[0] + settings.position_stddev * random.normal(size=3))
+            if random.random() >= settings.loss and not settings.gap[0] <= time < settings.gap[1]:
+                yield Event(time, "position", fix)
+
+
+def _flight(settings: DisturbanceSceneSettings, random: np.random.Generator) -> Iterator[aircraft.Pose]:
+    winds = aircraft.gusts(*_WEATHER[settings.weather], random)
+    if settings.model == "fixed_wing":
+        return aircraft.fixed_wing(winds, aircraft.circuits(random))
+    return aircraft.multirotor(winds, aircraft.errands(random), settings.drag)
 
 
 def _second_order(settings: DisturbanceSceneSettings, random: np.random.Generator) -> Iterator[Event]:

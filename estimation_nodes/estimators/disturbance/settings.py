@@ -28,6 +28,24 @@ class DisturbanceSettings(EstimatorSettings):
         "s",
         limits=(0, 100),
     )
+    vehicle: str = setting(
+        "auto",
+        "Aircraft: `auto` is `fixed_wing` once an airspeed has come, and else `multirotor`.",
+        choices=("auto", "fixed_wing", "multirotor"),
+    )
+    min_airspeed: float = setting(8.0, "Fixed wing: a flight begins only above this.", "m/s", limits=(1, 200))
+    drag: float = setting(
+        0.0, "Multirotor: its deceleration over its airspeed. 0 learns it, from 0.3.", "1/s", limits=(0, 5)
+    )
+    check_airspeed: bool = setting(True, "Fixed wing: leave out an airspeed that the fixes contradict.", live=True)
+    check_position: bool = setting(True, "Aircraft: take a sudden step of the fixes as theirs, not as wind.", live=True)
+    recovery_time: float = setting(
+        1.0,
+        "Aircraft: time constant with which `odometry` takes up the step after a gap or a jump. 0 is at once.",
+        "s",
+        limits=(0, 60),
+        live=True,
+    )
     sensor_noise_scale: float = setting(
         1.0,
         "Not wind: the standard deviation of the model's measurement noise is multiplied by this.",

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimation_nodes.estimators.disturbance.aircraft import Aircraft
+from estimation_nodes.estimators.disturbance.learnt_noise import LearntNoise
 from estimation_nodes.estimators.disturbance.models import AirVelocity, Model
 from estimation_nodes.estimators.vectors import Sample
 from estimation_nodes.filters.adaptive_disturbance import AdaptiveFilter
@@ -16,7 +18,6 @@ LONGEST_GAP = 1000  # steps or usual intervals; after a longer one it starts aga
 _SAME_TIME = 1e-3  # of the usual interval
 _INTERVALS, _RATE_CHANGE = 12, 4.0  # how many show a new rate, and by what factor it must differ
 VELOCITY_AGE = 2.0  # s
-_NOISE_LIMITS = (1e-4, 1e4)  # of the stated or configured variance
 
 
 class State(NamedTuple):
@@ -36,10 +37,13 @@ class State(NamedTuple):
     input_time: float = -math.inf
     origin: Array | None = None
     slow_error: Array = np.zeros((3, 3))
-    noise_factors: Array = np.ones(3)
-    lessons: int = 0
+    noise: LearntNoise = LearntNoise()
     off_step: int = 0
     absurd: int = 0
+    began: float = math.inf
+    """The time of the first measurement, or for an aircraft of the first after all its inputs were silent."""
+    aircraft: Aircraft | None = None
+    """Once airspeed or attitude has come, and while no velocity has, this takes the fixes."""
 
 
 def gaussian(state: State) -> tuple[Array, Array]:
@@ -67,7 +71,7 @@ def with_interval_checked(state: State, model: Model, time: float) -> State:
     if 1 / _RATE_CHANGE < interval / state.interval < _RATE_CHANGE:
         return state._replace(times=(time,))
     current = state.filter.retimed(interval) if isinstance(state.filter, AdaptiveFilter) else state.filter
-    return state._replace(filter=current, interval=interval, times=(time,), noise_factors=np.ones(3), lessons=0)
+    return state._replace(filter=current, interval=interval, times=(time,), noise=LearntNoise())
 
 
 def with_new_input(state: State, model: Model, sample: Sample) -> State:
@@ -99,11 +103,3 @@ def predicted(state: State, model: Model, time: float) -> State | None:
     else:
         time = state.time
     return state._replace(filter=ahead, time=time) if np.abs(ahead.mean).max() < 1e15 else None
-
-
-def with_learnt_noise(state: State, known: Array, residual: Array, spread: Array, noise: Array) -> State:
-    """A gradient step on the likelihood of each axis, bounded so that a glitch counts for little."""
-    excess = np.minimum(residual**2 / spread.diagonal(), 12) - 1
-    factors, rate = state.noise_factors.copy(), max(0.01, 3 / (state.lessons + 15))
-    factors[known] *= np.exp(rate * excess * np.sqrt(noise.diagonal()[known] / spread.diagonal()))
-    return state._replace(noise_factors=factors.clip(*_NOISE_LIMITS), lessons=state.lessons + 1)

@@ -1,4 +1,4 @@
-"""Flight logs as if they were bags. The main sensors are `/pressure`, `/range`, `/imu`, `/gps` and `/vision`."""
+"""Flight logs as if they were bags. `sensors.TOPICS` names the main sensors."""
 
 from estimation_nodes.recordings.flight_logs.ardupilot import ArduPilotSource
 from estimation_nodes.recordings.flight_logs.telemetry import TelemetrySource

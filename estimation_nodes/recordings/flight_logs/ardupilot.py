@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.estimators.altitude.measurements import pressure_at
+from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
-from estimation_nodes.poses import turned
+from estimation_nodes.poses import quaternion_of, turned
 from estimation_nodes.recordings.flight_logs import sensors
+from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.source import Channel
 from estimation_nodes.stamps import SECOND
 
@@ -35,12 +37,14 @@ _LAYOUTS = {
     **{name: [["Status", "Lat", "Lng", "Alt"]] for name in _RECORDS[GPS]},
     "VISP": [["PZ"]],
     "ATT": [["Roll", "Pitch", "Yaw"]],
+    "ARSP": [["Airspeed"]],
 }
-_FILTERS = ("XKF1", "NKF1", "EKF1")
+_FILTERS = ("XKF", "NKF", "EKF")  # the newest first; record 1 has the state, and 2 the wind
 _ACCURACIES = ("GPA", "GPA2")
 _NUMBERS = {name: number for names in (*_RECORDS.values(), _ACCURACIES) for number, name in enumerate(names)}
 _TUNING = "CTUN"  # where a log has no BARO, this holds the barometer's height above home
 _NUMBERS[_TUNING] = 0
+_AIRSPEEDS = ("Airspeed", "As", "Aspd")  # the field of ARSP, and a plane's in CTUN, which is an estimate with no ARSP
 _LONGEST_STEP = 0.2  # s for which one gyro sample turns the attitude
 _TOO_LOW, _GOOD = 2, 4  # of a rangefinder's status
 
@@ -57,9 +61,11 @@ class ArduPilotSource:
         self._facings: set[int] = set()
         self._unknown: set[str] = set()
         self._check_layouts()
+        tuning = self._fields(_TUNING)
+        self.vehicle = "fixed_wing" if "NavRoll" in tuning else "multirotor" if "DAlt" in tuning else ""
         counts, records, echoing = Counter[tuple[str, int]](), dict[tuple[str, int], str](), set[int]()
         spare = _RECORDS[IMU][1:]
-        unread = (*spare, _TUNING) if self._count("BARO") else spare
+        unread = (*spare, _TUNING) if self._count("BARO") or "NavRoll" in tuning else spare
         for kind, number, _, row in self._readings(set(_NUMBERS).difference(unread)):
             counts[kind, number] += 1
             records[kind, number] = row["mavpackettype"]
@@ -84,17 +90,14 @@ class ArduPilotSource:
             label = records[key] + f" {number}" * (not _NUMBERS[records[key]])
             label *= kind != GPS_VELOCITY and key not in absent
             self._sensors[Channel(sensors.topic_of(kind, index), kind, counts[key], joins, label)] = key
+        self._add_air_data()
         self.channels = list(self._sensors)
 
     def own_estimate(self) -> Any:
-        """That of the first core of the newest filter."""
-        rows, name = [], next(filter(self._count, _FILTERS), None)
-        self._log.rewind()
-        while name and (record := self._log.recv_match(type={name})) is not None:
-            row = record.to_dict()
-            if not row.get("C", 0) and {"PD", "VD"} <= row.keys():
-                rows.append((row.get("TimeUS", 1000 * row.get("TimeMS", 0)) / 1e6, -row["PD"], -row["VD"]))
-        return rows
+        return [(time, -down, -sinking) for time, down, sinking in self._own("1", "PD", "VD")]
+
+    def own_wind(self) -> Any:
+        return self._own("2", "VWE", "VWN")
 
     def close(self) -> None:
         self._log.close()
@@ -105,6 +108,27 @@ class ArduPilotSource:
             if channel := wanted.get((kind, number)):
                 yield channel, stamp, _message(channel, stamp, row)
 
+    def _own(self, record: str, *fields: str) -> list[tuple[float, ...]]:
+        """Rows of time and these fields, from the first core of the newest filter."""
+        rows, name = [], next(filter(self._count, (each + record for each in _FILTERS)), None)
+        self._log.rewind()
+        while name and (message := self._log.recv_match(type={name})) is not None:
+            row = message.to_dict()
+            if not row.get("C", 0) and set(fields) <= row.keys():
+                rows.append((_stamp(row) / SECOND, *(row[each] for each in fields)))
+        return rows
+
+    def _add_air_data(self) -> None:
+        """These are counted from the log's index, so a second pitot's records count too."""
+        pitot = "ARSP" if self._count("ARSP") else _TUNING * any(each in self._fields(_TUNING) for each in _AIRSPEEDS)
+        for kind, name in ((AIRSPEED, pitot), (ATTITUDE, "ATT")):
+            if count := self._count(name):
+                channel = Channel(sensors.TOPICS[kind], kind, count, sensor=name, note=SYNTHETIC * (name == _TUNING))
+                self._sensors[channel], self._records[kind, 0] = (kind, 0), name
+
+    def _fields(self, name: str) -> Sequence[str]:
+        return self._log.formats[self._log.name_to_id[name]].columns if self._count(name) else ()
+
     def _count(self, name: str) -> int:
         """Of the records that can be read."""
         is_read = name in self._log.name_to_id and name not in self._unknown
@@ -112,7 +136,7 @@ class ArduPilotSource:
 
     def _check_layouts(self) -> None:
         for name in filter(self._count, _LAYOUTS):
-            fields = self._log.formats[self._log.name_to_id[name]].columns
+            fields = self._fields(name)
             if notes := sensors.unknown_layout(name, fields, _LAYOUTS[name]):
                 self._unknown.add(name)
             elif name in _RECORDS[GPS_VELOCITY]:
@@ -124,7 +148,8 @@ class ArduPilotSource:
 
         So does the time of a record that has none, which is why the IMU is read with CTUN.
         """
-        names = (records | {"ATT", "GPS", *_ACCURACIES, *["IMU"] * (_TUNING in records)}) - self._unknown
+        clock = ["IMU"] * (_TUNING in records and not {"TimeUS", "TimeMS"} & set(self._fields(_TUNING)))
+        names = (records | {"ATT", "GPS", *_ACCURACIES, *clock}) - self._unknown
         attitude, accuracies, carried = None, dict[int, Row](), dict[int, tuple[int, list[float]]]()
         stamp = 0
         self._log.rewind()
@@ -133,8 +158,12 @@ class ArduPilotSource:
             number = row.get("I", row.get("Instance", 0)) + _NUMBERS.get(name, 0)
             stamp = _stamp(row) or stamp
             if name == "ATT":
-                attitude = stamp, sensors.quaternion(*(math.radians(row[each]) for each in ("Roll", "Pitch", "Yaw")))
+                attitude = stamp, quaternion_of(*(math.radians(row[each]) for each in ("Roll", "Pitch", "Yaw")))
                 carried.clear()
+                if name in records:
+                    yield ATTITUDE, 0, stamp, {"attitude": attitude[1]}
+            elif field := name in ("ARSP", _TUNING) and next((each for each in _AIRSPEEDS if each in row), ""):
+                yield AIRSPEED, number, stamp, {"Airspeed": row[field]}
             elif name in _ACCURACIES:
                 accuracies[number] = row
             elif name in _RECORDS[GPS]:
@@ -175,6 +204,10 @@ def _stamp(row: Row) -> int:
 def _message(channel: Channel, stamp: int, row: Row) -> Any:
     if channel.type == PRESSURE:
         return sensors.pressure_message(stamp, row["Press"], channel.topic)
+    if channel.type == AIRSPEED:
+        return sensors.airspeed_message(stamp, row["Airspeed"])
+    if channel.type == ATTITUDE:
+        return sensors.attitude_message(stamp, row["attitude"])
     if channel.type == GPS:
         errors = row.get("HAcc", 0.0), row.get("VAcc", 0.0)
         return sensors.fix_message(stamp, row["Status"], (row["Lat"], row["Lng"], row["Alt"]), errors)
@@ -185,7 +218,8 @@ def _message(channel: Channel, stamp: int, row: Row) -> Any:
     if channel.type == POSE:
         # CTimeMS is when the pose was taken, on the autopilot's clock.
         error = row.get("PErrZ") or row.get("PErr", 0.0)
-        return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, row["PZ"], error * error)
+        place = row.get("PX", 0.0), row.get("PY", 0.0), row["PZ"]
+        return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, place, error * error)
     if channel.type == RANGE:
         return sensors.range_message(stamp, {_GOOD: row["Dist"], _TOO_LOW: -math.inf}.get(row["Stat"], math.nan))
     return sensors.imu_message(stamp, row["attitude"], (row["AccX"], row["AccY"], row["AccZ"]))

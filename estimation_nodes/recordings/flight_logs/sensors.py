@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from estimation_nodes.messages.air_data import QUATERNION as ATTITUDE
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import set_vector, stamped
+from estimation_nodes.messages.wind import VECTOR as AIRSPEED
+from estimation_nodes.poses import from_ned
 from estimation_nodes.stamps import SECOND
 
 TOPICS = {
@@ -18,12 +21,15 @@ TOPICS = {
     GPS: "/gps",
     GPS_VELOCITY: "/gps_velocity",
     POSE: "/vision",
+    AIRSPEED: "/airspeed",
+    ATTITUDE: "/attitude",
 }
 FIX_3D = 3
 """The least fix type that has an altitude, for both autopilots."""
 NO_ATTITUDE = "the log has no attitude at its times"
 _UNKNOWN = np.zeros(9)  # a covariance
 _NOT_MEASURED = np.r_[-1.0, np.zeros(8)]  # as sensor_msgs/Imu marks it
+_WINGED, _ROTORS = (1, *range(19, 26)), (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE; VTOLs have wings
 _FACINGS = {0: "forward", 2: "right", 4: "backward", 6: "left", 12: "backward", 24: "up"}  # MAV_SENSOR_ORIENTATION
 
 
@@ -76,35 +82,41 @@ def velocity_message(stamp: int, velocity: Sequence[float], error: float) -> Any
     return message
 
 
-def vision_message(stamp: int, down: float, variance: float) -> Any:
-    """Only z is filled in. A variance that is not finite is unknown."""
+def vision_message(stamp: int, place: Sequence[float], variance: float) -> Any:
+    """From north, east and down. The variance is z's, and one that is not finite is unknown."""
     message = stamped(bag_types(), POSE, stamp, "map")
-    message.pose.pose.position.z, message.pose.pose.orientation.w = -down, 1.0
+    set_vector(message.pose.pose.position, (place[1], place[0], -place[2]))
+    message.pose.pose.orientation.w = 1.0
     message.pose.covariance[14] = variance if math.isfinite(variance) else 0.0
     return message
 
 
-def quaternion(roll: float, pitch: float, yaw: float) -> list[float]:
-    """w, x, y, z from radians."""
-    halves = [each / 2 if math.isfinite(each) else math.nan for each in (roll, pitch, yaw)]
-    (cr, cp, cy), (sr, sp, sy) = map(math.cos, halves), map(math.sin, halves)
-    return [
-        cr * cp * cy + sr * sp * sy,
-        sr * cp * cy - cr * sp * sy,
-        cr * sp * cy + sr * cp * sy,
-        cr * cp * sy - sr * sp * cy,
-    ]
+def airspeed_message(stamp: int, speed: float) -> Any:
+    message = stamped(bag_types(), AIRSPEED, stamp, "base_link")
+    message.vector.x = speed
+    return message
+
+
+def attitude_message(stamp: int, attitude: Sequence[float]) -> Any:
+    message = stamped(bag_types(), ATTITUDE, stamp, "map")
+    turn = message.quaternion
+    turn.x, turn.y, turn.z, turn.w = from_ned(*attitude)
+    return message
+
+
+def vehicle_of(mav_type: int) -> str:
+    """The setting `vehicle` for MAVLink's type of aircraft; empty for any other."""
+    return "fixed_wing" if mav_type in _WINGED else "multirotor" if mav_type in _ROTORS else ""
 
 
 def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float] | None) -> Any:
     """From forward-right-down in north-east-down; the quaternion is w, x, y, z. It may come with no force."""
-    (w, x, y, z), half = attitude, math.sqrt(0.5)
     # Most of a log is these, so they are made with their values and not filled in.
     types: Any = bag_types().store.types
     vector = types["geometry_msgs/msg/Vector3"]
     return types[IMU](
         types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](*divmod(stamp, SECOND)), "base_link"),
-        types["geometry_msgs/msg/Quaternion"](half * (x + y), half * (x - y), half * (w - z), half * (w + z)),
+        types["geometry_msgs/msg/Quaternion"](*from_ned(*attitude)),
         _UNKNOWN.copy(),
         vector(0.0, 0.0, 0.0),
         _UNKNOWN.copy(),

@@ -11,12 +11,14 @@ from typing import Any
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
+from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, IMU, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
-from estimation_nodes.poses import turned
+from estimation_nodes.poses import quaternion_of, turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs.boot_clock import BootClock
 from estimation_nodes.recordings.flight_logs.mavlink_frames import read_frames
+from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.source import Channel
 
 Readings = list[tuple[int, tuple[Any, ...]]]
@@ -27,7 +29,9 @@ _IMUS = ("SCALED_IMU", "SCALED_IMU2", "SCALED_IMU3")
 _RECEIVERS = ("GPS_RAW_INT", "GPS2_RAW")
 _ATTITUDES = ("ATTITUDE", "ATTITUDE_QUATERNION")
 _CLOCKS = (*_BAROMETERS, *_IMUS, *_ATTITUDES, "SYSTEM_TIME", "GLOBAL_POSITION_INT")
-_NAMES = (*_CLOCKS, *_RECEIVERS, "RAW_IMU", "HIGHRES_IMU", "DISTANCE_SENSOR", "RANGEFINDER", "HEARTBEAT")
+_AIR = ("VFR_HUD", "SYS_STATUS", "WIND", "WIND_COV")
+_NAMES = (*_CLOCKS, *_RECEIVERS, "RAW_IMU", "HIGHRES_IMU", "DISTANCE_SENSOR", "RANGEFINDER", "HEARTBEAT", *_AIR)
+_PITOT = 16  # MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 _ARDUPILOT, _NO_AUTOPILOT = 3, 8  # MAV_AUTOPILOT
 _STATION, _SURFACE = 6, (10, 11)  # MAV_TYPE
 _STATION_SYSTEM = 255
@@ -55,10 +59,14 @@ class TelemetrySource:
                 self.notes.append(sensors.left_out(f"{names} from system {key[0]}, component {key[1]}", cause))
         self._readings = senders[chosen].channels(self.notes) if chosen else {}
         self.channels = list(self._readings)
-        self._own = senders[chosen].own_estimate if chosen else []
+        vehicle = senders[chosen] if chosen else _Sender()
+        self.vehicle, self._own, self._own_wind = vehicle.kind, vehicle.own_estimate, vehicle.own_wind
 
     def own_estimate(self) -> Any:
         return self._own
+
+    def own_wind(self) -> Any:
+        return self._own_wind
 
     def close(self) -> None:
         self._readings.clear()
@@ -72,6 +80,8 @@ class TelemetrySource:
             RANGE: sensors.range_message,
             IMU: sensors.imu_message,
             GPS: sensors.fix_message,
+            AIRSPEED: sensors.airspeed_message,
+            ATTITUDE: sensors.attitude_message,
         }
         for time, values in self._readings[channel]:
             yield channel, 1000 * time, makers[channel.type](1000 * time, *values)
@@ -84,7 +94,10 @@ class _Sender:
         self.readings: defaultdict[tuple[str, int, str], Readings] = defaultdict(list)
         """By type, sensor number and MAVLink message."""
         self.own_estimate: list[tuple[float, float, float]] = []
+        self.own_wind: list[tuple[float, float, float]] = []
         self._attitudes: Readings = []
+        self._airspeeds: Readings = []
+        self._lacks_pitot = False
         self._clock = BootClock()
         self._heartbeat: Any = None
         self._stated: dict[tuple[str, int, str], int] = {}
@@ -93,6 +106,10 @@ class _Sender:
     @property
     def count(self) -> int:
         return sum(map(len, self.readings.values())) + len(self._facings)
+
+    @property
+    def kind(self) -> str:
+        return sensors.vehicle_of(self._heartbeat.type) if self._heartbeat else ""
 
     @property
     def is_autopilot(self) -> bool:
@@ -116,10 +133,12 @@ class _Sender:
             return
         if name in _ATTITUDES:
             if name == "ATTITUDE":
-                attitude = sensors.quaternion(message.roll, message.pitch, message.yaw)
+                attitude = quaternion_of(message.roll, message.pitch, message.yaw)
             else:
                 attitude = [message.q1, message.q2, message.q3, message.q4]
             self._attitudes.append((time, (attitude, (message.rollspeed, message.pitchspeed, message.yawspeed))))
+        elif name in _AIR:
+            self._add_air_data(time, name, message)
         elif name == "GLOBAL_POSITION_INT":
             self.own_estimate.append((time / 1e6, message.relative_alt / 1e3, -message.vz / 100))
         elif name == "DISTANCE_SENSOR" and message.orientation != DOWNWARD:
@@ -157,7 +176,24 @@ class _Sender:
             joins = sensors.TOPICS[kind] * ((kind, index) == (PRESSURE, 1))
             label = name + f" {number}" * (name == "DISTANCE_SENSOR")
             found[Channel(sensors.topic_of(kind, index), kind, len(readings), joins, label)] = readings
+        # With no pitot, a multirotor sends its ground speed for the airspeed.
+        airspeeds = [] if self.kind == "multirotor" else self._airspeeds
+        attitudes = [(time, values[:1]) for time, values in self._attitudes]
+        for kind, label, readings in ((AIRSPEED, "VFR_HUD", airspeeds), (ATTITUDE, "ATTITUDE", attitudes)):
+            if readings := sorted(dict(readings).items(), key=itemgetter(0)):
+                note = SYNTHETIC * (kind == AIRSPEED and self._lacks_pitot)
+                found[Channel(sensors.TOPICS[kind], kind, len(readings), sensor=label, note=note)] = readings
         return found
+
+    def _add_air_data(self, time: int, name: str, message: Any) -> None:
+        if name == "VFR_HUD":
+            self._airspeeds.append((time, (message.airspeed,)))
+        elif name == "SYS_STATUS":
+            self._lacks_pitot = not message.onboard_control_sensors_present & _PITOT
+        elif name == "WIND_COV":
+            self.own_wind.append((time / 1e6, message.wind_y, message.wind_x))
+        elif math.isfinite(source := math.radians(message.direction)):
+            self.own_wind.append((time / 1e6, -message.speed * math.sin(source), -message.speed * math.cos(source)))
 
     def _unusable(self, name: str) -> str:
         beat = self._heartbeat

@@ -12,25 +12,28 @@ from typing import Any
 import numpy as np
 
 from estimation_nodes.estimators.altitude.measurements import pressure_at
+from estimation_nodes.messages.air_data import PX4_SENSORS, SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs import ulog_layouts as layouts
+from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.flight_logs.ulog_layouts import FORCE, QUATERNION, Table
 from estimation_nodes.recordings.source import Channel
 
 _ATTITUDE_AGE = 300_000  # µs
 _CHUNK = 4096  # rows that are turned into Python's numbers at once
 _NO_SAMPLE = 2**31 - 1  # as a relative timestamp
-_OWN = "vehicle_local_position"
+_OWN, _OWN_WINDS = "vehicle_local_position", ("wind", "wind_estimate")
+_WIND = ("windspeed_east", "windspeed_north")
 
 
 class _Wanted:
     """The topics to load. It is no list, as the pyulog that works with NumPy 1.21 cannot give the names first."""
 
     def __contains__(self, name: str) -> bool:
-        return name in (*layouts.LAYOUTS, "sensor_accel", _OWN) or bool(layouts.likely_kind(name))
+        return name in (*layouts.LAYOUTS, "sensor_accel", _OWN, *_OWN_WINDS) or bool(layouts.likely_kind(name))
 
 
 class UlogSource:
@@ -63,7 +66,8 @@ class UlogSource:
         self._add(RANGE, _each(lambda each: _rows(each, each.get("orientation", DOWNWARD) == DOWNWARD), finders))
         facings = {way for each in finders.values() for way in np.unique(each.get("orientation", DOWNWARD)).tolist()}
         self.notes += sensors.facing_elsewhere(facings - {DOWNWARD})
-        self._add_imu(combined, list(tables("vehicle_attitude").values()), len(logged("sensor_accel")))
+        attitudes = tables("vehicle_attitude")
+        self._add_imu(combined, list(attitudes.values()), len(logged("sensor_accel")))
         voted, receivers = tables(*layouts.CHOSEN_RECEIVERS), tables(*layouts.RAW_RECEIVERS)
         self._add(GPS, voted | receivers, _repeated(voted, receivers))
         speeds = {
@@ -73,13 +77,19 @@ class UlogSource:
         }
         self._add(GPS_VELOCITY, _each(_with_speed, speeds))
         self._add(POSE, _each(_with_position, tables(*layouts.POSES)))
+        self._add_air_data(_each(_with_airspeed, tables(*layouts.AIRSPEEDS)), attitudes)
         self.channels = list(self._tables)
+        self.vehicle = sensors.vehicle_of(log.initial_parameters.get("MAV_TYPE", 0))
         kinds = {each.type for each in self.channels}
         self.notes += layouts.unknown_topics({each.name for each in log.data_list}, kinds)
         self._own = next((each for each in logged(_OWN).values() if {"z", "vz"} <= each.keys()), None)
+        self._wind = next((each for each in logged(*_OWN_WINDS).values() if set(_WIND) <= each.keys()), None)
 
     def own_estimate(self) -> Any:
         return np.c_[self._own["timestamp"] / 1e6, -self._own["z"], -self._own["vz"]] if self._own else []
+
+    def own_wind(self) -> Any:
+        return np.c_[self._wind["timestamp"] / 1e6, self._wind[_WIND[0]], self._wind[_WIND[1]]] if self._wind else []
 
     def close(self) -> None:
         self._tables.clear()
@@ -111,6 +121,14 @@ class UlogSource:
             cause = "only the IMU that the autopilot chose, in sensor_combined, is read"
             self.notes.append(sensors.left_out(f"sensor_accel ({fitted} IMUs)", cause))
 
+    def _add_air_data(self, airspeeds: dict[str, Table], attitudes: dict[str, Table]) -> None:
+        """The first of each."""
+        for kind, found in ((AIRSPEED, airspeeds), (ATTITUDE, attitudes)):
+            for name, table in list(found.items())[:1]:
+                sources = table.get("airspeed_source", table.get("selected_airspeed_index", PX4_SENSORS))
+                note = SYNTHETIC * (not np.isin(sources, PX4_SENSORS).any())
+                self._tables[Channel(sensors.TOPICS[kind], kind, len(table["timestamp"]), "", name, note)] = table
+
     def _channel(self, channel: Channel) -> Iterator[tuple[Channel, int, Any]]:
         table = self._tables[channel]
         for start in range(0, channel.length, _CHUNK):
@@ -132,6 +150,10 @@ _force, _quaternion = itemgetter(*FORCE), itemgetter(*QUATERNION)
 def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
     if channel.type == PRESSURE:
         return sensors.pressure_message(stamp, row.get("baro_pressure_pa") or row.get("pressure", 0.0), channel.topic)
+    if channel.type == AIRSPEED:
+        return sensors.airspeed_message(stamp, row["true_airspeed_m_s"])
+    if channel.type == ATTITUDE:
+        return sensors.attitude_message(stamp, _quaternion(row))
     if channel.type == RANGE:
         distance = row["current_distance"] if row.get("signal_quality", -1) else math.nan
         limits = row["min_distance"], row["max_distance"]
@@ -141,7 +163,8 @@ def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
         return sensors.velocity_message(stamp, velocity, row.get("s_variance_m_s", 0.0))  # an accuracy, in m/s
     if channel.type == POSE:
         variance = row.get("position_variance[2]", row.get("pose_covariance[11]", 0.0))
-        return sensors.vision_message(stamp, row["z"] if "z" in row else row["position[2]"], variance)
+        position = [row.get(axis, row.get(f"position[{index}]", 0.0)) for index, axis in enumerate("xyz")]
+        return sensors.vision_message(stamp, position, variance)
     if "lat" in row:
         place = (row["lat"] / 1e7, row["lon"] / 1e7, row["alt"] / 1e3)
     else:
@@ -201,6 +224,10 @@ def _with_attitude(table: Table, attitude: Table) -> Table:
 def _with_position(table: Table) -> Table:
     """A source that gives only a speed leaves the position NaN."""
     return _rows(table, np.isfinite(table["position[2]" if "position[2]" in table else "z"]))
+
+
+def _with_airspeed(table: Table) -> Table:
+    return _rows(table, np.isfinite(table["true_airspeed_m_s"]))
 
 
 def _with_speed(table: Table) -> Table:

@@ -22,6 +22,7 @@ POSES = (
     "vision_position_estimate",
     "att_pos_mocap",
 )
+AIRSPEEDS = ("airspeed", "airspeed_validated")  # the sensor, and the autopilot's choice, which may be an estimate
 _FIX = ("fix_type", "eph", "epv")
 # A topic is read if it has all fields of one of its layouts.
 LAYOUTS: dict[str, list[tuple[str, ...]]] = {
@@ -30,6 +31,7 @@ LAYOUTS: dict[str, list[tuple[str, ...]]] = {
     "distance_sensor": [("current_distance", "min_distance", "max_distance")],
     "sensor_combined": [tuple(FORCE)],
     "vehicle_attitude": [tuple(QUATERNION)],
+    **{name: [("true_airspeed_m_s",)] for name in AIRSPEEDS},
     **{
         name: [(*_FIX, "latitude_deg", "longitude_deg", "altitude_msl_m"), (*_FIX, "lat", "lon", "alt")]
         for name in (*CHOSEN_RECEIVERS, *RAW_RECEIVERS)

@@ -1,0 +1,94 @@
+"""Whether an aircraft is flying, and whether its airspeed can be believed. Only then does it show the wind."""
+
+import math
+from typing import NamedTuple
+
+_SETTLING_TIME = 4.0  # s for which it must seem to fly
+_DECIDING_TIME = 2.0  # s for which it must seem not to, or the pitot seem wrong
+_MOVING = 2.0  # m/s over the ground; GPS does not drift so fast
+
+_STEADY = 0.25  # share by which the airspeed may change while a flight begins; a launch or a transition is more
+_STALL = 0.6  # of the usual airspeed. Cruise is about 1.5 times the stall speed
+_USUAL_TIME = 60.0  # s over which the usual airspeed is averaged
+_WRONG_SHARE, _WRONG_SIGMAS = 0.25, 3.0  # a wrong reading is off by so much of the usual airspeed, and of the gusts
+
+_STILL = 0.002  # rad; on the ground the tilt varies less, and in the air the controller never lets it
+_TILT_TIME = 1.0  # s over which that is averaged
+
+
+class WingPhase(NamedTuple):
+    """A fixed wing's. All airspeeds are on the pitot's own scale."""
+
+    time: float = -math.inf
+    is_flying: bool = False
+    usual: float = 0.0
+    """The airspeed of this flight; before it, the one that must hold."""
+    since: float = math.inf
+    """When the evidence for another phase began."""
+    airspeed: float = 0.0
+    """The one to fly by: the reading, or the usual one if the pitot has failed."""
+    has_failed: bool = False
+    idle_since: float = math.inf
+    """Before a flight: since when it moves fast while the pitot shows next to nothing."""
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return self.since < math.inf
+
+    def before_flight(self, time: float, reading: float | None, ground_speed: float, least: float) -> "WingPhase":
+        """On a runway or in a hover the air does not come along the nose, so it waits for a steady airspeed."""
+        if reading is not None and reading < least / 2 and ground_speed > reading + 1.5 * least:
+            return WingPhase(time, idle_since=min(self.idle_since, time))
+        if reading is None or reading < least or (ground_speed < _MOVING and not self.is_in_doubt):
+            return WingPhase(time)
+        if abs(reading - self.usual) > _STEADY * self.usual:
+            return WingPhase(time, usual=reading, since=time)
+        if time - self.since < _SETTLING_TIME:
+            return self._replace(time=time)
+        return WingPhase(time, is_flying=True, usual=reading, airspeed=reading)
+
+    def in_flight(self, time: float, reading: float | None, inferred: float, stddev: float) -> "WingPhase":
+        """`inferred` is the airspeed that the ground velocity and an earlier wind give."""
+        # A failed pitot must come nearer to be taken back, so that one at the limit does not come and go.
+        tolerance = max(_WRONG_SHARE * self.usual, _WRONG_SIGMAS * stddev) / (2 if self.has_failed else 1)
+        # If the wind has changed, the aircraft keeps its airspeed, and it is `inferred` that leaves the usual one.
+        is_wrong = reading is None or (
+            abs(reading - inferred) > tolerance and abs(reading - self.usual) > abs(inferred - self.usual)
+        )
+        believed = inferred if reading is None or is_wrong else reading
+        is_slow = believed < _STALL * self.usual
+        phase = self._replace(time=time, airspeed=self.airspeed if is_wrong or self.has_failed else believed)
+        if not is_slow and is_wrong == self.has_failed:
+            share = -math.expm1((self.time - time) / _USUAL_TIME)
+            return phase._replace(usual=self.usual + share * (phase.airspeed - self.usual), since=math.inf)
+        if time - self.since < _DECIDING_TIME:
+            return phase._replace(since=min(self.since, time))
+        if is_slow:
+            return WingPhase(time)
+        return phase._replace(since=math.inf, has_failed=is_wrong, airspeed=self.usual if is_wrong else believed)
+
+
+class RotorPhase(NamedTuple):
+    """A multirotor's. On the ground its tilt is the slope's."""
+
+    time: float = -math.inf
+    is_flying: bool = False
+    since: float = math.inf
+    tilt: complex = 0j
+    variance: float = 0.0
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return self.since < math.inf
+
+    def advanced(self, time: float, tilt: complex, speed: float) -> "RotorPhase":
+        share = -math.expm1((self.time - time) / _TILT_TIME)
+        # A clipped step fades quickly after a landing's bump.
+        step = min(abs(tilt - self.tilt), 3 * _STILL)
+        variance = (1 - share) * (self.variance + share * step**2)
+        phase = self._replace(time=time, tilt=self.tilt + share * (tilt - self.tilt), variance=variance)
+        if self.is_flying == (variance > _STILL**2 or speed > _MOVING):
+            return phase._replace(since=math.inf)
+        if time - self.since < (_DECIDING_TIME if self.is_flying else _SETTLING_TIME):
+            return phase._replace(since=min(self.since, time))
+        return phase._replace(is_flying=not self.is_flying, since=math.inf)
