@@ -5,28 +5,28 @@ from launch_ros.actions import Node
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.messages import px4
-from estimation_nodes.messages.types import is_installed
-from estimation_nodes.nodes.launching import Given, argument, described, estimator, estimator_arguments, is_on
+from estimation_nodes.nodes.launching import (
+    Given,
+    argument,
+    described,
+    estimator,
+    estimator_arguments,
+    is_on,
+    px4_arguments,
+    px4_topics,
+)
 
 SENSORS = {
     "pressure": ("vehicle_air_data", px4.AIR_DATA),
     "range": ("distance_sensor", px4.DISTANCE_SENSOR),
     "imu": ("sensor_combined", px4.SENSOR_COMBINED),
     "attitude": ("vehicle_attitude", px4.ATTITUDE),
-    "gps": ("vehicle_gps_position", px4.SENSOR_GPS),
+    "gps": px4.receiver_topic(),
 }
-if is_installed(px4.VEHICLE_GNSS):  # after 1.18
-    SENSORS["gps"] = ("vehicle_gnss", px4.VEHICLE_GNSS)
 
 
 def nodes(given: Given) -> list[Node]:
-    if not is_installed(px4.AIR_DATA):
-        raise RuntimeError("px4_msgs is not installed; build the branch of your firmware's release, and source it")
-    topics = {
-        name: given[f"{name}_topic"] or px4.versioned(f"fmu/out/{topic}", kind)
-        for name, (topic, kind) in SENSORS.items()
-        if is_installed(kind)
-    }
+    topics = px4_topics(SENSORS, given)
     # Stock firmware exports no barometer and no rangefinder, and a vehicle may have no GPS.
     optional = [name for name in ("pressure", "range", "gps") if not given[f"{name}_topic"]]
     values = {"optional_inputs": optional} if optional else {}
@@ -45,9 +45,6 @@ def generate_launch_description() -> LaunchDescription:
     return described(
         nodes,
         *estimator_arguments("altitude.yaml"),
-        *(
-            argument(f"{name}_topic", "", f"If empty, fmu/out/{topic} in the version of px4_msgs")
-            for name, (topic, _) in SENSORS.items()
-        ),
+        *px4_arguments(SENSORS),
         argument("feed", "false", "Send the cleaned range to the autopilot; range_topic must not come from it"),
     )

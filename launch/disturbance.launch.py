@@ -7,7 +7,7 @@ from launch import LaunchDescription
 
 from estimation_nodes.nodes.launching import Given, argument, with_simulator
 
-SYSTEMS = ["wind", "second_order"]
+SYSTEMS = ["wind", "second_order", "fixed_wing", "multirotor"]
 
 
 def scene(given: Given) -> dict[str, Any]:
@@ -15,9 +15,12 @@ def scene(given: Given) -> dict[str, Any]:
 
 
 def like(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    return {"model": parameters["model"] if parameters.get("model") in SYSTEMS else "wind"}
+    named = [parameters.get(name) for name in ("vehicle", "model")]
+    return {"model": next((each for each in named if each in SYSTEMS), "wind")}
 
 
 def generate_launch_description() -> LaunchDescription:
-    system = argument("system", "", "What is simulated. If empty, the model in params_file, or wind", ["", *SYSTEMS])
+    system = argument(
+        "system", "", "What is simulated. If empty, the vehicle or model in params_file, or wind", ["", *SYSTEMS]
+    )
     return with_simulator("disturbance", system, scene=scene, like=like)

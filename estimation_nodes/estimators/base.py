@@ -43,6 +43,12 @@ class EstimatorSettings(Settings):
     autostart: bool = setting(True, "The node configures and activates itself. Turn it off for a lifecycle manager.")
 
 
+def optional_inputs_setting() -> Any:
+    """For an estimator whose launch files remap sensors that not every vehicle has."""
+    meaning = "Remapped inputs that the vehicle may lack. The log does not warn if they have no publisher."
+    return setting((), meaning, names=True)
+
+
 class Measurement(Protocol):
     """A frozen dataclass that raises `Rejected` when made from unusable values.
 

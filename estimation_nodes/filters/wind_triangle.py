@@ -31,11 +31,12 @@ _GUSTS, _WALKS, _BODY_ERRORS = (
     each.ravel()
     for each in np.meshgrid(
         [0.03, 0.25, 0.5, 1.0, 1.8, 3.5],  # m/s, of the gust
-        [0.012, 0.06, 0.17],  # m/s, of the mean's change in a second
+        [0.012, 0.07, 0.2],  # m/s, of the mean's change in a second
         [0.03, 0.5, 1.5],  # m/s, of e
     )
 )
 _MODES = len(_GUSTS)
+_DRAWS = 1 / _GUSTS / (1 / _GUSTS).sum()  # the chance of each when the mode changes; rough air is rare
 _MODE_TIME, _MIXING_PERIOD = 300.0, 1.0  # s for which a mode lasts, and between two mixings of them
 _GUST_TIME = 3.0  # s of correlation: eddies of 50 m, at a small aircraft's speed
 # Each mode's factor on the four noises of `_motion`.
@@ -45,6 +46,7 @@ _CALIBRATION_SPAN = 6.0  # m/s that the mean walks while c, d or k walks by its 
 _SMOOTHING_TIME = 0.5  # s; ds/dt is that of a low-passed s, as the noise of the raw one would hide the delay
 _MANOEUVRE = 10.0  # m²/s³, the walk of v with no s
 _CLIMB_STDDEV, _CLIMB_TIME = 2.0, 8.0  # m/s, s
+_USUAL_TIME = 10.0  # s over which a manoeuvre changes s and v
 _LEAST_DRAG = 0.1  # of the assumed one
 
 
@@ -60,6 +62,8 @@ class Airframe(NamedTuple):
     body_error_time: float
     noise: float
     """The intensity of the white noise on s, in m²/s."""
+    manoeuvre: float
+    """The least change of s and v that counts as one in still air, in m/s."""
     lag: float
     """Seconds of the fixes' delay that are not in d, as s is held between samples and v follows it."""
 
@@ -70,9 +74,17 @@ class Signal(NamedTuple):
     value: complex
     heading: complex
     smoothed: complex
-    point: complex
-    velocity_point: complex
-    """s and v without their small changes. The Jacobians of c and k are taken there; see `_followed`."""
+    """s, low-passed for its rate."""
+    usual: complex
+    usual_velocity: complex
+    """s and v over the last seconds."""
+
+    def held(self, seconds: float, velocity: complex) -> "Signal":
+        return self._replace(
+            smoothed=_faded(self.smoothed, self.value, seconds / _SMOOTHING_TIME),
+            usual=_faded(self.usual, self.value, seconds / _USUAL_TIME),
+            usual_velocity=_faded(self.usual_velocity, velocity, seconds / _USUAL_TIME),
+        )
 
 
 class WindFilter(NamedTuple):
@@ -114,12 +126,9 @@ class WindFilter(NamedTuple):
 
     def driven(self, value: complex, heading: complex) -> "WindFilter":
         """With this s from now on. `heading` is the nose's direction, of length 1."""
-        velocity, last = complex(*self.mean[_LEVEL_VELOCITY]), self.signal
-        if last is None:
-            return self._replace(signal=Signal(value, heading, value, value, velocity))
-        play = self._play
-        points = _followed(last.point, value, play), _followed(last.velocity_point, velocity, play)
-        return self._replace(signal=Signal(value, heading, last.smoothed, *points))
+        if self.signal:
+            return self._replace(signal=self.signal._replace(value=value, heading=heading))
+        return self._replace(signal=Signal(value, heading, value, value, complex(*self.mean[_LEVEL_VELOCITY])))
 
     def coasting(self) -> "WindFilter":
         return self._replace(signal=None)
@@ -131,17 +140,15 @@ class WindFilter(NamedTuple):
         if (signal := self.signal) is None:
             return F, F, Q
         # The terms beside f are held through the step, so they move p and v as the mean does.
-        response, row = F[_MOTION, MEAN], np.zeros((2, SIZE))
-        slope = (self._smoothed(seconds) - signal.smoothed) / seconds
-        row[:, _LEVEL_VELOCITY] = (1 - self.mean[DRAG]) * _PLANE
+        response, row, mean = F[_MOTION, MEAN], np.zeros((2, SIZE)), self.mean
+        slope = (_faded(signal.smoothed, signal.value, seconds / _SMOOTHING_TIME) - signal.smoothed) / seconds
+        row[:, _LEVEL_VELOCITY] = (1 - mean[DRAG]) * _PLANE
         row[:, BODY_ERROR], row[:, GAIN] = _product(signal.heading), _product(signal.value)
         row[:, DELAY] = -slope.real, -slope.imag
-        moving, jacobian = F.copy(), F.copy()
+        moving = F.copy()
         moving[_MOTION] += response.dot(row)
-        slope, velocity = _followed(0j, slope, self._play), signal.velocity_point
-        row[:, GAIN], row[:, DELAY] = _product(signal.point), (-slope.real, -slope.imag)
-        row[:, DRAG] = -velocity.real, -velocity.imag
-        jacobian[_MOTION] += response.dot(row)
+        jacobian = moving.copy()
+        jacobian[_MOTION, DRAG] = -response.dot(mean[_LEVEL_VELOCITY])
         return moving, jacobian, Q
 
     def predicted(self, time: float) -> "WindFilter":
@@ -151,7 +158,7 @@ class WindFilter(NamedTuple):
         # Each mode differs from the mixture's mean as the Jacobian says.
         mean = self.mean
         means = moving.dot(mean) + (self.means - mean).dot(F.T)
-        signal = self.signal and self.signal._replace(smoothed=self._smoothed(seconds))
+        signal = self.signal and self.signal.held(seconds, complex(*mean[_LEVEL_VELOCITY]))
         return self._replace(time=time, means=means, covariances=F @ self.covariances @ F.T + Q, signal=signal)
 
     def corrected(self, H: Array, fix: Array, noise: Array) -> "WindFilter":
@@ -159,12 +166,13 @@ class WindFilter(NamedTuple):
         weights, means, P = self.weights, self.means, self.covariances
         if is_due := self.time - self.mixed >= _MIXING_PERIOD:
             change = -math.expm1((self.mixed - self.time) / _MODE_TIME)
-            weights, means, P = mix(weights, means, P, (1 - change) * np.eye(_MODES) + change / _MODES)
+            weights, means, P = mix(weights, means, P, (1 - change) * np.eye(_MODES) + change * _DRAWS[:, None])
         residuals, cross = fix - means[:, POSITION].dot(H.T), P[..., POSITION] @ H.T
         spreads = H @ cross[:, POSITION] + noise
         inverses = np.linalg.inv(spreads)
         K, scaled = cross @ inverses, (inverses @ residuals[..., None])[..., 0]
-        kept = _IDENTITY - K @ H.dot(_IDENTITY[POSITION])  # Joseph's form, as a gap leaves P far above the noise
+        K[:, GAIN.start :] *= self._is_manoeuvring()
+        kept = _IDENTITY - K @ H.dot(_IDENTITY[POSITION])  # Joseph's form holds for any gain
         logs = np.log(weights) - 0.5 * ((scaled * residuals).sum(axis=1) + np.linalg.slogdet(spreads)[1])
         weights = np.exp(logs - logs.max()) + 1e-30
         return self._replace(
@@ -199,14 +207,17 @@ class WindFilter(NamedTuple):
         growth = self.weights.dot(_WALKS**2 + 2 * _GUSTS**2 / _GUST_TIME) * age / drag**2
         return wind, H @ covariance @ H.T + growth * _PLANE
 
-    @property
-    def _play(self) -> float:
-        """How far gusts and noise move s or v, or in a second ds/dt."""
-        return 1.0 + 2 * self.gust_stddev
+    def _is_manoeuvring(self) -> bool:
+        """Whether s and v have both changed by more than gusts change them.
 
-    def _smoothed(self, seconds: float) -> complex:
-        assert self.signal
-        return self.signal.value + (self.signal.smoothed - self.signal.value) * math.exp(-seconds / _SMOOTHING_TIME)
+        Only then is the calibration updated, as in Schmidt's filter. On a straight leg, gusts move s while the
+        aircraft's inertia holds v. That looks like a scale of 0, and the filter would become sure of it.
+        """
+        if (signal := self.signal) is None:
+            return False
+        velocity = complex(*self.mean[_LEVEL_VELOCITY])
+        change = min(abs(signal.value - signal.usual), abs(velocity - signal.usual_velocity))
+        return change > self.airframe.manoeuvre + 2 * self.gust_stddev
 
 
 def shows_wind(covariance: Array) -> bool:
@@ -222,14 +233,8 @@ def speed_along(mean: Array, covariance: Array, airspeed: float, heading: comple
     return row.dot(mean), math.sqrt(row @ covariance @ row)
 
 
-def _followed(point: complex, value: complex, play: float) -> complex:
-    """The nearest point within `play` of the value.
-
-    Only a change of course shows c, d and k. Gusts move s and v too, but they are the unknown itself: a Jacobian that
-    moved with them would learn wrong values on a straight leg, and be sure of them.
-    """
-    distance = abs(value - point)
-    return point if distance <= play else value + (point - value) * play / distance
+def _faded(average: complex, value: complex, time_constants: float) -> complex:
+    return value + (average - value) * math.exp(-time_constants)
 
 
 def _product(factor: complex) -> Array:

@@ -12,7 +12,7 @@ from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.messages.altitude import Quaternion, barometric, inertial, limited_range, noted
 from estimation_nodes.messages.context import Context
-from estimation_nodes.messages.types import ros_class
+from estimation_nodes.messages.types import is_installed, ros_class
 from estimation_nodes.poses import turned
 from estimation_nodes.stamps import SECOND
 
@@ -63,6 +63,11 @@ def versioned(topic: str, kind: str) -> str:
     """The name under which PX4 sends the layout that the installed px4_msgs has."""
     version = getattr(ros_class(kind), "MESSAGE_VERSION", 0)
     return f"{topic}_v{version}" if version else topic
+
+
+def receiver_topic() -> tuple[str, str]:
+    """The name and type of the chosen GPS receiver's topic, which are new after 1.18."""
+    return ("vehicle_gnss", VEHICLE_GNSS) if is_installed(VEHICLE_GNSS) else ("vehicle_gps_position", SENSOR_GPS)
 
 
 def stamp_of(message: Any) -> int:

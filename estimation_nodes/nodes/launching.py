@@ -15,6 +15,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.parameter_files import read_parameter_file
+from estimation_nodes.messages import px4
+from estimation_nodes.messages.types import is_installed
 
 PACKAGE = "estimation_nodes"
 Given = Mapping[str, str]
@@ -133,6 +135,25 @@ def estimator_arguments(file: str) -> list[Any]:
         argument("params_file", str(config(file)), "The estimator's parameters"),
         argument("use_sim_time", "", "Follow /clock, which a simulator then gives. If empty, as in params_file"),
     ]
+
+
+def px4_arguments(sensors: Mapping[str, tuple[str, str]]) -> list[Any]:
+    """`sensors` gives each input's topic in PX4, and its type."""
+    return [
+        argument(f"{name}_topic", "", f"If empty, fmu/out/{topic} in the version of px4_msgs")
+        for name, (topic, _) in sensors.items()
+    ]
+
+
+def px4_topics(sensors: Mapping[str, tuple[str, str]], given: Given) -> dict[str, str]:
+    """The remappings, from the arguments of `px4_arguments`."""
+    if not is_installed(px4.ATTITUDE):
+        raise RuntimeError("px4_msgs is not installed; build the branch of your firmware's release, and source it")
+    return {
+        name: given[f"{name}_topic"] or px4.versioned(f"fmu/out/{topic}", kind)
+        for name, (topic, kind) in sensors.items()
+        if is_installed(kind)
+    }
 
 
 def with_simulator(

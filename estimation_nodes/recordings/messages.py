@@ -89,6 +89,7 @@ class Selection:
                 f"{each.topic} ({each.sensor}) is left out; to use it, give --topic {name}:={each.topic}"
                 for each in fitting
                 if each.sensor and each.topic not in found and asked is None
+                if sources[0].match != Match.NAME or each.topic.startswith(f"/{name}")
             ]
         self.inputs = [each for routes in self._routes.values() for each in routes]
         if not any(each.role == Role.MEASUREMENT for each in self.inputs):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from estimation_nodes.errors import InputError
-from estimation_nodes.estimators.base import EstimatorSettings
+from estimation_nodes.estimators.base import EstimatorSettings, optional_inputs_setting
 from estimation_nodes.settings import setting
 
 _NOISE = {"limits": (1e-4, 100), "live": True}
@@ -69,9 +69,7 @@ class AltitudeSettings(EstimatorSettings):
         live=True,
     )
     wait_for_base: bool = setting(False, "Publish no `odometry` and no transform until `base_odometry` has come.")
-    optional_inputs: tuple[str, ...] = setting(
-        (), "Remapped inputs that the vehicle may lack. The log does not warn if they have no publisher.", names=True
-    )
+    optional_inputs: tuple[str, ...] = optional_inputs_setting()
     autopilot_output: str = setting(
         "none", "Publish the cleaned range for mavros, or for PX4's own bridge.", choices=("none", "mavros", "px4")
     )

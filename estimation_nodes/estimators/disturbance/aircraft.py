@@ -8,7 +8,7 @@ import numpy as np
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation, Use
 from estimation_nodes.estimators.disturbance.air_data import Airspeed, Attitude
-from estimation_nodes.estimators.disturbance.fixes import Fixes, fused
+from estimation_nodes.estimators.disturbance.fixes import Fixes, fused, usual_interval
 from estimation_nodes.estimators.disturbance.flight_phase import RotorPhase, WingPhase
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
 from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
@@ -26,7 +26,14 @@ from estimation_nodes.filters.wind_triangle import (
 
 # Indicated airspeed is 15 % under the true one at 3,000 m, and an uncalibrated pitot errs as much. e is the sideslip.
 FIXED_WING = Airframe(
-    response=10.0, scale_stddev=0.15, drag_stddev=0.0, body_error_axes=(0, 1), body_error_time=5.0, noise=0.01, lag=0.15
+    response=10.0,
+    scale_stddev=0.15,
+    drag_stddev=0.0,
+    body_error_axes=(0, 1),
+    body_error_time=5.0,
+    noise=0.01,
+    manoeuvre=3.0,
+    lag=0.15,
 )
 # Drag coefficients run from 0.1 to 0.6 1/s. e is the trim, as from an attitude sensor that is not quite level.
 MULTIROTOR = Airframe(
@@ -34,15 +41,17 @@ MULTIROTOR = Airframe(
     scale_stddev=0.02,
     drag_stddev=0.4,
     body_error_axes=(1, 1),
-    body_error_time=600.0,
+    body_error_time=3600.0,
     noise=0.001,
+    manoeuvre=0.5,
     lag=0.05,
 )
 _GIVEN_DRAG_STDDEV = 0.1  # of itself; it changes with the load and the air's density
 STEP_TIME = 0.02
 """Seconds from one attitude that is used to the next, at the least."""
 HOLDING_TIME = 2.0
-"""Seconds for which an attitude or an airspeed stands in for the next."""
+"""Seconds for which an attitude or an airspeed stands in for the next, at the most."""
+_HELD_INTERVALS, _LEAST_HOLD = 2.5, 0.3  # an attitude is held over one lost message; in a turn it is soon wrong
 _LONGEST_SILENCE = 1000.0  # s, after which it starts again
 _CHECKPOINT_PERIOD = 8.0  # s; a landing, a transition or a pitot's failure is noticed within so long
 _STEEPEST = 1.5  # tangent of the tilt; beyond it a multirotor does not hold its height
@@ -67,6 +76,8 @@ class Aircraft(NamedTuple):
     fixes: Fixes = Fixes()
     airspeed: Airspeed = Airspeed(-1e18, None)
     attitude: Attitude = Attitude(-1e18, 0.0)
+    interval: float = 0.5
+    """The usual one between attitudes."""
     wing: WingPhase = WingPhase()
     rotor: RotorPhase = RotorPhase()
     changed: float = -math.inf
@@ -92,7 +103,8 @@ def with_air_data(aircraft: Aircraft | None, data: Airspeed | Attitude, settings
         return aircraft._replace(airspeed=data)
     if data.time - aircraft.attitude.time < 0.99 * STEP_TIME:
         return aircraft
-    aircraft = predicted(aircraft, data.time)._replace(attitude=data)
+    interval = usual_interval(aircraft.interval, data.time - aircraft.attitude.time)
+    aircraft = predicted(aircraft, data.time)._replace(attitude=data, interval=interval)
     if aircraft.filter is None:
         return aircraft
     before = aircraft
@@ -120,7 +132,8 @@ def with_fix(
 
 
 def predicted(aircraft: Aircraft, time: float) -> Aircraft:
-    current, stale = aircraft.filter, aircraft.attitude.time + HOLDING_TIME
+    hold = min(max(_HELD_INTERVALS * aircraft.interval, _LEAST_HOLD), HOLDING_TIME)
+    current, stale = aircraft.filter, aircraft.attitude.time + hold
     if current is None:
         return aircraft
     if time - current.time > _LONGEST_SILENCE:
@@ -191,7 +204,9 @@ def _wing_signal(aircraft: Aircraft, current: WindFilter, settings: DisturbanceS
         expected, stddev = speed_along(mean, covariance, aircraft.wing.usual * level, heading)
         scale = max(mean[GAIN.start] * level, 0.1)
         inferred = aircraft.wing.usual + ((velocity / heading).real - expected) / scale
-        wing = aircraft.wing.in_flight(time, reading, inferred, stddev / scale if settings.check_airspeed else math.inf)
+        if reading is not None and not settings.check_airspeed:
+            inferred = reading
+        wing = aircraft.wing.in_flight(time, reading, inferred, stddev / scale)
     return aircraft._replace(wing=wing), wing.airspeed * level * heading
 
 

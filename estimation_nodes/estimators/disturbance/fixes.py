@@ -28,6 +28,8 @@ class Fixes(NamedTuple):
     interval: float = 1.0
     noise: LearntNoise = LearntNoise()
     """Along the path, across it, and up. Stamps that jitter show along the path alone."""
+    scatter: float = 0.0
+    """The last one's horizontal noise, as learnt."""
     outlier: tuple[float, Array] | None = None
     """The time and residual of the first in the present run of outliers."""
     jump: tuple[float, float] = (-math.inf, 0.0)
@@ -51,6 +53,7 @@ def fused(
     noise += np.diag((np.minimum(own.diagonal(), _LEAST_NOISE**2) - noise.diagonal()).clip(0))
     spread = covariance[POSITION, POSITION] + axes.T @ noise @ axes
     innovation = fix.innovation("position", residual[known], spread[known][:, known])
+    scatter = math.sqrt(noise[:2, :2].trace() / 2)
     H, noise, squared = axes[known], noise[known][:, known], innovation.normalized_squared
     if settings.learn_noise:
         fixes = fixes._replace(noise=fixes.noise.updated(known, H @ residual, H @ spread @ H.T, noise))
@@ -65,12 +68,16 @@ def fused(
             return current, fixes, innovation._replace(impulse_probability=1.0)
         current, fixes = _reacquired(current, fixes, residual)
         innovation = innovation._replace(status=Use.REACQUIRED)
-    # A gap lengthens the usual interval only a little.
-    interval = 0.9 * fixes.interval + 0.1 * min(fix.time - fixes.time, 2 * fixes.interval + 0.1)
+    interval = usual_interval(fixes.interval, fix.time - fixes.time)
     share = -math.expm1(-interval / _ROUGHNESS_TIME) if current.signal else 0.0
     roughness = fixes.roughness + share * (current.gust_stddev - fixes.roughness)
-    fixes = fixes._replace(time=fix.time, interval=interval, outlier=None, roughness=roughness)
+    fixes = fixes._replace(time=fix.time, interval=interval, outlier=None, roughness=roughness, scatter=scatter)
     return current.corrected(H, H @ (mean[POSITION] + residual), noise), fixes, innovation
+
+
+def usual_interval(usual: float, newest: float) -> float:
+    """A running mean, which a gap lengthens only a little."""
+    return 0.9 * usual + 0.1 * min(newest, 2 * usual + 0.1)
 
 
 def _reacquired(current: WindFilter, fixes: Fixes, residual: Array) -> tuple[WindFilter, Fixes]:

@@ -10,7 +10,8 @@ _MOVING = 2.0  # m/s over the ground; GPS does not drift so fast
 _STEADY = 0.25  # share by which the airspeed may change while a flight begins; a launch or a transition is more
 _STALL = 0.6  # of the usual airspeed. Cruise is about 1.5 times the stall speed
 _USUAL_TIME = 60.0  # s over which the usual airspeed is averaged
-_WRONG_SHARE, _WRONG_SIGMAS = 0.25, 3.0  # a wrong reading is off by so much of the usual airspeed, and of the gusts
+# A wrong reading is off by so many standard deviations, but within these shares of the usual airspeed.
+_WRONG_SIGMAS, _WRONG_SHARES = 3.0, (0.25, 0.6)
 
 _STILL = 0.002  # rad; on the ground the tilt varies less, and in the air the controller never lets it
 _TILT_TIME = 1.0  # s over which that is averaged
@@ -50,7 +51,8 @@ class WingPhase(NamedTuple):
     def in_flight(self, time: float, reading: float | None, inferred: float, stddev: float) -> "WingPhase":
         """`inferred` is the airspeed that the ground velocity and an earlier wind give."""
         # A failed pitot must come nearer to be taken back, so that one at the limit does not come and go.
-        tolerance = max(_WRONG_SHARE * self.usual, _WRONG_SIGMAS * stddev) / (2 if self.has_failed else 1)
+        least, most = (share * self.usual for share in _WRONG_SHARES)
+        tolerance = min(max(least, _WRONG_SIGMAS * stddev), most) / (2 if self.has_failed else 1)
         # If the wind has changed, the aircraft keeps its airspeed, and it is `inferred` that leaves the usual one.
         is_wrong = reading is None or (
             abs(reading - inferred) > tolerance and abs(reading - self.usual) > abs(inferred - self.usual)

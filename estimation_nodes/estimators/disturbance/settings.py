@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from estimation_nodes.estimators.base import EstimatorSettings
+from estimation_nodes.estimators.base import EstimatorSettings, optional_inputs_setting
 from estimation_nodes.settings import setting
 
 _MATRIX: dict[str, Any] = {"limits": (-1e12, 1e12)}
@@ -46,6 +46,7 @@ class DisturbanceSettings(EstimatorSettings):
         limits=(0, 60),
         live=True,
     )
+    optional_inputs: tuple[str, ...] = optional_inputs_setting()
     sensor_noise_scale: float = setting(
         1.0,
         "Not wind: the standard deviation of the model's measurement noise is multiplied by this.",

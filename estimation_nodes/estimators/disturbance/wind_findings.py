@@ -14,7 +14,7 @@ _SHOWN_TIME = 3.0  # s for which a jump is reported
 _NAMING_TIME = 3.0  # s for which a pitot must seem wrong; a landing or a dropout is over by then
 _FAR = 100.0  # m of standard deviation, beyond which a position is of little use
 _UNKNOWN = 0.6  # of its prior standard deviation, above which a calibration counts as not learnt
-_SCALES, _WORST_HEADING, _LEAST_DRAG = (0.7, 1.4), 0.35, 0.05  # what sound sensors stay within; rad, and 1/s
+_SCALES, _WORST_HEADING, _LEAST_DRAG = (0.7, 1.4), 0.35, 0.1  # what sound sensors stay within; rad, and 1/s
 _SIGMAS = 3.0  # by which a calibration must be outside of that
 _WORST_GUST = 3.0  # m/s
 _REMEDY = "name the topics with --topic or a remapping, or the CSV columns with --column"
@@ -35,6 +35,7 @@ def judge(aircraft: Aircraft, time: float, began: float, health: Health) -> None
         return
     mean, covariance = current.merged()
     health.values["wind"] = "unknown" if not shows_wind(covariance) else "estimated" if current.signal else "held"
+    health.values["position scatter stddev"] = aircraft.fixes.scatter
     health.findings += _on_position(aircraft, current, covariance)
     if not aircraft.phase.is_flying and not missing:
         health.findings.append(_on_the_ground(aircraft, time, math.hypot(*mean[VELOCITY][:2])))
