@@ -57,7 +57,7 @@ def fixed_walks(events, scene, drag=0.0):
     the drag over the assumed one. It is told the sensors' true noise, and that those are constant.
     """
     is_winged, assumed = scene.model == "fixed_wing", drag or 0.3
-    stddevs = [0.15, 0, 0.3, 0] if is_winged else [0.1, 0.01 * GRAVITY, 0.3, 0 if drag else 0.4]
+    stddevs = [0.15, 0, 0.3, 0] if is_winged else [0.1, 0.01 * GRAVITY, 0.3, 0.1 if drag else 0.4]
     x = np.tile([0, 0, 0, 1, 0, 0, 1 + 0j], (len(WALKS), 1))
     P = np.tile(np.diag(np.square([1e3, 30, 8, *stddevs])) + 0j, (len(WALKS), 1, 1))
     last, speed, signal, smoothed, heading, errors = 0.0, 0.0, None, 0j, 0j, []

@@ -57,10 +57,13 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
             for each in sorted(source.channels):
                 yield f"{each.topic:40} {each.type:45} {each.length:>8}  {each.sensor}".rstrip()
             yield from source.notes
+            notes: dict[str, str] = {}
             for name, definition in DEFINITIONS.items():
                 with suppress(InputError):
                     commands[name], left_out = _topic_options(path, source, definition)
-                    yield from left_out
+                    for note in left_out:
+                        notes.setdefault(note.split()[0], note)  # once for each topic
+            yield from notes.values()
     if "radar" in commands and (preset := _preset(path, columns, commands["radar"])):
         commands["radar"] += ["--config", str(preset)]
     yield "" if commands else "No estimator takes any of this."

@@ -13,13 +13,15 @@ The height is independent of all this.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
 from estimation_nodes.filters.modes import merge, mix
 from estimation_nodes.filters.motion import LinearMotion
+
+Number = TypeVar("Number", float, complex)
 
 POSITION, VELOCITY, MEAN, GUST = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, 10)
 BODY_ERROR, GAIN, DELAY, DRAG, SIZE = slice(10, 12), slice(12, 14), 14, 15, 16
@@ -81,9 +83,9 @@ class Signal(NamedTuple):
 
     def held(self, seconds: float, velocity: complex) -> "Signal":
         return self._replace(
-            smoothed=_faded(self.smoothed, self.value, seconds / _SMOOTHING_TIME),
-            usual=_faded(self.usual, self.value, seconds / _USUAL_TIME),
-            usual_velocity=_faded(self.usual_velocity, velocity, seconds / _USUAL_TIME),
+            smoothed=faded(self.smoothed, self.value, seconds / _SMOOTHING_TIME),
+            usual=faded(self.usual, self.value, seconds / _USUAL_TIME),
+            usual_velocity=faded(self.usual_velocity, velocity, seconds / _USUAL_TIME),
         )
 
 
@@ -141,7 +143,7 @@ class WindFilter(NamedTuple):
             return F, F, Q
         # The terms beside f are held through the step, so they move p and v as the mean does.
         response, row, mean = F[_MOTION, MEAN], np.zeros((2, SIZE)), self.mean
-        slope = (_faded(signal.smoothed, signal.value, seconds / _SMOOTHING_TIME) - signal.smoothed) / seconds
+        slope = (faded(signal.smoothed, signal.value, seconds / _SMOOTHING_TIME) - signal.smoothed) / seconds
         row[:, _LEVEL_VELOCITY] = (1 - mean[DRAG]) * _PLANE
         row[:, BODY_ERROR], row[:, GAIN] = _product(signal.heading), _product(signal.value)
         row[:, DELAY] = -slope.real, -slope.imag
@@ -233,7 +235,8 @@ def speed_along(mean: Array, covariance: Array, airspeed: float, heading: comple
     return row.dot(mean), math.sqrt(row @ covariance @ row)
 
 
-def _faded(average: complex, value: complex, time_constants: float) -> complex:
+def faded(average: Number, value: Number, time_constants: float) -> Number:
+    """A first-order low-pass, after it has had this value for so long."""
     return value + (average - value) * math.exp(-time_constants)
 
 

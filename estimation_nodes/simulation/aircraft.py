@@ -61,13 +61,19 @@ def fixed_wing(winds: Iterator[Array], headings: Iterator[tuple[float, float]]) 
         height, climb = height + STEP * climb, climb + STEP / _HEAVE * (0.2 * (_HEIGHT - height) - rising)
 
 
-def multirotor(winds: Iterator[Array], places: Iterator[tuple[float, complex]], drag: float) -> Iterator[Pose]:
-    """It starts in a hover. `places` gives each leg's seconds and its goal, which it turns to face."""
+def multirotor(
+    winds: Iterator[Array], places: Iterator[tuple[float, complex]], drag: float, body_drag: float = 0.0
+) -> Iterator[Pose]:
+    """It starts in a hover. `places` gives each leg's seconds and its goal, which it turns to face.
+
+    The air slows it by `drag` times its airspeed, and by `body_drag` times the square of that.
+    """
     place, velocity, yaw, tilt = 0j, 0j, 0.0, None
     for step, (wind, goal) in enumerate(zip(winds, _held(places), strict=False)):
-        air = complex(*wind[:2])
+        flow = velocity - complex(*wind[:2])
+        slowing = (drag + body_drag * abs(flow)) * flow
         if tilt is None:
-            tilt = trim = -drag * air / GRAVITY
+            tilt = trim = slowing / GRAVITY
         lean = tilt / cmath.rect(1, yaw)
         pitch = -math.atan(lean.real)
         attitude = Attitude(step * STEP, math.remainder(yaw, math.tau), pitch, -math.atan(lean.imag * math.cos(pitch)))
@@ -75,7 +81,7 @@ def multirotor(winds: Iterator[Array], places: Iterator[tuple[float, complex]], 
         error = _limited(0.5 * (goal - place), _MOST_SPEED) - velocity
         wanted = _limited(trim + _limited(1.5 * error, 3.0) / GRAVITY, _MOST_TILT)
         later, trim = tilt + STEP / _LEAN * (wanted - tilt), trim + STEP * 0.5 * _limited(error, 1.0) / GRAVITY
-        change = STEP * (GRAVITY * (tilt + later) / 2 - drag * (velocity - air))
+        change = STEP * (GRAVITY * (tilt + later) / 2 - slowing)
         place, velocity, tilt = place + STEP * (velocity + change / 2), velocity + change, later
         if abs(goal - place) > 5:
             yaw += STEP * max(-1.0, min(math.remainder(cmath.phase(goal - place) - yaw, math.tau), 1.0))

@@ -48,6 +48,9 @@ class DisturbanceSceneSettings(SceneSettings):
     heading_error: float = setting(0.05, "Aircraft: the compass reads too much by this.", "rad", limits=(-3.2, 3.2))
     airspeed_scale: float = setting(0.92, "Fixed wing: the pitot's reading over the truth.", limits=(0, 10))
     drag: float = setting(0.25, "Multirotor: its deceleration over its airspeed.", "1/s", limits=(0.02, 2))
+    body_drag: float = setting(
+        0.003, "Multirotor: a further deceleration, over its squared airspeed.", "1/m", limits=(0, 0.1)
+    )
 
 
 def disturbed(settings: DisturbanceSceneSettings) -> Iterator[Event]:
@@ -92,7 +95,7 @@ def _flight(settings: DisturbanceSceneSettings, random: np.random.Generator) -> 
     winds = aircraft.gusts(*_WEATHER[settings.weather], random)
     if settings.model == "fixed_wing":
         return aircraft.fixed_wing(winds, aircraft.circuits(random))
-    return aircraft.multirotor(winds, aircraft.errands(random), settings.drag)
+    return aircraft.multirotor(winds, aircraft.errands(random), settings.drag, settings.body_drag)
 
 
 def _second_order(settings: DisturbanceSceneSettings, random: np.random.Generator) -> Iterator[Event]:

@@ -33,6 +33,8 @@ def test_the_backward_pass_is_filterpys():
         ("radar", [], ["--cutoff", 100, "--max-age", 0.6], None),
         ("bearings", ["lifetime:=0"], ["-p", "receivers_file:=receivers.csv"], None),
         ("disturbance", ["model:=wind"], [], "f0"),
+        ("disturbance", ["model:=fixed_wing", "weather:=steady", "gap:=[12,17]"], [], "x0"),
+        ("disturbance", ["model:=multirotor", "weather:=steady"], ["-p", "drag:=0.25"], "f0"),
         (
             "disturbance",
             ["model:=wind", "weather:=calm"],

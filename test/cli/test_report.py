@@ -51,3 +51,17 @@ def test_the_slider_moves_the_map_and_names_stay_text(cli, tmp_path):
     before, after, injected, text = seen(tmp_path, script)
     assert (before, after, injected) == (3, 0, 0)
     assert name in text
+
+
+def test_the_wind_is_drawn_along_the_path_and_as_a_bearing(cli, tmp_path):
+    scene = ["-p", "model:=fixed_wing", "-p", "weather:=constant", "-p", "gap:=[25,32]"]
+    cli("simulate", "disturbance", "--out", tmp_path, "--duration", 40, *scene)
+    cli("replay", "disturbance", tmp_path / "input.csv", "--out", tmp_path)
+    script = """const arrows = wind.data.find(trace => trace.name?.startsWith("wind"));
+    const last = name => timeline.data.filter(trace => trace.name == name).map(trace => trace.y.at(-1));
+    return [wind.textContent, arrows.x.slice(-6, -4), arrows.y.slice(-6, -4), last("wind")];"""
+    text, east, north, (speed, direction) = seen(tmp_path, script)
+    assert "with no fix" in text
+    assert (north[1] - north[0]) / (east[1] - east[0]) == pytest.approx(-0.75, abs=0.1)
+    assert east[1] > east[0]
+    assert (speed, direction) == pytest.approx((5, 307), abs=0.3, rel=0.01)

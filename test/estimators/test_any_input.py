@@ -37,6 +37,8 @@ CASES = {
     "anchors": ("fusion", 1.5, {}, {"objects": 1, "anchors": 5, "anchors_alone": True}),
     "wind": ("disturbance", 3, {}, WIND),
     "wind, differencing with a lag": ("disturbance", 3, {"method": "differencing", "response_time": 0.3}, WIND),
+    "fixed wing": ("disturbance", 6, {}, {"model": "fixed_wing", "rate": 3}),
+    "multirotor": ("disturbance", 6, {}, {"model": "multirotor", "rate": 3}),
     "second order": ("disturbance", 40, {}, {}),
     "second order, differencing": ("disturbance", 40, {"method": "differencing"}, {}),
     "double well": ("moments", 1.5, {"point_estimate": "mode"}, {}),

@@ -156,6 +156,18 @@ def test_a_pitot_that_ices_up_over_some_seconds_is_taken_back_out_of_the_wind():
     assert run.wind_error(50) < 0.7
 
 
+def test_an_aircraft_that_speeds_up_on_its_blocked_pitot_keeps_its_wind_and_takes_the_pitot_back():
+    share, rows = (
+        ramp([40, 41, 70, 71], [1, 0.15, 0.15, 1]),
+        winged(105, airspeed=ramp([41, 49, 71, 80], [16, 23, 23, 16])),
+    )
+    run = Run(measured(rows, lambda time, value: share(time) * value))
+    assert run.warned == {"airspeed failed"}
+    assert run.findings["airspeed failed"].times == (pytest.approx((45.5, 73), abs=1.5),)
+    assert run.wind_error(43) < 1
+    assert max(distance(run.at(time).mean, place) for time, place, _, _ in rows[150:]) < 4
+
+
 def test_a_frozen_pitot_is_named():
     run = Run(measured(winged(70, airspeed=ramp([40, 50], [16, 19])), between(35, 99, lambda value: 16.1)))
     assert run.warned == {"airspeed failed", "dropped stuck"}
@@ -273,7 +285,7 @@ def test_a_velocity_takes_the_place_of_airspeed_and_attitude():
 
 @pytest.mark.parametrize("drag", [0.15, 0.5])
 def test_a_multirotors_drag_is_learnt(drag):
-    events = flight(70, model="multirotor", weather="steady", drag=drag, rate=5)
+    events = flight(70, model="multirotor", weather="steady", drag=drag, body_drag=0, rate=5)
     assert learnt(event.item for event in events if event.topic != TRUTH)["drag, 1/s"] == pytest.approx(drag, rel=0.1)
 
 

@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from estimation_nodes.estimators.vectors import Sample
-from estimation_nodes.messages import vectors, wind
-from estimation_nodes.messages.common import ODOMETRY, set_vector, stamped
+from estimation_nodes.api import Airspeed, Attitude, Sample
+from estimation_nodes.messages import air_data, vectors, wind
+from estimation_nodes.messages.altitude import IMU
+from estimation_nodes.messages.common import ODOMETRY, set_vector, stamp_of, stamped
 from estimation_nodes.messages.types import RosTypes
 from support import read_csv
+from support.flights import WIND, distance, measured, winged
 
 NODE = "disturbance_estimator"
 
@@ -45,3 +47,26 @@ def test_position_takes_the_publishers_type_and_a_body_velocity_is_turned(ros, k
     ros.until(lambda: len(winds) > 80)
     found, velocity = winds[-1].twist.twist.linear, odometry[-1].twist.twist.linear
     assert (found.x, found.y, velocity.x, velocity.y) == pytest.approx((2, 0, 2, 5), abs=0.1)
+
+
+def test_the_odometry_goes_on_when_the_fixes_stop(ros):
+    ros.start(NODE)
+    odometry, winds = ros.collect(ODOMETRY, "odometry"), ros.collect(wind.TWIST_WITH_COVARIANCE, "wind")
+    kinds = {"airspeed": wind.VECTOR, "attitude": IMU, "position": wind.POSE}
+    publishers, rows = {topic: ros.publisher(kind, topic) for topic, kind in kinds.items()}, winged(35)
+    for each in measured(rows, place=lambda time, place: place if time < 30 else None):
+        stamp = round((100 + each.time) * 1e9)
+        if isinstance(each, Attitude):
+            message = stamped(RosTypes(), IMU, stamp, "base_link")
+            message.orientation = air_data.write_attitude(RosTypes(), stamp, each).quaternion
+            publishers["attitude"].publish(message)
+        elif isinstance(each, Airspeed):
+            publishers["airspeed"].publish(air_data.write_airspeed(RosTypes(), stamp, each))
+        else:
+            publishers["position"].publish(wind.write_pose(RosTypes(), stamp, each))
+        ros.spin(0.003)
+    ros.until(lambda: winds and stamp_of(odometry[-1]) == stamp)
+    place, found = odometry[-1].pose.pose.position, winds[-1].twist.twist.linear
+    assert distance((place.x, place.y), rows[-1][1]) < 2
+    assert distance((found.x, found.y), WIND) < 0.3
+    assert winds[-1].twist.covariance[14] >= 1e6  # the upward wind is not estimated

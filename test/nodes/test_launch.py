@@ -9,9 +9,12 @@ import pytest
 import yaml
 
 from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.messages import px4
+from estimation_nodes.messages.air_data import PX4_AIRSPEED, VFR_HUD
 from estimation_nodes.messages.common import ODOMETRY, stamp_of
 from estimation_nodes.messages.px4 import AIR_DATA
 from estimation_nodes.messages.types import is_installed, ros_class
+from estimation_nodes.messages.wind import TWIST_WITH_COVARIANCE
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and os.environ.get("AMENT_PREFIX_PATH")),
@@ -108,6 +111,46 @@ def test_px4_topics(ros):
     ros.until(lambda: odometry)
     assert stamp_of(odometry[0]) == 5e9
     assert ros.node.count_subscribers("fmu/out/distance_sensor") == 1
+
+
+@pytest.mark.skipif(not is_installed(AIR_DATA), reason="px4_msgs is not installed; it is not on PyPI")
+def test_the_wind_from_px4s_topics(ros):
+    launch(ros, "disturbance_px4.launch.py")
+    topics = [("airspeed_validated", PX4_AIRSPEED), ("vehicle_attitude", px4.ATTITUDE), px4.receiver_topic()]
+    publishers = [ros.publisher(kind, px4.versioned(f"fmu/out/{topic}", kind)) for topic, kind in topics]
+    winds = ros.collect(TWIST_WITH_COVARIANCE, "wind")
+    for tick in range(1, 60):
+        # It faces east at 15 m/s, and makes 11 m/s over the ground.
+        messages = [ros_class(kind)(timestamp=200_000 * tick) for _, kind in topics]
+        messages[0].true_airspeed_m_s, messages[1].q = 15.0, [0.5**0.5, 0.0, 0.0, 0.5**0.5]
+        fix = getattr(messages[2], "receiver", messages[2])
+        name, scale = next(
+            each for each in (("lon", 10**7), ("longitude_deg", 1), ("longitude", 1)) if hasattr(fix, each[0])
+        )
+        fix.fix_type = 3
+        setattr(fix, name, type(getattr(fix, name))(scale * 2.2 * tick / 111_319.5))
+        for publisher, message in zip(publishers, messages, strict=True):
+            publisher.publish(message)
+        ros.spin(0.01)
+    ros.until(lambda: winds and stamp_of(winds[-1]) > 11e9)
+    assert (winds[-1].twist.twist.linear.x, winds[-1].twist.twist.linear.y) == pytest.approx((-4, 0), abs=0.4)
+
+
+@pytest.mark.parametrize("vehicle", ["", "multirotor"])
+def test_the_wind_from_mavross_topics(ros, vehicle):
+    if not (vehicle or is_installed(VFR_HUD)):
+        pytest.skip("mavros_msgs is not installed; it is not on PyPI")
+    launch(ros, "disturbance_mavros.launch.py", "mavros:=fcu", *[f"vehicle:={vehicle}"] * bool(vehicle))
+    assert ros.parameter("disturbance_estimator", "vehicle") == (vehicle or "fixed_wing")
+    ros.until(
+        lambda: all(ros.node.count_subscribers(f"fcu/{each}") for each in ("imu/data", "global_position/raw/fix"))
+    )
+    ros.until(lambda: ros.node.count_subscribers("fcu/vfr_hud") == (not vehicle))
+
+
+def test_a_simulated_aircraft_follows_the_vehicle_in_the_file(ros, tmp_path):
+    launch(ros, "disturbance.launch.py", params_file(tmp_path, "/**: {ros__parameters: {vehicle: multirotor}}"))
+    assert ros.parameter("disturbance_simulator", "model") == "multirotor"
 
 
 def test_the_model_in_the_parameter_file_goes_to_both_nodes(ros, tmp_path):

@@ -13,10 +13,10 @@ def _columns(fields):
     return dict(zip(fields, np.broadcast_arrays(*map(np.atleast_1d, fields.values())), strict=True))
 
 
-def write_ulog(path, tables):
+def write_ulog(path, tables, parameters=None):
     """Each table is a topic's name and its fields, with `timestamp` in µs. A name that repeats is a new instance.
 
-    Fields such as `receiver.epv`, given together, are those of one nested message.
+    Fields such as `receiver.epv`, given together, are those of one nested message. Parameters are whole numbers.
     """
 
     def record(kind, body):
@@ -40,7 +40,9 @@ def write_ulog(path, tables):
         layout = "<H" + "".join(code for _, code in types)
         for stamp, *values in zip(columns["timestamp"], *(each.tolist() for each in columns.values()), strict=True):
             rows.append((stamp, record("D", struct.pack(layout, number, *values))))
-    body = [*formats.values(), *subscriptions, *(row for _, row in sorted(rows, key=lambda row: row[0]))]
+    keys = {f"int32_t {name}".encode(): value for name, value in (parameters or {}).items()}
+    values = [record("P", bytes([len(key)]) + key + struct.pack("<i", value)) for key, value in keys.items()]
+    body = [*formats.values(), *values, *subscriptions, *(row for _, row in sorted(rows, key=lambda row: row[0]))]
     path.write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(body))
     return path
 

@@ -15,6 +15,7 @@ from estimation_nodes.estimators.vectors import Motion, Sample, StateEstimate
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.smoothing import Link
 from estimation_nodes.filters.wind_triangle import (
+    BODY_ERROR,
     GAIN,
     POSITION,
     VELOCITY,
@@ -54,6 +55,8 @@ HOLDING_TIME = 2.0
 _HELD_INTERVALS, _LEAST_HOLD = 2.5, 0.3  # an attitude is held over one lost message; in a turn it is soon wrong
 _LONGEST_SILENCE = 1000.0  # s, after which it starts again
 _CHECKPOINT_PERIOD = 8.0  # s; a landing, a transition or a pitot's failure is noticed within so long
+_STAND_IN_WALK = 2.0  # m/s in a second; with a blocked pitot the autopilot no longer holds the airspeed
+_MISLED = 10.0  # m by which a wrong signal may have carried the position off before it is noticed
 _STEEPEST = 1.5  # tangent of the tilt; beyond it a multirotor does not hold its height
 
 
@@ -204,10 +207,14 @@ def _wing_signal(aircraft: Aircraft, current: WindFilter, settings: DisturbanceS
         expected, stddev = speed_along(mean, covariance, aircraft.wing.usual * level, heading)
         scale = max(mean[GAIN.start] * level, 0.1)
         inferred = aircraft.wing.usual + ((velocity / heading).real - expected) / scale
+        wing = aircraft.wing
         if reading is not None and not settings.check_airspeed:
-            inferred = reading
-        wing = aircraft.wing.in_flight(time, reading, inferred, stddev / scale)
-    return aircraft._replace(wing=wing), wing.airspeed * level * heading
+            wing, inferred = wing._replace(inferred=reading), reading
+        wing = wing.in_flight(time, reading, inferred, stddev / scale)
+        if wing.is_flying and wing.airspeed != reading:
+            # The stand-in's error is part of e, so that only the heading teaches the wind.
+            current = current.widened(BODY_ERROR.start, _STAND_IN_WALK * math.sqrt(min(time - aircraft.wing.time, 5)))
+    return aircraft._replace(wing=wing, filter=current), wing.airspeed * level * heading
 
 
 def _rotor_signal(
@@ -230,9 +237,6 @@ def _with_checkpoints(aircraft: Aircraft, before: Aircraft) -> Aircraft:
         return aircraft
     has_recovered = phase.is_flying and before.wing.has_failed
     if before.phase.is_flying and not has_recovered:
-        current = current.unlearnt(checkpoints[0].filter)
+        current = current.unlearnt(checkpoints[0].filter).widened(POSITION, _MISLED)
     checkpoint = Checkpoint.of(current)
-    if aircraft.wing.has_failed or before.wing.has_failed:
-        # The usual airspeed and the reading each have a scale of their own.
-        current = current.widened(GAIN.start, FIXED_WING.scale_stddev)
     return aircraft._replace(filter=current, checkpoints=(checkpoint, checkpoint), changed=current.time)

@@ -10,7 +10,7 @@ from estimation_nodes.estimators.disturbance.learnt_noise import LearntNoise
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
 from estimation_nodes.estimators.vectors import Sample
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.wind_triangle import GUST, POSITION, VELOCITY, WindFilter
+from estimation_nodes.filters.wind_triangle import GUST, POSITION, VELOCITY, WindFilter, faded
 
 _UNUSUAL, _OUTLIER = 12.0, 40.0  # normalized squared residuals, from which a fix loses weight, and is passed over
 _LEAST_OUTLIER = 3.0  # m; a receiver's own steps, as satellites come and go, are smaller
@@ -54,9 +54,10 @@ def fused(
     spread = covariance[POSITION, POSITION] + axes.T @ noise @ axes
     innovation = fix.innovation("position", residual[known], spread[known][:, known])
     scatter = math.sqrt(noise[:2, :2].trace() / 2)
-    H, noise, squared = axes[known], noise[known][:, known], innovation.normalized_squared
+    H, squared = axes[known], innovation.normalized_squared
     if settings.learn_noise:
         fixes = fixes._replace(noise=fixes.noise.updated(known, H @ residual, H @ spread @ H.T, noise))
+    noise = noise[known][:, known]
     if not settings.check_position:
         pass
     elif squared < _OUTLIER or np.linalg.norm(residual) < _LEAST_OUTLIER:
@@ -69,8 +70,7 @@ def fused(
         current, fixes = _reacquired(current, fixes, residual)
         innovation = innovation._replace(status=Use.REACQUIRED)
     interval = usual_interval(fixes.interval, fix.time - fixes.time)
-    share = -math.expm1(-interval / _ROUGHNESS_TIME) if current.signal else 0.0
-    roughness = fixes.roughness + share * (current.gust_stddev - fixes.roughness)
+    roughness = faded(fixes.roughness, current.gust_stddev, interval / _ROUGHNESS_TIME * bool(current.signal))
     fixes = fixes._replace(time=fix.time, interval=interval, outlier=None, roughness=roughness, scatter=scatter)
     return current.corrected(H, H @ (mean[POSITION] + residual), noise), fixes, innovation
 

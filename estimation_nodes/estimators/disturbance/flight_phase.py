@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
+from estimation_nodes.filters.wind_triangle import faded
+
 _SETTLING_TIME = 4.0  # s for which it must seem to fly
 _DECIDING_TIME = 2.0  # s for which it must seem not to, or the pitot seem wrong
 _MOVING = 2.0  # m/s over the ground; GPS does not drift so fast
 
 _STEADY = 0.25  # share by which the airspeed may change while a flight begins; a launch or a transition is more
 _STALL = 0.6  # of the usual airspeed. Cruise is about 1.5 times the stall speed
-_USUAL_TIME = 60.0  # s over which the usual airspeed is averaged
+_USUAL_TIME, _STAND_IN_TIME, _INFERRED_TIME = 60.0, 5.0, 1.5  # s over which these airspeeds are averaged
 # A wrong reading is off by so many standard deviations, but within these shares of the usual airspeed.
 _WRONG_SIGMAS, _WRONG_SHARES = 3.0, (0.25, 0.6)
 
@@ -27,7 +29,9 @@ class WingPhase(NamedTuple):
     since: float = math.inf
     """When the evidence for another phase began."""
     airspeed: float = 0.0
-    """The one to fly by: the reading, or the usual one if the pitot has failed."""
+    """The one to fly by: the reading, or a stand-in while that is wrong."""
+    inferred: float = 0.0
+    """The one that the ground velocity and an earlier wind have given in the last seconds."""
     has_failed: bool = False
     idle_since: float = math.inf
     """Before a flight: since when it moves fast while the pitot shows next to nothing."""
@@ -46,10 +50,12 @@ class WingPhase(NamedTuple):
             return WingPhase(time, usual=reading, since=time)
         if time - self.since < _SETTLING_TIME:
             return self._replace(time=time)
-        return WingPhase(time, is_flying=True, usual=reading, airspeed=reading)
+        return WingPhase(time, is_flying=True, usual=reading, airspeed=reading, inferred=reading)
 
     def in_flight(self, time: float, reading: float | None, inferred: float, stddev: float) -> "WingPhase":
-        """`inferred` is the airspeed that the ground velocity and an earlier wind give."""
+        """`inferred` is this moment's. It follows a false reading until fixes correct it, so it is low-passed."""
+        seconds = time - self.time
+        inferred = faded(self.inferred, inferred, seconds / _INFERRED_TIME)
         # A failed pitot must come nearer to be taken back, so that one at the limit does not come and go.
         least, most = (share * self.usual for share in _WRONG_SHARES)
         tolerance = min(max(least, _WRONG_SIGMAS * stddev), most) / (2 if self.has_failed else 1)
@@ -59,15 +65,13 @@ class WingPhase(NamedTuple):
         )
         believed = inferred if reading is None or is_wrong else reading
         is_slow = believed < _STALL * self.usual
-        phase = self._replace(time=time, airspeed=self.airspeed if is_wrong or self.has_failed else believed)
+        stand_in = faded(self.airspeed, inferred, seconds / _STAND_IN_TIME) if self.has_failed else inferred
+        phase = self._replace(time=time, inferred=inferred, airspeed=stand_in if is_wrong else believed)
         if not is_slow and is_wrong == self.has_failed:
-            share = -math.expm1((self.time - time) / _USUAL_TIME)
-            return phase._replace(usual=self.usual + share * (phase.airspeed - self.usual), since=math.inf)
+            return phase._replace(usual=faded(self.usual, phase.airspeed, seconds / _USUAL_TIME), since=math.inf)
         if time - self.since < _DECIDING_TIME:
             return phase._replace(since=min(self.since, time))
-        if is_slow:
-            return WingPhase(time)
-        return phase._replace(since=math.inf, has_failed=is_wrong, airspeed=self.usual if is_wrong else believed)
+        return WingPhase(time) if is_slow else phase._replace(since=math.inf, has_failed=is_wrong)
 
 
 class RotorPhase(NamedTuple):
@@ -84,11 +88,11 @@ class RotorPhase(NamedTuple):
         return self.since < math.inf
 
     def advanced(self, time: float, tilt: complex, speed: float) -> "RotorPhase":
-        share = -math.expm1((self.time - time) / _TILT_TIME)
+        spans = (time - self.time) / _TILT_TIME
         # A clipped step fades quickly after a landing's bump.
         step = min(abs(tilt - self.tilt), 3 * _STILL)
-        variance = (1 - share) * (self.variance + share * step**2)
-        phase = self._replace(time=time, tilt=self.tilt + share * (tilt - self.tilt), variance=variance)
+        variance = faded(self.variance, step**2, spans)
+        phase = self._replace(time=time, tilt=faded(self.tilt, tilt, spans), variance=variance)
         if self.is_flying == (variance > _STILL**2 or speed > _MOVING):
             return phase._replace(since=math.inf)
         if time - self.since < (_DECIDING_TIME if self.is_flying else _SETTLING_TIME):

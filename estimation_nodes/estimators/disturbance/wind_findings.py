@@ -31,7 +31,7 @@ def judge(aircraft: Aircraft, time: float, began: float, health: Health) -> None
         health.findings.append(lacking(*missing))
     if (current := aircraft.filter) is None:
         # No finding, as a receiver may need minutes for its first fix.
-        health.problems += [lacking("position").text] * (time - began > HOLDING_TIME)
+        health.problems += [f"there is no position yet; wait for a fix, or {_REMEDY}"] * (time - began > HOLDING_TIME)
         return
     mean, covariance = current.merged()
     health.values["wind"] = "unknown" if not shows_wind(covariance) else "estimated" if current.signal else "held"
@@ -41,8 +41,8 @@ def judge(aircraft: Aircraft, time: float, began: float, health: Health) -> None
         health.findings.append(_on_the_ground(aircraft, time, math.hypot(*mean[VELOCITY][:2])))
     if aircraft.wing.has_failed and time - aircraft.changed > _NAMING_TIME and "airspeed" not in missing:
         text = (
-            f"the airspeed is stuck or far from what the fixes show, as with a blocked pitot; the usual "
-            f"{rounded(aircraft.wing.usual)} m/s stands in for it. Check the tube, or unset check_airspeed"
+            "the airspeed is stuck or far from what the fixes show, as with a blocked pitot, so the wind comes from "
+            "the heading alone; check the tube, or unset check_airspeed"
         )
         health.findings.append(Finding(WARN, "failed", "airspeed", text))
     if shows_wind(covariance):
@@ -114,7 +114,7 @@ def _on_calibration(aircraft: Aircraft, current: WindFilter, mean: Array, covari
     elif abs(angle) > _WORST_HEADING + margin / max(scale, 0.1):
         text = f"the heading is off by {abs(math.degrees(angle)):.0f} degrees, which is allowed for; check the compass"
         yield Finding(WARN, "heading_error", "attitude", text, abs(angle))
-    elif not (_SCALES[0] - margin < scale < _SCALES[1] + margin or aircraft.wing.has_failed) and aircraft.is_fixed_wing:
+    elif not (_SCALES[0] - margin < scale < _SCALES[1] + margin) and aircraft.is_fixed_wing:
         text = (
             f"the true airspeed is {rounded(scale)} times the reading, which is allowed for; unless it flies high, "
             "check the unit, the calibration and the tube"

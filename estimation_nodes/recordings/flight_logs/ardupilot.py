@@ -12,7 +12,7 @@ from estimation_nodes.estimators.altitude.measurements import pressure_at
 from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
-from estimation_nodes.poses import quaternion_of, turned
+from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.source import Channel
@@ -158,7 +158,7 @@ class ArduPilotSource:
             number = row.get("I", row.get("Instance", 0)) + _NUMBERS.get(name, 0)
             stamp = _stamp(row) or stamp
             if name == "ATT":
-                attitude = stamp, quaternion_of(*(math.radians(row[each]) for each in ("Roll", "Pitch", "Yaw")))
+                attitude = stamp, sensors.quaternion(*(math.radians(row[each]) for each in ("Roll", "Pitch", "Yaw")))
                 carried.clear()
                 if name in records:
                     yield ATTITUDE, 0, stamp, {"attitude": attitude[1]}
@@ -218,8 +218,8 @@ def _message(channel: Channel, stamp: int, row: Row) -> Any:
     if channel.type == POSE:
         # CTimeMS is when the pose was taken, on the autopilot's clock.
         error = row.get("PErrZ") or row.get("PErr", 0.0)
-        place = row.get("PX", 0.0), row.get("PY", 0.0), row["PZ"]
-        return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, place, error * error)
+        level = row.get("PX", 0.0), row.get("PY", 0.0)
+        return sensors.vision_message(1_000_000 * row.get("CTimeMS", 0) or stamp, row["PZ"], error * error, *level)
     if channel.type == RANGE:
         return sensors.range_message(stamp, {_GOOD: row["Dist"], _TOO_LOW: -math.inf}.get(row["Stat"], math.nan))
     return sensors.imu_message(stamp, row["attitude"], (row["AccX"], row["AccY"], row["AccZ"]))

@@ -11,7 +11,7 @@ from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRE
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import set_vector, stamped
 from estimation_nodes.messages.wind import VECTOR as AIRSPEED
-from estimation_nodes.poses import from_ned
+from estimation_nodes.poses import from_ned, quaternion_of
 from estimation_nodes.stamps import SECOND
 
 TOPICS = {
@@ -26,6 +26,7 @@ TOPICS = {
 }
 FIX_3D = 3
 """The least fix type that has an altitude, for both autopilots."""
+quaternion = quaternion_of
 NO_ATTITUDE = "the log has no attitude at its times"
 _UNKNOWN = np.zeros(9)  # a covariance
 _NOT_MEASURED = np.r_[-1.0, np.zeros(8)]  # as sensor_msgs/Imu marks it
@@ -82,10 +83,10 @@ def velocity_message(stamp: int, velocity: Sequence[float], error: float) -> Any
     return message
 
 
-def vision_message(stamp: int, place: Sequence[float], variance: float) -> Any:
-    """From north, east and down. The variance is z's, and one that is not finite is unknown."""
+def vision_message(stamp: int, down: float, variance: float, north: float = 0.0, east: float = 0.0) -> Any:
+    """The variance is z's, and one that is not finite is unknown."""
     message = stamped(bag_types(), POSE, stamp, "map")
-    set_vector(message.pose.pose.position, (place[1], place[0], -place[2]))
+    set_vector(message.pose.pose.position, (east, north, -down))
     message.pose.pose.orientation.w = 1.0
     message.pose.covariance[14] = variance if math.isfinite(variance) else 0.0
     return message

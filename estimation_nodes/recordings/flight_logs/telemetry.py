@@ -14,7 +14,7 @@ from estimation_nodes.estimators.altitude.measurements import GRAVITY
 from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, IMU, PRESSURE, RANGE
 from estimation_nodes.messages.px4 import DOWNWARD
-from estimation_nodes.poses import quaternion_of, turned
+from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs.boot_clock import BootClock
 from estimation_nodes.recordings.flight_logs.mavlink_frames import read_frames
@@ -133,7 +133,7 @@ class _Sender:
             return
         if name in _ATTITUDES:
             if name == "ATTITUDE":
-                attitude = quaternion_of(message.roll, message.pitch, message.yaw)
+                attitude = sensors.quaternion(message.roll, message.pitch, message.yaw)
             else:
                 attitude = [message.q1, message.q2, message.q3, message.q4]
             self._attitudes.append((time, (attitude, (message.rollspeed, message.pitchspeed, message.yawspeed))))

@@ -163,8 +163,8 @@ def _message(channel: Channel, stamp: int, row: dict[str, Any]) -> Any:
         return sensors.velocity_message(stamp, velocity, row.get("s_variance_m_s", 0.0))  # an accuracy, in m/s
     if channel.type == POSE:
         variance = row.get("position_variance[2]", row.get("pose_covariance[11]", 0.0))
-        position = [row.get(axis, row.get(f"position[{index}]", 0.0)) for index, axis in enumerate("xyz")]
-        return sensors.vision_message(stamp, position, variance)
+        north, east, down = [row.get(axis, row.get(f"position[{index}]", 0.0)) for index, axis in enumerate("xyz")]
+        return sensors.vision_message(stamp, down, variance, north, east)
     if "lat" in row:
         place = (row["lat"] / 1e7, row["lon"] / 1e7, row["alt"] / 1e3)
     else:
