@@ -190,6 +190,11 @@ class WindFilter(NamedTuple):
         steps[states] = stddev**2
         return self._replace(covariances=self.covariances + np.diag(steps))
 
+    def cleared(self, state: int) -> "WindFilter":
+        """With this state exactly 0 from now on."""
+        kept = np.arange(SIZE) != state
+        return self._replace(means=self.means * kept, covariances=self.covariances * np.outer(kept, kept))
+
     def unlearnt(self, earlier: "WindFilter") -> "WindFilter":
         """Its own position and velocity, with only what `earlier` knew of the air and the sensors."""
         earlier, (mean, covariance) = earlier.coasting().predicted(self.time), self.merged()

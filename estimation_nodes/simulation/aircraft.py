@@ -88,12 +88,11 @@ def multirotor(
 
 
 def circuits(random: np.random.Generator) -> Iterator[tuple[float, float]]:
-    """Legs of 6 to 20 s with turns to either side. The first is short, so that a brief run has a turn too."""
+    """Legs with turns to either side. The first two are short, so that a brief run has turns too."""
     yaw = random.uniform(-math.pi, math.pi)
-    yield 4.0, yaw
-    while True:
+    for seconds in itertools.chain([4.0, 9.0], iter(lambda: random.uniform(6, 20), None)):
+        yield seconds, yaw
         yaw += random.choice([-1, 1]) * random.uniform(1.2, math.pi)
-        yield random.uniform(6, 20), yaw
 
 
 def errands(random: np.random.Generator) -> Iterator[tuple[float, complex]]:

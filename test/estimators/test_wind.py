@@ -313,6 +313,17 @@ def test_a_multirotor_on_a_slope_learns_no_wind():
     assert "not flying" in run.findings
 
 
+def test_a_multirotor_that_has_landed_keeps_its_wind():
+    random, scene = np.random.default_rng(0), DisturbanceSceneSettings(model="multirotor", rate=5)
+    path = aircraft.multirotor(aircraft.gusts(5, 0.1, 20, random), iter([(30, 0j)]), drag=0.3)
+    samples = [event.item for event in sensed(path, scene, random) if event.topic != TRUTH]
+    for time in np.arange(30, 45, STEP):
+        samples += [Attitude(time, 0, 0, 0), PositionFix(time + 0.01, [0, 0, 60] + 0.3 * random.normal(size=3))]
+    run = Run(samples, drag=0.3)
+    assert run.wind_error(33, 34) > 3  # level, it seems to be in still air
+    assert run.wind_error(40) < 1
+
+
 def test_a_wing_that_is_taken_for_a_multirotor_is_told():
     # Its bank turns it, and nothing leans against the drag.
     events = flight(70, model="fixed_wing", weather="steady", rate=5)

@@ -57,6 +57,7 @@ _LONGEST_SILENCE = 1000.0  # s, after which it starts again
 _CHECKPOINT_PERIOD = 8.0  # s; a landing, a transition or a pitot's failure is noticed within so long
 _STAND_IN_WALK = 2.0  # m/s in a second; with a blocked pitot the autopilot no longer holds the airspeed
 _MISLED = 10.0  # m by which a wrong signal may have carried the position off before it is noticed
+_STARTING_TIME = 1.0  # s
 _STEEPEST = 1.5  # tangent of the tilt; beyond it a multirotor does not hold its height
 
 
@@ -93,6 +94,12 @@ class Aircraft(NamedTuple):
     @property
     def phase(self) -> WingPhase | RotorPhase:
         return self.wing if self.is_fixed_wing else self.rotor
+
+    @property
+    def is_starting(self) -> bool:
+        """The first fixes of the first flight span too short a time to show a velocity."""
+        is_first = bool(self.checkpoints) and not shows_wind(self.checkpoints[0].covariance)
+        return is_first and self.fixes.time - self.changed < _STARTING_TIME
 
     def reading(self, time: float) -> float | None:
         return self.airspeed.speed if time - self.airspeed.time <= HOLDING_TIME else None
@@ -151,7 +158,7 @@ def estimate(aircraft: Aircraft, time: float, slow_error: Array, settings: Distu
         return None
     mean, covariance = current.merged()
     wind, wind_covariance = np.full(3, np.nan), UNMEASURED_VARIANCE * np.eye(3)
-    if shows_wind(covariance):
+    if shows_wind(covariance) and not aircraft.is_starting:
         # The upward wind would need the angle of attack, or the thrust.
         (wind[:2], wind_covariance[:2, :2]), wind[2] = current.wind(mean, covariance), 0.0
     position, spread, offset = mean[POSITION], covariance[POSITION, POSITION], _offset(aircraft, time, settings)
@@ -211,9 +218,12 @@ def _wing_signal(aircraft: Aircraft, current: WindFilter, settings: DisturbanceS
         if reading is not None and not settings.check_airspeed:
             wing, inferred = wing._replace(inferred=reading), reading
         wing = wing.in_flight(time, reading, inferred, stddev / scale)
-        if wing.is_flying and wing.airspeed != reading:
-            # The stand-in's error is part of e, so that only the heading teaches the wind.
-            current = current.widened(BODY_ERROR.start, _STAND_IN_WALK * math.sqrt(min(time - aircraft.wing.time, 5)))
+        # The stand-in's error is e along the nose, so that only the heading teaches the wind.
+        if wing.is_stand_in:
+            seconds = min(time - aircraft.wing.time, HOLDING_TIME)
+            current = current.widened(BODY_ERROR.start, _STAND_IN_WALK * math.sqrt(seconds))
+        elif aircraft.wing.is_stand_in:
+            current = current.cleared(BODY_ERROR.start)
     return aircraft._replace(wing=wing, filter=current), wing.airspeed * level * heading
 
 

@@ -16,7 +16,7 @@ _UNUSUAL, _OUTLIER = 12.0, 40.0  # normalized squared residuals, from which a fi
 _LEAST_OUTLIER = 3.0  # m; a receiver's own steps, as satellites come and go, are smaller
 _LEAST_NOISE = 0.1  # m; a receiver's smoothing makes its fixes seem more exact than the model is
 _OUTLIER_TIME = 1.0  # s for which outliers are passed over
-_ROUGHNESS_TIME = 10.0  # s of fixes over which it is averaged
+_ROUGHNESS_TIME = 20.0  # s of fixes over which it is averaged
 _GAP_TIME, _GAP_INTERVALS = 2.0, 3.0  # a gap is longer than both: seconds, and usual intervals
 
 

@@ -30,6 +30,7 @@ class WingPhase(NamedTuple):
     """When the evidence for another phase began."""
     airspeed: float = 0.0
     """The one to fly by: the reading, or a stand-in while that is wrong."""
+    is_stand_in: bool = False
     inferred: float = 0.0
     """The one that the ground velocity and an earlier wind have given in the last seconds."""
     has_failed: bool = False
@@ -60,13 +61,13 @@ class WingPhase(NamedTuple):
         least, most = (share * self.usual for share in _WRONG_SHARES)
         tolerance = min(max(least, _WRONG_SIGMAS * stddev), most) / (2 if self.has_failed else 1)
         # If the wind has changed, the aircraft keeps its airspeed, and it is `inferred` that leaves the usual one.
-        is_wrong = reading is None or (
-            abs(reading - inferred) > tolerance and abs(reading - self.usual) > abs(inferred - self.usual)
-        )
+        is_suspect = self.has_failed or abs((reading or 0.0) - self.usual) > abs(inferred - self.usual)
+        is_wrong = reading is None or (is_suspect and abs(reading - inferred) > tolerance)
         believed = inferred if reading is None or is_wrong else reading
         is_slow = believed < _STALL * self.usual
-        stand_in = faded(self.airspeed, inferred, seconds / _STAND_IN_TIME) if self.has_failed else inferred
-        phase = self._replace(time=time, inferred=inferred, airspeed=stand_in if is_wrong else believed)
+        # Until a failed pitot has agreed for a while, the stand-in stays.
+        airspeed = faded(self.airspeed, inferred, seconds / _STAND_IN_TIME) if self.has_failed else believed
+        phase = self._replace(time=time, inferred=inferred, airspeed=airspeed, is_stand_in=is_wrong or self.has_failed)
         if not is_slow and is_wrong == self.has_failed:
             return phase._replace(usual=faded(self.usual, phase.airspeed, seconds / _USUAL_TIME), since=math.inf)
         if time - self.since < _DECIDING_TIME:

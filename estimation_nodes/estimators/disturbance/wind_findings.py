@@ -105,7 +105,9 @@ def _on_calibration(aircraft: Aircraft, current: WindFilter, mean: Array, covari
     gain, stddevs, airframe = complex(*mean[GAIN]), covariance.diagonal() ** 0.5, current.airframe
     scale, angle, margin = abs(gain), cmath.phase(gain), _SIGMAS * stddevs[GAIN].max()
     drag, drag_margin = airframe.response * mean[DRAG], airframe.response * _SIGMAS * stddevs[DRAG]
-    if aircraft.fixes.roughness > _WORST_GUST or (not aircraft.is_fixed_wing and drag + drag_margin < _LEAST_DRAG):
+    if aircraft.fixes.roughness > _WORST_GUST * max(mean[DRAG], 1) or (
+        not aircraft.is_fixed_wing and drag + drag_margin < _LEAST_DRAG
+    ):
         text = (
             f"the fixes do not follow the {'airspeed and heading' if aircraft.is_fixed_wing else 'tilt'}, so the wind "
             "is doubtful; unless the air is very rough, check `vehicle`, and that yaw is anticlockwise from east"
