@@ -128,6 +128,25 @@ def recorded(folder):
     return np.array(rows)
 
 
+def with_moved_gaps(folder, shift):
+    """The same with the withheld fixes put back, and others withheld: 20 s of every 35, from 40 s + `shift` on."""
+    rows = np.genfromtxt(folder / "input.csv", delimiter=",", names=True)
+    air, given = rows[np.isfinite(rows["yaw"])], rows[np.isfinite(rows["y0"])]
+    withheld = np.loadtxt(folder / "reference.csv", delimiter=",", skiprows=1)
+    fixes = [(each["t"], each["y0"], each["y1"], each["y2"]) for each in given] + [(*each, np.nan) for each in withheld]
+    events = [api.Airspeed(each["t"], each["airspeed"]) for each in air]
+    events += [api.Attitude(each["t"], each["yaw"], each["pitch"]) for each in air]
+    events += [api.PositionFix(time, place) for time, *place in fixes]
+    estimator, start, errors = api.DisturbanceEstimator(), rows["t"][0] + 40 + shift, []
+    for each in sorted(events, key=lambda each: each.time):
+        if isinstance(each, api.PositionFix) and each.time >= start and (each.time - start) % 35 < 20:
+            state = estimator.estimate(each.time)
+            errors.append(squared_errors(state.mean - each.values, state.covariance))
+        else:
+            estimator.update(each)
+    return np.array(errors)
+
+
 def gap_figures(rows):
     return (
         f"position RMSE {math.sqrt(rows[:, 0].mean()):.1f} m, {np.mean(rows[:, 1] < REGION_95):.2f} in the 95 % region"
@@ -142,7 +161,8 @@ def main():
     parser.add_argument("--weather", nargs="*", default=["calm", "steady", "gusting"])
     options = parser.parse_args()
     for folder in options.folders:
-        print(f"{folder.name}: {gap_figures(recorded(folder))}", flush=True)
+        moved = np.concatenate([with_moved_gaps(folder, shift) for shift in range(5, 35, 5)])
+        print(f"{folder.name}: {gap_figures(recorded(folder))}; with the gaps moved, {gap_figures(moved)}", flush=True)
     with Pool() as pool:
         for vehicle, weather in itertools.product(VEHICLES, options.weather):
             runs = [(vehicle, weather, seed) for seed in range(options.first, options.first + options.runs)]

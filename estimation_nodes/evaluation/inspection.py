@@ -36,6 +36,7 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
         commands["bearings"] += [] if all(rates.values()) else ["-p", "frame_rate:=RATE"]
     elif source is None:
         refuse_lone_file(path)
+        readings: list[CsvRecording] = []
         errors, chosen = [], [word for pair in (columns or {}).items() for word in ("--column", ":=".join(pair))]
         for name, definition in DEFINITIONS.items():
             try:
@@ -46,10 +47,12 @@ def inspect(path: Path, columns: Mapping[str, str] | None = None) -> Iterator[st
                 # A radar's file has a range too.
                 is_radar = name == "altitude" and any(each.lower().startswith("azimuth") for each in rows.table.ignored)
                 if definition.suits(rows.filled) and not is_radar:
-                    commands[name], found = chosen + _needed(definition, rows.filled), rows
+                    commands[name] = chosen + _needed(definition, rows.filled)
+                    readings.append(rows)
         if not commands:
             # That an estimator lacks a chosen column says least.
             raise min(errors, key=lambda error: ("no such column" in str(error), "it needs" in str(error)))
+        found = max(reversed(readings), key=lambda each: len(each.filled))
         yield f"{found.length} rows of t, {', '.join(sorted(found.filled))}"
         yield from found.table.notes
     else:
