@@ -5,14 +5,7 @@ from launch_ros.actions import Node
 
 from estimation_nodes.messages.air_data import VFR_HUD
 from estimation_nodes.messages.types import is_installed
-from estimation_nodes.nodes.launching import (
-    Given,
-    argument,
-    described,
-    estimator,
-    estimator_arguments,
-    from_file,
-)
+from estimation_nodes.nodes.launching import Given, argument, described, estimator, estimator_arguments, from_file
 
 VEHICLES = ["fixed_wing", "multirotor"]
 

@@ -8,7 +8,7 @@ from estimation_nodes.catalog import vectors
 from estimation_nodes.catalog.definition import CsvInput, Row
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import Measurement
-from estimation_nodes.estimators.disturbance import Airspeed, Attitude, GeodeticFix, PositionFix
+from estimation_nodes.estimators.disturbance import Airspeed, Attitude, DisturbanceSettings, GeodeticFix, PositionFix
 from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.context import Context
 from estimation_nodes.stamps import SECOND
@@ -18,12 +18,14 @@ _LOCAL, _GEODETIC = ("y0", "y1", "y2"), ("latitude", "longitude", "altitude")
 _INPUTS = {"airspeed": ("airspeed",), "attitude": ("yaw",), "position": (*_LOCAL, *_GEODETIC[:2])}
 
 
-def _unused(columns: Collection[str]) -> Collection[str]:
-    """A file for another model may have columns of these names too."""
+def _unused(settings: DisturbanceSettings | None, columns: Collection[str]) -> Collection[str]:
+    """A file for a linear system may have columns of these names too."""
     if "y0" not in columns:
         return ()
+    is_linear = settings and (settings.transition or settings.model == "second_order" or settings.method != "adaptive")
     is_position = "y1" in columns and "y3" not in columns and "u0" not in columns
-    return _GEODETIC if is_position else (*_GEODETIC, *AIR_COLUMNS)
+    has_air_data = "yaw" in columns or "airspeed" in columns
+    return _GEODETIC if is_position and has_air_data and not is_linear else (*_GEODETIC, *AIR_COLUMNS)
 
 
 def _read_rows(rows: Iterable[Row], context: Context) -> Iterator[Sequence[Reading]]:

@@ -103,8 +103,8 @@ class CsvInput:
     """The columns that are not numbers."""
     adapt: Callable[[Any, Collection[str]], Any] = lambda settings, columns: settings
     """Settles what the settings leave open from the columns that have values."""
-    unused: Callable[[Collection[str]], Collection[str]] = lambda columns: ()
-    """From a file's known columns, those that mean nothing in such a file, and are not read."""
+    unused: Callable[[Any, Collection[str]], Collection[str]] = lambda settings, columns: ()
+    """From the settings, or None, and a file's known columns: those that mean nothing there, and are not read."""
 
 
 class CsvOutput(NamedTuple):

@@ -49,7 +49,7 @@ def played(
         if topics:
             raise InputError(f"--topic is for bags, and {path} is read as CSV; leave it out")
         refuse_lone_file(path)
-        rows = CsvRecording(path, definition.csv_input, columns)
+        rows = CsvRecording(path, definition.csv_input, columns, settings)
         runner = Runner(definition, definition.csv_input.adapt(settings, rows.filled), Ledger())
         yield Playback(runner, _csv_steps(rows, runner, progress), {})
         return

@@ -32,18 +32,20 @@ _PLANE, _IDENTITY = np.eye(2), np.eye(SIZE)
 _GUSTS, _WALKS, _BODY_ERRORS = (
     each.ravel()
     for each in np.meshgrid(
-        [0.03, 0.25, 0.5, 1.0, 1.8, 3.5],  # m/s, of the gust
-        [0.012, 0.07, 0.2],  # m/s, of the mean's change in a second
-        [0.03, 0.5, 1.5],  # m/s, of e
+        [0.005, 0.25, 0.5, 1.0, 1.8, 3.5],  # m/s, of the gust
+        [0.01, 0.07, 0.2],  # m/s, of the mean's change in a second
+        [0.01, 0.5, 1.5],  # m/s, of e
     )
 )
 _MODES = len(_GUSTS)
-_DRAWS = 1 / _GUSTS / (1 / _GUSTS).sum()  # the chance of each when the mode changes; rough air is rare
-_MODE_TIME, _MIXING_PERIOD = 300.0, 1.0  # s for which a mode lasts, and between two mixings of them
+# Seconds for which a mode lasts. It is long, as even a small chance of rough air widens the covariance in still air,
+# while the fixes show a change within seconds whatever its chance.
+_MODE_TIME = 1e4
+_MIXING_PERIOD = 1.0  # s
 _GUST_TIME = 3.0  # s of correlation: eddies of 50 m, at a small aircraft's speed
 # Each mode's factor on the four noises of `_motion`.
 _VARIANCES = np.c_[np.ones(_MODES), _WALKS**2, _GUSTS**2, _BODY_ERRORS**2]
-_WIND_STDDEV, _HEADING_STDDEV, _DELAY_STDDEV = 8.0, 0.1, 0.4  # m/s, rad and s, before anything is learnt
+_WIND_STDDEV, _HEADING_STDDEV = 8.0, 0.1  # m/s and rad, before anything is learnt
 _CALIBRATION_SPAN = 6.0  # m/s that the mean walks while c, d or k walks by its prior; all change with the height
 _SMOOTHING_TIME = 0.5  # s; ds/dt is that of a low-passed s, as the noise of the raw one would hide the delay
 _MANOEUVRE = 10.0  # m²/s³, the walk of v with no s
@@ -58,6 +60,7 @@ class Airframe(NamedTuple):
     response: float
     """r, in 1/s."""
     scale_stddev: float
+    delay_stddev: float
     drag_stddev: float
     body_error_axes: tuple[float, float]
     """The share of e along the nose, and across it."""
@@ -168,7 +171,7 @@ class WindFilter(NamedTuple):
         weights, means, P = self.weights, self.means, self.covariances
         if is_due := self.time - self.mixed >= _MIXING_PERIOD:
             change = -math.expm1((self.mixed - self.time) / _MODE_TIME)
-            weights, means, P = mix(weights, means, P, (1 - change) * np.eye(_MODES) + change * _DRAWS[:, None])
+            weights, means, P = mix(weights, means, P, (1 - change) * np.eye(_MODES) + change / _MODES)
         residuals, cross = fix - means[:, POSITION].dot(H.T), P[..., POSITION] @ H.T
         spreads = H @ cross[:, POSITION] + noise
         inverses = np.linalg.inv(spreads)
@@ -253,7 +256,7 @@ def _product(factor: complex) -> Array:
 def _prior_stddevs(airframe: Airframe) -> Array:
     stddevs = np.zeros(SIZE)
     stddevs[POSITION], stddevs[VELOCITY], stddevs[MEAN] = 1e3, (30, 30, _CLIMB_STDDEV), _WIND_STDDEV
-    stddevs[GAIN.start :] = airframe.scale_stddev, _HEADING_STDDEV, _DELAY_STDDEV, airframe.drag_stddev
+    stddevs[GAIN.start :] = airframe.scale_stddev, _HEADING_STDDEV, airframe.delay_stddev, airframe.drag_stddev
     return stddevs
 
 

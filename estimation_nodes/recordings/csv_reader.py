@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,12 @@ _STRAY_SHARE = 0.01  # of the rows; fewer such angles are faults, not another un
 class CsvRecording:
     """The whole file is checked when it is opened, so that a bad row is found before any work is done."""
 
-    def __init__(self, path: Path, form: CsvInput, columns: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, path: Path, form: CsvInput, columns: Mapping[str, str] | None = None, settings: Any = None
+    ) -> None:
         known = {name for layout in form.layouts for name in layout} | set(form.optional)
         self.table = CsvTable(path, "t", known, form.text, columns, "--column")
-        if unused := self.table.columns.keys() & set(form.unused(self.table.columns)) - set(columns or ()):
+        if unused := self.table.columns.keys() & set(form.unused(settings, self.table.columns)) - set(columns or ()):
             self.table = CsvTable(path, "t", known - unused, form.text, columns, "--column")
         self.table.require(form.layouts)
         stamps, kinds = array.array("q"), array.array("q")

@@ -96,7 +96,8 @@ def circuits(random: np.random.Generator) -> Iterator[tuple[float, float]]:
 
 
 def errands(random: np.random.Generator) -> Iterator[tuple[float, complex]]:
-    """Goals within 50 m east and north. It waits at the near ones."""
+    """A hover, as after a take-off, and then goals within 50 m east and north. It waits at the near ones."""
+    yield 6.0, 0j
     while True:
         yield random.uniform(6, 20), complex(*random.uniform(-50, 50, 2))
 

@@ -75,6 +75,7 @@ def test_a_continuous_model_finds_its_load_from_uneven_samples(method):
         ({"measurement_noise": [1, 1]}, "measurement_noise has 2 numbers"),
         ({"initial_state": [1]}, "initial_state has 1 numbers"),
         ({"step": 1, "method": "differencing", "initial_covariance": [0, 0, 0, 0]}, "initial_covariance is under"),
+        ({"drag": 1e-9}, "drag is 1e-09; give at least"),
         ({"model": "wind"}, "transition is for model custom"),
     ],
 )

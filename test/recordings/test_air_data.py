@@ -134,3 +134,11 @@ def test_a_file_with_velocities_keeps_its_meaning_whatever_else_it_holds(cli, tm
     plain = replayed(cli, table(tmp_path, **columns), "--no-report")[0]
     assert abs(plain - WIND) < 0.1
     assert replayed(cli, table(tmp_path, **columns, yaw=np.degrees(HEADING), airspeed=TIME), "--no-report")[0] == plain
+
+
+def test_a_file_for_a_custom_model_keeps_its_meaning_too(cli, tmp_path):
+    matrices = {"transition": [0] * 4, "process_noise": [0.01, 0, 0, 0.01]}
+    matrices |= {"observation": [1, 0, 0, 1], "measurement_noise": [0.01, 0, 0, 0.01]}
+    options = [word for name, values in matrices.items() for word in ("-p", f"{name}:={values}")]
+    path = table(tmp_path, y0=2 * TIME, y1=-TIME, yaw=np.degrees(HEADING))
+    assert replayed(cli, path, "--no-report", *options)[0] == pytest.approx(2 - 1j, abs=0.01)

@@ -25,10 +25,12 @@ from estimation_nodes.filters.wind_triangle import (
     speed_along,
 )
 
-# Indicated airspeed is 15 % under the true one at 3,000 m, and an uncalibrated pitot errs as much. e is the sideslip.
+# Indicated airspeed is 15 % under the true one at 3,000 m, and an uncalibrated pitot errs as much. The delay includes
+# that of the path behind the nose. e is the sideslip.
 FIXED_WING = Airframe(
     response=10.0,
     scale_stddev=0.15,
+    delay_stddev=0.4,
     drag_stddev=0.0,
     body_error_axes=(0, 1),
     body_error_time=5.0,
@@ -36,10 +38,12 @@ FIXED_WING = Airframe(
     manoeuvre=3.0,
     lag=0.15,
 )
-# Drag coefficients run from 0.1 to 0.6 1/s. e is the trim, as from an attitude sensor that is not quite level.
+# Drag coefficients run from 0.1 to 0.6 1/s. The delay is the receiver's alone. e is the trim, as from an attitude sensor
+# that is not quite level.
 MULTIROTOR = Airframe(
     response=0.3,
     scale_stddev=0.02,
+    delay_stddev=0.1,
     drag_stddev=0.4,
     body_error_axes=(1, 1),
     body_error_time=3600.0,

@@ -31,12 +31,8 @@ class DisturbanceEstimator(LinearEstimator):
 
     def pace(self) -> Pace:
         # An aircraft's residuals are never white, as its sideslip is not.
-        is_aircraft = self._state.aircraft is not None
-        return (
-            super()
-            .pace()
-            ._replace(summed=(Airspeed, Attitude), summing_period=aircraft.STEP_TIME, judges_itself=is_aircraft)
-        )
+        pace, is_aircraft = super().pace(), self._state.aircraft is not None
+        return pace._replace(summed=(Airspeed, Attitude), summing_period=aircraft.STEP_TIME, judges_itself=is_aircraft)
 
     def update(self, sample: Sample | Airspeed | Attitude) -> list[Innovation]:
         before, found = self._state, list[Innovation]()
@@ -87,11 +83,7 @@ class DisturbanceEstimator(LinearEstimator):
         if state.aircraft:
             health.values = {name: value for name, value in health.values.items() if name in ("model", "origin")}
             wind_findings.judge(state.aircraft, state.last, state.began, health)
-        elif (
-            state.model
-            and state.model.name == "wind"
-            and state.last - max(state.began, state.input_time) > VELOCITY_AGE
-        ):
+        elif health.values["model"] == "wind" and state.last - max(state.began, state.input_time) > VELOCITY_AGE:
             others = ", or attitude, with airspeed on a fixed wing" * (state.input is None)
             health.findings.append(wind_findings.lacking(f"velocity against the air{others}"))
         return health
@@ -120,4 +112,4 @@ class DisturbanceEstimator(LinearEstimator):
         if not fix.measured:
             return state, []
         flown, innovation = aircraft.with_fix(state.aircraft, fix, self._noise(model, fix), self._settings)
-        return state._replace(aircraft=flown, filter=None), [innovation]
+        return state._replace(aircraft=flown, filter=None, first=None), [innovation]

@@ -58,17 +58,15 @@ def fused(
     if settings.learn_noise:
         fixes = fixes._replace(noise=fixes.noise.updated(known, H @ residual, H @ spread @ H.T, noise))
     noise = noise[known][:, known]
-    if not settings.check_position:
-        pass
-    elif squared < _OUTLIER or np.linalg.norm(residual) < _LEAST_OUTLIER:
-        noise = noise * max(1.0, squared / _UNUSUAL)
-    else:
+    if settings.check_position and squared > _OUTLIER and np.linalg.norm(residual) > _LEAST_OUTLIER:
         fixes = fixes._replace(outlier=fixes.outlier or (fix.time, residual))
         assert fixes.outlier
         if fix.time - fixes.outlier[0] < _OUTLIER_TIME:
             return current, fixes, innovation._replace(impulse_probability=1.0)
         current, fixes = _reacquired(current, fixes, residual)
         innovation = innovation._replace(status=Use.REACQUIRED)
+    elif settings.check_position:
+        noise = noise * max(1.0, squared / _UNUSUAL)
     interval = usual_interval(fixes.interval, fix.time - fixes.time)
     roughness = faded(fixes.roughness, current.gust_stddev, interval / _ROUGHNESS_TIME * bool(current.signal))
     fixes = fixes._replace(time=fix.time, interval=interval, outlier=None, roughness=roughness, scatter=scatter)

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import EstimatorSettings, optional_inputs_setting
 from estimation_nodes.settings import setting
 
 _MATRIX: dict[str, Any] = {"limits": (-1e12, 1e12)}
+_LEAST_DRAG = 0.02  # 1/s; with less, the tilt shows next to nothing of the wind
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,3 +65,8 @@ class DisturbanceSettings(EstimatorSettings):
         (), "Custom: at the first sample. Empty takes it from that sample.", **_MATRIX
     )
     initial_covariance: tuple[float, ...] = setting((), "Custom: of that state. Empty is very wide.", **_MATRIX)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < self.drag < _LEAST_DRAG:
+            raise InputError(f"parameter drag is {self.drag:g}; give at least {_LEAST_DRAG} 1/s, or 0 to learn it")
