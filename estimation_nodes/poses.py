@@ -1,4 +1,4 @@
-"""Where a sensor is."""
+"""Poses, rotations and directions."""
 
 import math
 from collections.abc import Sequence
@@ -61,6 +61,11 @@ class Pose(NamedTuple):
 def unit_vectors(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
     """Azimuth is anticlockwise from x, and elevation upward."""
     return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1)
+
+
+def direction_from(east: float, north: float) -> float:
+    """Where a wind comes from, in degrees clockwise from north."""
+    return math.degrees(math.atan2(-east, -north)) % 360
 
 
 def quaternion_of(roll: float, pitch: float, yaw: float) -> list[float]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.estimators.disturbance.wind_findings import direction_from
 from estimation_nodes.findings import rounded
+from estimation_nodes.poses import direction_from
 from estimation_nodes.report.digest import Digest
 from estimation_nodes.report.traces import BLUE, MOST_ROWS, ORANGE, RED, Panel, Rows, banded, line, numbers
 from estimation_nodes.stamps import SECOND

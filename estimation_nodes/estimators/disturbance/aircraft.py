@@ -38,8 +38,8 @@ FIXED_WING = Airframe(
     manoeuvre=3.0,
     lag=0.15,
 )
-# Drag coefficients run from 0.1 to 0.6 1/s. The delay is the receiver's alone. e is the trim, as from an attitude sensor
-# that is not quite level.
+# Drag coefficients run from 0.1 to 0.6 1/s. The delay is the receiver's alone. e is the trim, as from an attitude
+# sensor that is not quite level.
 MULTIROTOR = Airframe(
     response=0.3,
     scale_stddev=0.02,

@@ -9,6 +9,7 @@ from estimation_nodes.estimators.disturbance.aircraft import HOLDING_TIME, MULTI
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.wind_triangle import DELAY, DRAG, GAIN, POSITION, VELOCITY, WindFilter, shows_wind
 from estimation_nodes.findings import OK, WARN, Finding, rounded
+from estimation_nodes.poses import direction_from
 
 _SHOWN_TIME = 3.0  # s for which a jump is reported
 _NAMING_TIME = 3.0  # s for which a pitot must seem wrong; a landing or a dropout is over by then
@@ -126,8 +127,3 @@ def _on_calibration(aircraft: Aircraft, current: WindFilter, mean: Array, covari
     if stddevs[index] > _UNKNOWN * prior:
         need = "a turn shows the sensors' errors" if aircraft.is_fixed_wing else "flight to and fro shows the drag"
         yield Finding(OK, "not_calibrated", "", f"the wind is rough until {need}")
-
-
-def direction_from(east: float, north: float) -> float:
-    """Where a wind comes from, in degrees clockwise from north."""
-    return math.degrees(math.atan2(-east, -north)) % 360
