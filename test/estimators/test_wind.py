@@ -63,6 +63,14 @@ def test_scale_heading_error_and_delay_are_learnt():
     assert values["position delay, s"] == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_slow_fixes_with_far_more_noise_than_stated_are_not_taken_for_gusts(seed):
+    events = flight(120, model="fixed_wing", weather="constant", rate=1, position_stddev=2, seed=seed)
+    values = learnt(event.item for event in events if event.topic != TRUTH)
+    assert values["position scatter stddev"] == pytest.approx(2, abs=0.6)
+    assert values["gust stddev, m/s"] < 0.5
+
+
 def test_directions_for_people_are_where_the_wind_comes_from():
     values = learnt(measured(winged(30, wind=lambda time: -5 + 0j)))
     assert (values["wind speed, m/s"], values["wind from, degrees"]) == pytest.approx((5, 90), abs=2, rel=0.02)

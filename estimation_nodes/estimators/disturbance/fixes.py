@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.estimators.base import Innovation, Use
-from estimation_nodes.estimators.disturbance.learnt_noise import LearntNoise
+from estimation_nodes.estimators.disturbance.learnt_noise import LearntNoise, normalized
 from estimation_nodes.estimators.disturbance.settings import DisturbanceSettings
 from estimation_nodes.estimators.vectors import Sample
 from estimation_nodes.filters.arrays import Array
@@ -28,6 +28,8 @@ class Fixes(NamedTuple):
     interval: float = 1.0
     noise: LearntNoise = LearntNoise()
     """Along the path, across it, and up. Stamps that jitter show along the path alone."""
+    residual: Array = np.zeros(3)
+    """The last one's, on those axes and in standard deviations."""
     scatter: float = 0.0
     """The last one's horizontal noise, as learnt."""
     outlier: tuple[float, Array] | None = None
@@ -56,7 +58,8 @@ def fused(
     scatter = math.sqrt(noise[:2, :2].trace() / 2)
     H, squared = axes[known], innovation.normalized_squared
     if settings.learn_noise:
-        fixes = fixes._replace(noise=fixes.noise.updated(known, H @ residual, H @ spread @ H.T, noise))
+        learnt = fixes.noise.updated(known, H @ residual, H @ spread @ H.T, noise, fixes.residual[known])
+        fixes = fixes._replace(noise=learnt, residual=normalized(axes @ residual, axes @ spread @ axes.T))
     noise = noise[known][:, known]
     if settings.check_position and squared > _OUTLIER and np.linalg.norm(residual) > _LEAST_OUTLIER:
         fixes = fixes._replace(outlier=fixes.outlier or (fix.time, residual))

@@ -111,7 +111,8 @@ def _on_calibration(aircraft: Aircraft, current: WindFilter, mean: Array, covari
     ):
         text = (
             f"the fixes do not follow the {'airspeed and heading' if aircraft.is_fixed_wing else 'tilt'}, so the wind "
-            "is doubtful; unless the air is very rough, check `vehicle`, and that yaw is anticlockwise from east"
+            "is doubtful; unless the air is very rough, check `vehicle`, that yaw is anticlockwise from east, and "
+            "that position_stddev is not far too small"
         )
         yield Finding(WARN, "poor_fit", "", text, aircraft.fixes.roughness)
     elif abs(angle) > _WORST_HEADING + margin / max(scale, 0.1):
