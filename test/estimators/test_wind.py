@@ -240,6 +240,12 @@ def test_a_wrong_dead_reckoning_is_no_jump_of_the_fixes():
     assert run.wind_error(67, wind=WIND + 3) < 0.5
 
 
+@pytest.mark.parametrize(("fixes_return", "warned"), [(80, set()), (90, {"position no fix"})])
+def test_after_a_pause_of_all_inputs_the_fixes_are_missed_only_if_they_stay_away(fixes_return, warned):
+    samples = measured(winged(95), place=between(20, fixes_return, lambda place: None))
+    assert Run(each for each in samples if not 20 <= each.time < 80).warned == warned
+
+
 def test_a_pause_in_the_attitude_during_a_turn_is_no_wind():
     kept = (each for each in measured(winged(45)) if not (isinstance(each, Attitude) and 30 < each.time < 31.9))
     assert Run(kept).wind_error(25) < 0.4

@@ -86,6 +86,8 @@ class Aircraft(NamedTuple):
     attitude: Attitude = Attitude(-1e18, 0.0)
     interval: float = 0.5
     """The usual one between attitudes."""
+    resumed: float = -math.inf
+    """When the attitudes came back after a pause of all inputs, as between two flights in one log."""
     wing: WingPhase = WingPhase()
     rotor: RotorPhase = RotorPhase()
     changed: float = -math.inf
@@ -117,6 +119,8 @@ def with_air_data(aircraft: Aircraft | None, data: Airspeed | Attitude, settings
         return aircraft._replace(airspeed=data)
     if data.time - aircraft.attitude.time < 0.99 * STEP_TIME:
         return aircraft
+    if data.time - aircraft.attitude.time > HOLDING_TIME and not aircraft.fixes.is_gap(aircraft.attitude.time):
+        aircraft = aircraft._replace(resumed=data.time)
     interval = usual_interval(aircraft.interval, data.time - aircraft.attitude.time)
     aircraft = predicted(aircraft, data.time)._replace(attitude=data, interval=interval)
     if aircraft.filter is None:

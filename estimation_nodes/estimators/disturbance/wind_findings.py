@@ -69,7 +69,7 @@ def _on_position(aircraft: Aircraft, current: WindFilter, covariance: Array) -> 
     if current.time - then < _SHOWN_TIME:
         text = f"the position jumped by {rounded(size)} m, which is not taken for wind; check the receiver"
         yield Finding(WARN, "jump", "position", text, size)
-    if aircraft.fixes.is_gap(current.time):
+    if aircraft.fixes._replace(time=max(aircraft.fixes.time, aircraft.resumed)).is_gap(current.time):
         stddev, seconds = math.sqrt(covariance[POSITION, POSITION][:2, :2].trace()), current.time - aircraft.fixes.time
         way = "dead reckoning" if current.signal else "the last velocity"
         text = f"no fix for {rounded(seconds)} s; the position goes on by {way}, and is good to {rounded(stddev)} m"
