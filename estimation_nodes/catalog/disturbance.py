@@ -9,7 +9,7 @@ from estimation_nodes.estimators.disturbance import Airspeed, Attitude, Disturba
 from estimation_nodes.estimators.vectors import Sample
 from estimation_nodes.messages import air_data, px4, wind
 from estimation_nodes.messages.altitude import GPS, IMU
-from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.common import ODOMETRY, QUATERNION
 from estimation_nodes.messages.context import Context
 from estimation_nodes.simulation.disturbance import DisturbanceSceneSettings, disturbed
 from estimation_nodes.simulation.scene import TRUTH
@@ -46,7 +46,7 @@ def _inputs(context: Context) -> list[Input]:
         *by_name("velocity", wind.read_velocity, wind.TWIST, wind.TWIST_WITH_COVARIANCE, wind.VECTOR),
         *by_name("airspeed", air_data.read_airspeed, wind.VECTOR, air_data.VFR_HUD),
         *by_name("airspeed", air_data.read_px4_airspeed, air_data.PX4_AIRSPEED, stamp=px4.stamp_of),
-        *by_name("attitude", air_data.read_attitude, air_data.QUATERNION, IMU, *poses),
+        *by_name("attitude", air_data.read_attitude, QUATERNION, IMU, *poses),
         *by_name("attitude", air_data.read_px4_attitude, px4.ATTITUDE, stamp=px4.stamp_of),
     ]
 
@@ -69,7 +69,7 @@ DISTURBANCE = Definition(
             "position": Simulated(wind.POSE, wind.write_pose),
             "velocity": Simulated(wind.TWIST, wind.write_velocity),
             "airspeed": Simulated(wind.VECTOR, air_data.write_airspeed),
-            "attitude": Simulated(air_data.QUATERNION, air_data.write_attitude),
+            "attitude": Simulated(QUATERNION, air_data.write_attitude),
             TRUTH: vectors.TRUTH_TOPIC,
         },
         input_csv=CsvOutput("input.csv", _input_columns, _input_rows),

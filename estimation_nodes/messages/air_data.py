@@ -6,18 +6,14 @@ from typing import Any
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.disturbance import Airspeed, Attitude, GeodeticFix
 from estimation_nodes.messages import px4
-from estimation_nodes.messages.common import stamped, unit_quaternion
+from estimation_nodes.messages.common import QUATERNION, SYNTHETIC, VECTOR, stamped, unit_quaternion
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
-from estimation_nodes.messages.wind import VECTOR, is_ned
+from estimation_nodes.messages.wind import is_ned
 from estimation_nodes.poses import from_ned, quaternion_of
 
 VFR_HUD = "mavros_msgs/msg/VfrHud"
-QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 PX4_AIRSPEED = "px4_msgs/msg/AirspeedValidated"
-PX4_SENSORS = (1, 2, 3)
-"""The sources of its airspeed that are sensors."""
-SYNTHETIC = "the airspeed is the autopilot's own estimate, as it has no pitot; the wind is then no better than its own"
 
 
 def read_airspeed(message: Any, time: float, context: Context) -> Airspeed:
@@ -47,7 +43,7 @@ def read_px4_airspeed(message: Any, time: float, context: Context) -> Airspeed:
     if math.isnan(speed := message.true_airspeed_m_s):
         return Airspeed(time, None)
     source = message.airspeed_source if hasattr(message, "airspeed_source") else message.selected_airspeed_index
-    if source not in PX4_SENSORS:
+    if source not in px4.PITOTS:
         context.ledger.notice("synthetic airspeed", SYNTHETIC)
     return Airspeed(time, speed)
 

@@ -12,8 +12,11 @@ from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
 
 ODOMETRY = "nav_msgs/msg/Odometry"
+VECTOR = "geometry_msgs/msg/Vector3Stamped"
+QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 TF = "tf2_msgs/msg/TFMessage"
 INNOVATION = "estimation_nodes/msg/Innovation"
+SYNTHETIC = "the airspeed is the autopilot's own estimate, as it has no pitot; the wind is then no better than its own"
 _UNESTIMATED = UNMEASURED_VARIANCE * np.eye(6)
 
 

@@ -37,6 +37,8 @@ GNSS_FIELDS = {
 """The fields of `SensorGnss`, which replaces `SensorGps` after 1.18, and their names in that."""
 DOWNWARD = 25
 """MAVLink's orientation of a sensor that faces down."""
+PITOTS = (1, 2, 3)
+"""The sources of its airspeed that are sensors."""
 UNKNOWN_QUALITY = -1
 OWN_DEVICE = 0xE57A17
 """The `device_id` of the ranges that we send, by which they are known if they come back."""

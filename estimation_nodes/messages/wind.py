@@ -9,6 +9,7 @@ from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import EstimatorSettings, require_within
 from estimation_nodes.estimators.disturbance import AirVelocity, GeodeticFix, PositionFix
 from estimation_nodes.estimators.vectors import StateEstimate
+from estimation_nodes.messages.common import VECTOR as VECTOR
 from estimation_nodes.messages.common import covariance6, require_fix, set_vector, stamped, unit_quaternion
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.types import MessageTypes
@@ -18,7 +19,6 @@ POSE = "geometry_msgs/msg/PoseStamped"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TWIST = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
-VECTOR = "geometry_msgs/msg/Vector3Stamped"
 
 # North, east and down to east, north and up.
 _SWAP, _SIGNS = [1, 0, 2], np.array([1, 1, -1])

@@ -11,7 +11,7 @@ from estimation_nodes.errors import Rejected
 from estimation_nodes.messages import air_data, wind
 from estimation_nodes.messages.altitude import IMU
 from estimation_nodes.messages.bag_types import bag_types
-from estimation_nodes.messages.common import ODOMETRY, stamped
+from estimation_nodes.messages.common import ODOMETRY, QUATERNION, SYNTHETIC, stamped
 from support import runner
 
 # Heading 30 degrees east of north, the nose up by 0.2, and the right wing down by 0.4.
@@ -34,11 +34,11 @@ def angles(attitude):
 
 
 @pytest.mark.parametrize(("frame", "turn"), [("map", ENU), ("map_ned", NED)])
-@pytest.mark.parametrize("kind", [IMU, air_data.QUATERNION, wind.POSE, ODOMETRY])
+@pytest.mark.parametrize("kind", [IMU, QUATERNION, wind.POSE, ODOMETRY])
 def test_each_attitude_gives_the_same_angles(types, kind, frame, turn):
     message = stamped(types, kind, 0, frame)
     holder = getattr(getattr(message, "pose", message), "pose", getattr(message, "pose", message))
-    field = message.quaternion if kind == air_data.QUATERNION else holder.orientation
+    field = message.quaternion if kind == QUATERNION else holder.orientation
     field.x, field.y, field.z, field.w = turn.as_quat().tolist()
     assert angles(air_data.read_attitude(message, 0, runner("disturbance").context)) == ANGLES
 
@@ -69,7 +69,7 @@ def test_px4s_airspeed_may_be_invalid_or_its_own_estimate(source):
 
     assert (read(17.0, 1), read(math.nan, -1), context.ledger.notices) == (17, None, {})
     assert read(15.0, 0) == 15
-    assert list(context.ledger.notices.values()) == [air_data.SYNTHETIC]
+    assert list(context.ledger.notices.values()) == [SYNTHETIC]
 
 
 @pytest.mark.parametrize(

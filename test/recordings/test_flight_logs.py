@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -111,6 +113,15 @@ def test_the_second_barometer_outvotes_the_first_and_the_run_says_so(cli, tmp_pa
     assert (summary["verdict"], finding["code"], finding["sensor"]) == ("warn", "runaway", "pressure")
     assert 10 < finding["times"][0][0] < 15
     assert "pressure from 'barometer' has moved" in text
+
+
+@pytest.mark.parametrize("make", [px4, ardupilot])
+def test_an_altitude_replay_of_a_log_does_without_scipy(tmp_path, make):
+    script = "import sys; sys.modules['scipy'] = None; from estimation_nodes.cli.entry import main; "
+    script += "sys.exit(main(['estimation-nodes', *sys.argv[1:]]))"
+    options = ["replay", "altitude", make(tmp_path, pressure(0), pressure(1)), "--out", tmp_path / "out"]
+    result = subprocess.run([sys.executable, "-c", script, *options], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
 
 
 def ranges(log):

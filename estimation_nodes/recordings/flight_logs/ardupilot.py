@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from estimation_nodes.estimators.altitude.measurements import pressure_at
-from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
+from estimation_nodes.messages.common import SYNTHETIC
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from estimation_nodes.messages.air_data import QUATERNION as ATTITUDE
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
 from estimation_nodes.messages.bag_types import bag_types
+from estimation_nodes.messages.common import QUATERNION as ATTITUDE
+from estimation_nodes.messages.common import VECTOR as AIRSPEED
 from estimation_nodes.messages.common import set_vector, stamped
-from estimation_nodes.messages.wind import VECTOR as AIRSPEED
 from estimation_nodes.poses import from_ned, quaternion_of
 from estimation_nodes.stamps import SECOND
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
-from estimation_nodes.messages.air_data import SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, IMU, PRESSURE, RANGE
+from estimation_nodes.messages.common import SYNTHETIC
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from estimation_nodes.estimators.altitude.measurements import pressure_at
-from estimation_nodes.messages.air_data import PX4_SENSORS, SYNTHETIC
 from estimation_nodes.messages.altitude import GPS, GPS_VELOCITY, IMU, POSE, PRESSURE, RANGE
-from estimation_nodes.messages.px4 import DOWNWARD
+from estimation_nodes.messages.common import SYNTHETIC
+from estimation_nodes.messages.px4 import DOWNWARD, PITOTS
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs import ulog_layouts as layouts
@@ -125,8 +125,8 @@ class UlogSource:
         """The first of each."""
         for kind, found in ((AIRSPEED, airspeeds), (ATTITUDE, attitudes)):
             for name, table in list(found.items())[:1]:
-                sources = table.get("airspeed_source", table.get("selected_airspeed_index", PX4_SENSORS))
-                note = SYNTHETIC * (not np.isin(sources, PX4_SENSORS).any())
+                sources = table.get("airspeed_source", table.get("selected_airspeed_index", PITOTS))
+                note = SYNTHETIC * (not np.isin(sources, PITOTS).any())
                 self._tables[Channel(sensors.TOPICS[kind], kind, len(table["timestamp"]), "", name, note)] = table
 
     def _channel(self, channel: Channel) -> Iterator[tuple[Channel, int, Any]]:
