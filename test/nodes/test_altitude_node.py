@@ -1,6 +1,8 @@
 """The altitude node in a process of its own, over DDS."""
 
 import itertools
+import signal
+import threading
 
 import numpy as np
 import pytest
@@ -62,6 +64,16 @@ def test_reset_and_live_parameters(ros):
     send(ros, pressure, 101, 1, 500.0)
     ros.until(lambda: len(odometry) == 21)
     assert (odometry[-1].pose.pose.position.z, odometry[-1].pose.covariance[14]) == pytest.approx((500, 4))
+
+
+def test_the_bench_loses_no_message_to_a_node_that_stalls_during_discovery(ros):
+    process = ros.start(NODE)
+    odometry = ros.collect(ODOMETRY, "odometry")
+    ros.until(lambda: "listening" in process.log and ros.node.count_subscribers("pressure"))
+    process.send_signal(signal.SIGSTOP)
+    threading.Timer(1, process.send_signal, [signal.SIGCONT]).start()
+    send(ros, ros.publisher(altitude.PRESSURE, "pressure"), 100, 20)
+    ros.until(lambda: len(odometry) == 20)
 
 
 def test_a_jump_of_z_is_announced_once(ros):

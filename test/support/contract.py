@@ -188,7 +188,8 @@ class Subject:
         for topic, kind in new:
             self._publishers[topic, kind] = self.ros.node.create_publisher(ros_class(kind), topic, BEST_EFFORT)
         self.ros.until(lambda: all(each.get_subscription_count() for each in self._publishers.values()))
-        self.ros.spin(0.3 * bool(new))  # for the other side to finish matching too
+        if new:
+            self.ros.handshake(self.node)
 
     def send(self, sent, pause=0.001):
         self.connect(sent)

@@ -62,9 +62,32 @@ class Bench:
         """Best effort, as drivers are."""
         profile = profile or QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
         publisher = self.node.create_publisher(ros_class(kind), topic, profile)
-        self.until(publisher.get_subscription_count)
-        self.spin(0.3)  # for the other side to finish matching too
+        self.until(lambda: publisher.get_subscription_count() and self._subscribers(publisher.topic_name))
+        for node in self._subscribers(publisher.topic_name):
+            self.handshake(node)
         return publisher
+
+    def _subscribers(self, topic):
+        found = self.node.get_subscriptions_info_by_topic(topic)
+        names = {f"{each.node_namespace}/{each.node_name}" for each in found}
+        return {name for name in names if name.startswith(f"{self.namespace}/")}
+
+    def handshake(self, node):
+        """Waits until `node` has discovered our publishers, subscriptions and clients; till then it drops messages.
+
+        DDS announces endpoints in order, so an answer to a new client shows that the earlier ones are known.
+        """
+        client, requests = self.node.create_client(GetParameters, f"{node}/get_parameters"), {}
+        self.until(client.service_is_ready)
+
+        def is_answered():
+            # A server drops its answer if it has not discovered where to send it yet, so ask again.
+            if not requests or time.monotonic() > max(requests) + 1:
+                requests[time.monotonic()] = client.call_async(GetParameters.Request())
+            return any(each.done() for each in requests.values())
+
+        self.until(is_answered)
+        self.node.destroy_client(client)
 
     def diagnostics(self):
         """A function that gives the latest status in this namespace, or of one node in it, as a dict."""
@@ -83,7 +106,7 @@ class Bench:
         if name not in self._clients:
             self._clients[name] = self.node.create_client(service, name)
             self.until(self._clients[name].service_is_ready)
-            self.spin(0.2)
+            self.handshake(name.rpartition("/")[0])
         future = self._clients[name].call_async(request)
         self.until(future.done)
         return future.result()
