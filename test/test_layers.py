@@ -34,10 +34,10 @@ def faults(parts, text):
     for name in names:
         top = name.partition(".")[0]
         if top == "estimation_nodes" and "." in name:
-            wrong = rank(name.split(".")) > rank(parts) or (parts[1] == "filters" and rank(name.split(".")) < 0)
+            wrong = rank(name.split(".")) > rank(parts) or (parts[1] in LAYERS[:2] and rank(name.split(".")) < 0)
             # The nodes come early in the list, but what follows them must work without ROS.
             wrong |= name.split(".")[1] == "nodes" and parts[1] not in ("nodes", "cli")
-        elif parts[1] in ("filters", "tracking"):
+        elif parts[1] in ("kernels", "filters", "tracking"):
             wrong = top not in {"numpy", "scipy", *sys.stdlib_module_names}
         else:
             wrong = bool(ROS.fullmatch(top)) and parts[1] != "nodes"

@@ -1,0 +1,135 @@
+"""Compile the modules that import from `estimation_nodes.kernels`. pip and colcon both run this.
+
+Usage: build_kernels.py [FOLDER [WORK]]. The extensions go to FOLDER/estimation_nodes, by default beside their sources,
+where Python prefers them. Only what has changed is built again.
+"""
+
+import ast
+import hashlib
+import os
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+KERNELS = "estimation_nodes.kernels"
+SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
+# Indices are checked, and negative ones count from the end, as in Python. A division by zero gives infinity or NaN.
+DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,auto_pickle=False,binding=False"
+OPTIONS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0", "-w"] if os.name == "posix" else []
+MOST_JOBS = 4  # a compiler may take 500 MB
+
+
+def sources() -> list[Path]:
+    files = sorted(file for file in (ROOT / "estimation_nodes").rglob("*.py") if file.parent.name != "kernels")
+    return [file for file in files if f"\nfrom {KERNELS}." in file.read_text("utf-8")]
+
+
+def _file_of(module: str) -> Path:
+    return ROOT.joinpath(*module.split(".")).with_suffix(".py")
+
+
+def _constants(file: Path, with_imported: bool = True) -> dict[str, float]:
+    """The module's capitalised names that stand for literal numbers."""
+    found = {}
+    for node in ast.parse(file.read_text("utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and with_imported and _file_of(node.module or "").is_file():
+            theirs = _constants(_file_of(node.module or ""), False)
+            found |= {each.asname or each.name: theirs[each.name] for each in node.names if each.name in theirs}
+        elif isinstance(node, ast.Assign):
+            names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
+            for name, value in zip(names, values, strict=False):
+                if isinstance(name, ast.Name) and name.id.isupper() and len(names) == len(values):
+                    number = getattr(value.operand if isinstance(value, ast.UnaryOp) else value, "value", None)
+                    if type(number) in (int, float):
+                        found[name.id] = ast.literal_eval(value)
+    return found
+
+
+def translated(file: Path) -> dict[str, str]:
+    """For Cython, line for line: the file, under the name "", and all that it includes.
+
+    An import from `kernels` becomes an include, so that its functions are C's. A constant becomes its number, which
+    would else be looked up as a Python object at each use. `-> None` is dropped, as Cython 0.29 does not know it.
+    """
+    text, constants = file.read_text("utf-8"), _constants(file)
+    texts, edits = {}, []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in constants:
+            edits.append((node, f"({constants[node.id]!r})"))
+        elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith(KERNELS):
+            name = node.module.rpartition(".")[2]
+            if name == "types":
+                texts["types.pxi"] = (ROOT / "cmake/kernel_types.pxi").read_text("utf-8")
+            else:
+                texts |= {key or f"{name}.pxi": own for key, own in translated(_file_of(node.module)).items()}
+            # Each of the others includes the types.
+            is_included = name == "types" and text.count(f"\nfrom {KERNELS}.") > 1
+            edits.append((node, "" if is_included else f'include "{name}.pxi"'))
+    lines = text.encode().split(b"\n")
+    for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
+        first, last = node.lineno - 1, node.end_lineno - 1
+        line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
+        lines[first : last + 1] = [line] + [b""] * (last - first)
+    return texts | {"": b"\n".join(lines).decode().replace(") -> None:", "):")}
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(repr((translated(file), DIRECTIVES, OPTIONS)).encode()).hexdigest()
+
+
+def _extension(file: Path, folder: Path) -> Path:
+    return folder / file.relative_to(ROOT).with_suffix(SUFFIX)
+
+
+def stale(folder: Path = ROOT) -> list[Path]:
+    """The sources whose extension is missing, or was made from other text."""
+    built = {file: _extension(file, folder) for file in sources()}
+    return [file for file, own in built.items() if not (own.exists() and _digest(file).encode() in own.read_bytes())]
+
+
+def _compile(file: Path, folder: Path, work: Path) -> None:
+    from setuptools import Distribution, Extension
+
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    top = work / ".".join(parts)
+    source = top.joinpath(*parts).with_suffix(".pyx")
+    source.parent.mkdir(parents=True, exist_ok=True)
+    for depth in range(1, len(parts)):  # Cython takes the module's name from the packages around it
+        top.joinpath(*parts[:depth], "__init__.py").touch()
+    for name, text in translated(file).items():
+        source.with_name(name or source.name).write_text(text, "utf-8")
+    command = [sys.executable, "-m", "cython", "-X", DIRECTIVES, str(source)]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=top)
+    if result.returncode:
+        raise RuntimeError(result.stderr)
+    with source.with_suffix(".c").open("a") as c_file:
+        c_file.write(f'\nconst char source_digest[] = "{_digest(file)}";\n')
+    extension = Extension(".".join(parts), [str(source.with_suffix(".c"))], extra_compile_args=OPTIONS)
+    builder = Distribution({"ext_modules": [extension]}).get_command_obj("build_ext")
+    builder.build_lib, builder.build_temp, builder.force = str(folder), str(top), True
+    builder.ensure_finalized()
+    builder.run()
+
+
+def build(folder: Path = ROOT, work: Path = ROOT / "build/kernels") -> bool:
+    """Whether all were built. A module that was not runs from its source."""
+    for old in set(folder.glob(f"estimation_nodes/*/**/*{SUFFIX}")) - {_extension(each, folder) for each in sources()}:
+        old.unlink()
+    files = stale(folder)
+    for file in files:
+        _extension(file, folder).unlink(missing_ok=True)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_JOBS)) as pool:
+        jobs = [pool.submit(_compile, file, folder, work) for file in files]
+    errors = {str(job.exception()).strip() for job in jobs if job.exception()}
+    if errors:
+        print(
+            *errors, "estimation_nodes is not compiled; it will work, but many times slower", sep="\n", file=sys.stderr
+        )
+    return not errors
+
+
+if __name__ == "__main__":
+    sys.exit(not build(*(Path(each).resolve() for each in sys.argv[1:])))
