@@ -1,7 +1,7 @@
 """The message classes of rosbags, which need no ROS: the standard ones of Jazzy, and ours."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 _HERE = Path(__file__).resolve().parent
 _DTYPES = {"byte": "uint8", "char": "uint8"}
+_DEFAULTS = {"string": "''", "bool": "False", "float32": "0.0", "float64": "0.0"}
 # The layouts of optional packages' messages, for old bags that hold no definitions.
 _OPTIONAL = {
     "mavros_msgs/msg/VfrHud": "std_msgs/Header header, float32 airspeed, float32 groundspeed, int16 heading, "
@@ -52,39 +53,34 @@ class BagTypes:
         self._makers: dict[str, Callable[[], Any]] = {}
 
     def new(self, name: str) -> Any:
-        if name not in self._makers:
-            self._makers[name] = self._message_maker(name)
-        return self._makers[name]()
+        return (self._makers.get(name) or self._maker(name))()
 
     def floats(self, values: Sequence[float] | np.ndarray) -> Any:
-        return np.array(values, dtype=float)
+        return np.array(values, float)
 
-    def _message_maker(self, name: str) -> Callable[[], Any]:
-        """Numbers and strings are made once and shared; only what can be changed in place is made anew."""
-        fields, kind = [field for _, field in self.store.fielddefs[name][1]], self.store.types[name]
-        makers = [self._maker(*field) for field in fields]
-        defaults = [make() for make in makers]
-        mutable = [(index, makers[index]) for index, field in enumerate(fields) if field[0] != Nodetype.BASE]
+    def _maker(self, name: str) -> Callable[[], Any]:
+        """One compiled expression, as `Header(Time(0, 0), '')`. A call for each field takes four times as long."""
+        objects: dict[str, Any] = {}
 
-        def make() -> Any:
-            values = defaults.copy()
-            for index, make_field in mutable:
-                values[index] = make_field()
-            return kind(*values)
+        def named(value: Any) -> str:
+            objects[key := f"_{len(objects)}"] = value
+            return key
 
-        return make if mutable else partial(kind, *defaults)
+        def default(kind: Nodetype, detail: Any) -> str:
+            if kind == Nodetype.NAME:
+                fields = ", ".join(default(*field) for _, field in self.store.fielddefs[detail][1])
+                return f"{named(self.store.types[detail])}({fields})"
+            if kind == Nodetype.BASE:
+                return _DEFAULTS.get(detail[0], "0")
+            (item_kind, item), length = detail
+            length = length if kind == Nodetype.ARRAY else 0
+            if item_kind == Nodetype.BASE and item[0] != "string":
+                # An empty array cannot be changed in place, so it is shared.
+                return named(np.zeros(length, _DTYPES.get(item[0], item[0]))) + ".copy()" * bool(length)
+            return f"[{', '.join(default(item_kind, item) for _ in range(length))}]"
 
-    def _maker(self, kind: Nodetype, detail: Any) -> Callable[[], Any]:
-        if kind == Nodetype.NAME:
-            return self._message_maker(detail)
-        if kind == Nodetype.BASE:
-            return {"string": str, "bool": bool, "float32": float, "float64": float}.get(detail[0], int)
-        (item_kind, item), length = detail
-        length = length if kind == Nodetype.ARRAY else 0
-        if item_kind == Nodetype.BASE and item[0] != "string":
-            return np.zeros(length, _DTYPES.get(item[0], item[0])).copy
-        make = self._maker(item_kind, item)
-        return lambda: [make() for _ in range(length)]
+        self._makers[name] = eval(f"lambda: {default(Nodetype.NAME, name)}", objects)
+        return self._makers[name]
 
 
 @cache

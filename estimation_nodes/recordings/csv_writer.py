@@ -1,11 +1,15 @@
 """Writes CSV files whose first column is the time."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from estimation_nodes.catalog.definition import CsvOutput
 from estimation_nodes.stamps import SECOND
+
+_CELLS = {type(None): ",%.0s", str: ",%s"}
+_NUMBER = ",%.12g"
 
 
 class CsvWriter:
@@ -25,7 +29,7 @@ class CsvWriter:
         for row in self._form.rows(item):
             if self._form.own_times:
                 time, row = _seconds(stamp + round(row[0] * SECOND)), row[1:]
-            self._file.write(",".join([time, *[_cell(cell) for cell in row]]) + "," * (self._width - len(row)) + "\n")
+            self._file.write(time + _format(self._width, *map(type, row)) % tuple(row))
 
     def close(self) -> None:
         self._file.close()
@@ -37,8 +41,10 @@ class CsvWriter:
 
 def _seconds(stamp: int) -> str:
     seconds, fraction = divmod(abs(stamp), SECOND)
-    return f"{'-' * (stamp < 0)}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"
+    return f"{'-' * (stamp < 0)}{seconds}.{str(fraction).zfill(9).rstrip('0') or '0'}"
 
 
-def _cell(value: float | str | None) -> str:
-    return value or "" if value is None or isinstance(value, str) else f"{value:.12g}"
+@lru_cache(256)
+def _format(width: int, *kinds: type) -> str:
+    """Of a row with cells of these types, after its time. One format for a row is much faster than one a cell."""
+    return "".join(_CELLS.get(kind, _NUMBER) for kind in kinds) + "," * (width - len(kinds)) + "\n"
