@@ -1,4 +1,4 @@
-"""What each command of `estimation-nodes` does."""
+"""What each command of `estimation-nodes` does. What only one command needs is imported when that runs."""
 
 import argparse
 import sys
@@ -12,10 +12,7 @@ from estimation_nodes.cli.fitting import run_calibrate, run_tune
 from estimation_nodes.cli.options import DESIGNS, FORMS, make_parser
 from estimation_nodes.cli.ros_check import needing_ros
 from estimation_nodes.errors import InputError
-from estimation_nodes.evaluation.inspection import inspect
 from estimation_nodes.evaluation.replay import replay
-from estimation_nodes.evaluation.simulate import simulate
-from estimation_nodes.evaluation.truth import Judge, read_truth
 from estimation_nodes.files.parameter_files import is_ros_own, parse_assignment, read_parameter_file
 from estimation_nodes.findings import OK, describe
 from estimation_nodes.recordings.output_folder import staged
@@ -50,6 +47,8 @@ def _replay(options: argparse.Namespace) -> int:
     if not (0 < cutoff < 1e9 and 0 < max_age < 1e9):
         raise InputError("--cutoff and --max-age must be positive numbers")
     if options.truth:
+        from estimation_nodes.evaluation.truth import Judge, read_truth
+
         judge = Judge(read_truth(options.truth, options.input, _choices(options, "truth-column")), cutoff, max_age)
     with progress.shown("replay") as show:
         summary = replay(
@@ -64,6 +63,7 @@ def _replay(options: argparse.Namespace) -> int:
             columns=_choices(options, "column"),
             report=not options.no_report,
             markers=options.markers,
+            bag=not options.no_bag,
         )
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
@@ -107,10 +107,14 @@ def _calibrate(options: argparse.Namespace) -> None:
 
 
 def _inspect(options: argparse.Namespace) -> None:
+    from estimation_nodes.evaluation.inspection import inspect
+
     print("\n".join(inspect(options.input, _choices(options, "column"))))
 
 
 def _simulate(options: argparse.Namespace) -> None:
+    from estimation_nodes.evaluation.simulate import simulate
+
     simulator = DEFINITIONS[options.estimator].simulator
     settings = _settings(
         simulator.settings(), simulator.executable, options, seed=options.seed, duration=options.duration

@@ -57,7 +57,9 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument("--smooth", action="store_true", help="let every estimate use the whole recording")
     command.add_argument("--strict", action="store_true", help="exit with status 3 unless the verdict is ok")
     command.add_argument("--no-report", action="store_true", help="leave report.html out")
-    command.add_argument("--markers", action="store_true", help="put a tracker's markers in the bag, for RViz")
+    bag = command.add_mutually_exclusive_group()
+    bag.add_argument("--no-bag", action="store_true", help="leave output_bag out, and remove an earlier run's")
+    bag.add_argument("--markers", action="store_true", help="put a tracker's markers in the bag, for RViz")
     command.add_argument("--truth", metavar="FILE|TOPIC", help="a CSV file or a topic of the bag to compare with")
     command.add_argument(
         "--truth-column", metavar=FORMS["column"], help="the same as --column, for the truth", **repeated

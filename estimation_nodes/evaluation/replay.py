@@ -2,11 +2,12 @@
 
 import dataclasses
 import json
+import shutil
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,11 +17,10 @@ from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.evaluation.playback import Progress, played
 from estimation_nodes.evaluation.smoothing import smoothed
-from estimation_nodes.evaluation.truth import Judge
 from estimation_nodes.findings import ERROR, WARN, Finding, verdict, worst_first
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.messages.bag_types import bag_types
-from estimation_nodes.recordings.bag_writer import BagWriter
+from estimation_nodes.recordings.bag_writer import BagWriter, is_own_bag
 from estimation_nodes.recordings.bursts import in_bursts
 from estimation_nodes.recordings.csv_writer import CsvWriter
 from estimation_nodes.recordings.output_folder import staged
@@ -29,6 +29,11 @@ from estimation_nodes.report import write_report
 from estimation_nodes.report.advice import advice
 from estimation_nodes.report.digest import Digest
 from estimation_nodes.stamps import SECOND
+
+if TYPE_CHECKING:
+    from estimation_nodes.evaluation.truth import Judge
+
+_BAG = "output_bag"
 
 
 def replay(
@@ -40,12 +45,16 @@ def replay(
     progress: Progress = lambda share: None,
     *,
     smooth: bool = False,
-    judge: Judge | None = None,
+    judge: "Judge | None" = None,
     columns: Mapping[str, str] | None = None,
     report: bool = True,
     markers: bool = False,
+    bag: bool = True,
 ) -> dict[str, Any]:
-    """Write the CSV file, `output_bag`, `summary.json` and `report.html` into `out`, and return the summary."""
+    """Write the CSV file, `output_bag`, `summary.json` and `report.html` into `out`, and return the summary.
+
+    A `report` or a `bag` that is left out takes an earlier run's with it, which would tell of other results.
+    """
     began, digest = time.perf_counter(), Digest()
 
     def opened(source: Source) -> None:
@@ -60,7 +69,8 @@ def replay(
         staged(out, keep=recording) as folder,
     ):
         written = smoothed(steps, runner.pipeline) if smooth else steps
-        totals = _write(written, runner, folder, [digest, *filter(None, [judge])], markers)
+        topics_in_bag = _recorded_topics(runner, markers) if bag else set()
+        totals = _write(written, runner, folder, [digest, *filter(None, [judge])], topics_in_bag)
         if not totals["estimates"]:
             causes = [*runner.ledger.first_drops.values(), *runner.pipeline.estimator.health().problems]
             raise InputError(
@@ -72,40 +82,53 @@ def replay(
         summary |= _account(runner, bool(digest.tracks.items) and not digest.has_tracks) | {
             "consistency": digest.consistency()
         }
+        # Only what an earlier run wrote may go, and never the input.
+        is_stale = not bag and is_own_bag(out / _BAG) and not recording.resolve().is_relative_to((out / _BAG).resolve())
+        if not (bag or is_stale) and (out / _BAG).exists():
+            summary["warnings"].append(f"{out / _BAG} is not from this run, and was left as it is")
         summary["advice"] = advice(runner, summary)
         summary["seconds_taken"] = round(time.perf_counter() - began, 3)
         (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
         if report:
             write_report(folder / "report.html", summary, digest, judge.truth if judge else [])
     if not report and (out / "report.html").is_file():
-        (out / "report.html").unlink()  # it tells of the results that were just replaced
+        (out / "report.html").unlink()
+    if is_stale:
+        _remove(out / _BAG)
     return summary
 
 
+def _remove(bag: Path) -> None:
+    try:
+        shutil.rmtree(bag)
+    except OSError as error:
+        raise InputError(f"{bag} is from an earlier run, and cannot be removed: {error.strerror}; remove it") from None
+
+
+def _recorded_topics(runner: Runner, markers: bool) -> set[str]:
+    unrecorded = {output.topic for output in runner.definition.outputs if not output.recorded}
+    return runner.output_types.keys() - (unrecorded - {"markers"} if markers else unrecorded)
+
+
 def _write(
-    steps: Iterable[Step], runner: Runner, folder: Path, watchers: Sequence[Any], markers: bool
+    steps: Iterable[Step], runner: Runner, folder: Path, watchers: Sequence[Any], topics: set[str]
 ) -> dict[str, Any]:
+    """With no `topics` there is no bag."""
     count, first, last, definition = 0, None, None, runner.definition
-    unrecorded = {output.topic for output in runner.definition.outputs if not output.recorded} - (
-        {"markers"} if markers else set()
-    )
-    with (
-        closing(
-            CsvWriter(folder, definition.table(runner.settings) if definition.table else definition.csv_output)
-        ) as table,
-        closing(BagWriter(folder / "output_bag", runner.output_types)) as bag,
-    ):
-        for step in in_bursts(steps):
-            if step.estimate is None and not step.innovations:
-                continue
+    form = definition.table(runner.settings) if definition.table else definition.csv_output
+    with ExitStack() as stack:
+        table = stack.enter_context(closing(CsvWriter(folder, form)))
+        bag = stack.enter_context(closing(BagWriter(folder / _BAG, runner.output_types))) if topics else None
+        for step in in_bursts(step for step in steps if step.estimate is not None or step.innovations):
             for watcher in watchers:
                 watcher.add(step)
             if step.estimate is not None:
                 table.write(step.stamp, step.estimate)
                 count, last = count + 1, step.stamp / SECOND
                 first = last if first is None else first
-            for topic, message in runner.messages(step, bag_types(), lambda topic: topic not in unrecorded):
-                bag.write(topic, step.stamp, message)
+            if bag:
+                for topic, message in runner.messages(step, bag_types(), topics.__contains__):
+                    bag.write(topic, step.stamp, message)
     return {"estimates": count, "first_time": first, "last_time": last}
 
 

@@ -4,12 +4,12 @@ import colorsys
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.estimators.tracker import TrackerSettings, TrackList
 from estimation_nodes.messages.common import set_vector, stamped
 from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.poses import rotations
 
 MARKERS = "visualization_msgs/msg/MarkerArray"
 _SPHERE, _LINE_LIST, _TEXT, _DELETE_ALL = 2, 5, 9, 3
@@ -63,4 +63,4 @@ def _ellipsoid(marker: Any, centre: np.ndarray, shape: np.ndarray) -> None:
     # RViz refuses a size of zero.
     set_vector(marker.scale, 2 * np.sqrt(np.maximum(squares, 1e-6 * squares.max() + 1e-12)))
     turn = marker.pose.orientation
-    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
+    turn.x, turn.y, turn.z, turn.w = rotations().from_matrix(axes).as_quat().tolist()

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from estimation_nodes.estimators.altitude import AltitudeEstimate
-
 
 def quantities(estimate: Any) -> dict[str, tuple[float, float]]:
     """Value and variance, from an estimate or from its message."""
-    if isinstance(estimate, AltitudeEstimate) or hasattr(estimate, "climb_rate"):
+    if hasattr(estimate, "climb_rate"):
         return {
             "z": (estimate.altitude, estimate.altitude_variance),
             "vz": (estimate.climb_rate, estimate.climb_rate_variance),

@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import time
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
+from rosbags.rosbag2 import StoragePlugin, Writer
 
 from estimation_nodes.catalog import DEFINITIONS
 from support import read_csv
@@ -55,6 +58,45 @@ def test_a_simulated_flight_replays_to_its_truth(cli, flight, source):
             bag.deserialize(data, each.msgtype) for each, _, data in bag.messages(bag.topics["/odometry"].connections)
         ]
     np.testing.assert_allclose([each.pose.pose.position.z for each in odometry], estimates["z"])
+
+
+def test_no_bag_changes_no_other_result_and_takes_an_earlier_runs_bag_away(cli, flight):
+    replay, out = ("replay", "altitude", flight / "input.csv", "--out", flight / "out"), flight / "out"
+    assert cli(*replay)[0] == 0
+    estimates, summary = (out / "estimates.csv").read_text(), json.loads((out / "summary.json").read_text())
+    assert cli(*replay, "--no-bag")[0] == 0
+    assert {path.name for path in out.iterdir()} == {"estimates.csv", "summary.json", "report.html"}
+    assert (out / "estimates.csv").read_text() == estimates
+    assert json.loads((out / "summary.json").read_text()) | {"seconds_taken": 0} == summary | {"seconds_taken": 0}
+
+
+def test_no_bag_keeps_the_earlier_bag_if_the_run_fails(cli, flight):
+    cli("replay", "altitude", flight / "input.csv", "--out", flight / "out")
+    (flight / "bad.csv").write_text("t,pressure\n0,1\n")
+    before = contents(flight / "out")
+    assert cli("replay", "altitude", flight / "bad.csv", "--out", flight / "out", "--no-bag")[0] == 2
+    assert contents(flight / "out") == before
+
+
+@pytest.mark.parametrize("case", ["has a note", "another program's", "a link", "the input"])
+def test_no_bag_leaves_what_is_the_users_and_says_so(cli, flight, case):
+    bag, source = flight / "output_bag", flight / "input.csv"
+    cli("replay", "altitude", source, "--out", flight)
+    if case == "has a note":
+        (bag / "notes.txt").write_text("keep")
+    elif case == "another program's":
+        shutil.rmtree(bag)
+        with Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP):
+            pass
+    elif case == "a link":
+        (flight / "elsewhere").mkdir()
+        bag.symlink_to(bag.rename(flight / "elsewhere/output_bag"))
+    else:
+        source = bag  # its height is a range
+    before = contents(bag)
+    status, text = cli("replay", "altitude", source, "--out", flight, "--no-bag")
+    assert (status, contents(bag)) == (0, before)
+    assert f"warning: {bag} is not from this run" in text
 
 
 def test_a_row_uses_no_later_measurement(cli, flight):
