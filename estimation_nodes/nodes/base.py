@@ -8,6 +8,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 
 from estimation_nodes.errors import InputError, nearest
 from estimation_nodes.files.parameter_files import is_ros_own
@@ -68,11 +69,10 @@ class SettingsNode(Node, Generic[S]):
         if self.is_fixed(live):
             raise InputError(f"parameter {name} cannot change while the node runs; give it at start-up")
 
-    def listen(
-        self, kind: str, topic: str, callback: Callable[..., None], profile: QoSProfile = SENSOR_QOS, raw: bool = False
-    ) -> Any:
+    def listen(self, kind: str, topic: str, profile: QoSProfile) -> Subscription:
+        """For a `Reader`, which takes the messages itself, as bytes; so the callback is never called."""
         profile = self.overridable(topic, "subscription", profile)
-        return self.create_subscription(ros_class(kind), topic, callback, profile, raw=raw)
+        return self.create_subscription(ros_class(kind), topic, lambda data: None, profile, raw=True)
 
     def advertise(self, kind: str, topic: str) -> Any:
         return self.create_publisher(ros_class(kind), topic, self.overridable(topic, "publisher", OUTPUT_QOS))

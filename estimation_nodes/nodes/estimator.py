@@ -2,10 +2,12 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
+from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
 
 from estimation_nodes.catalog.definition import Definition, Input, Role
@@ -14,10 +16,11 @@ from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Step, record_failure
+from estimation_nodes.inputs.summing import SummingDeadline
 from estimation_nodes.messages.types import RosTypes, is_installed
 from estimation_nodes.nodes.arguments import Arguments
 from estimation_nodes.nodes.diagnostics import Diagnostics
-from estimation_nodes.nodes.intake import Intake
+from estimation_nodes.nodes.intake import SUMMED, Intake
 from estimation_nodes.nodes.managed import ManagedNode
 from estimation_nodes.stamps import SECOND
 
@@ -63,8 +66,15 @@ class EstimatorNode(ManagedNode):
             self._runner.retune(settings)
         super().retune(settings)
 
+    def awaited(self) -> tuple[Sequence[Subscription], float]:
+        return self._intake.awaited(self._summing)
+
+    def on_wake(self) -> None:
+        self._intake.work()
+
     def _connect(self, runner: Runner) -> None:
         self._runner = runner
+        self._summing = SummingDeadline(runner.pipeline.estimator.pace().summing_period)
         for topic, kind in runner.output_types.items():
             if is_installed(kind):
                 self._outputs[topic] = self._outputs.get(topic) or self.advertise(kind, topic)
@@ -79,17 +89,23 @@ class EstimatorNode(ManagedNode):
         simulated = clock.now().nanoseconds if clock.ros_time_is_active else 0
         return simulated or time.time_ns() - round(ago * SECOND)
 
-    def _on_message(self, source: Input, message: Any, waited: float) -> None:
+    def _on_message(self, source: Input, message: Any, arrival: float) -> None:
         if source.role == Role.MEASUREMENT and self.state != "active":
             self._runner.ledger.receive(source.topic)
             return
         try:
-            self._publish(self._runner.receive(source, message, self._now(waited)))
+            steps = self._runner.receive(source, message, self._now(time.monotonic() - arrival))
+            self._publish(steps)
+            if source.topic == SUMMED:
+                is_own = steps and steps[-1].stamp == source.stamp(message)
+                self._summing.note_sample(steps[-1].stamp if is_own else None, arrival)
         except Exception as error:
             record_failure(self._runner.ledger, source.topic, error)
 
     def _publish(self, steps: list[Step]) -> None:
         for step in steps:
+            if step.snapshot is not None:  # a prediction has none
+                self._summing.note_estimate(step.stamp)
             for topic, message in self._runner.messages(step, self._types, self._is_wanted):
                 self._outputs[topic].publish(message)
 
@@ -99,7 +115,7 @@ class EstimatorNode(ManagedNode):
 
     def _on_tick(self) -> None:
         self._intake.follow_publishers()
-        # After a stall the timer comes first, and what waits in the queues is no silence.
+        # What came during a long step is no silence.
         self._intake.work()
         if self.state == "active" and not self._intake.inbox:
             try:

@@ -1,31 +1,33 @@
 """An estimator's subscriptions, and the way of their messages through the inbox."""
 
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
-from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
 from estimation_nodes.catalog.definition import Input, Role
 from estimation_nodes.inputs.inbox import Inbox, Letter
 from estimation_nodes.inputs.ledger import Ledger
-from estimation_nodes.messages.types import is_installed, ros_class
+from estimation_nodes.inputs.summing import SummingDeadline
+from estimation_nodes.messages.types import is_installed
 from estimation_nodes.nodes.base import LATCHED_QOS, SENSOR_QOS, SettingsNode
+from estimation_nodes.nodes.decoding import decoder
 from estimation_nodes.stamps import SECOND
 
-_FRESH = 0.002  # s; a message that has waited less has no backlog behind it
+SUMMED = "imu"
+"""The input whose samples an estimator with a `summing_period` sums."""
 _SLICE = 0.02  # s of work, after which timers, services and signals have their turn
 _CLOCK_STEP = 0.05  # s
-_TELLS_ARRIVAL = hasattr(Subscription, "CallbackType")  # not on Humble
+_FASTEST = 10_000  # messages a second at which a queue that is left unread must still not overflow
 
 
 class Intake:
-    """`deliver(input, message, seconds waited)` gets the messages of all topics in the order of their arrival.
+    """`deliver(input, message, arrival)` gets the messages of all topics in the order of their monotonic arrival time.
 
-    Under a backlog the executor would take one of each topic in turn, so a fast topic would fall behind the others
-    and overflow its queue unseen. Messages stay bytes until they are used, which makes shedding cheap.
+    Each wake empties all queues, as a fast topic would else fall behind the others and overflow its own unseen.
+    Messages stay bytes until they are used, which makes shedding cheap.
     """
 
     def __init__(
@@ -53,11 +55,10 @@ class Intake:
         self._last: dict[str, float] = {}
         self._followed = time.monotonic()
         self._wall_lead = time.time() - time.monotonic()
-        self._again = node.create_guard_condition(self.work)
+        self._longest_rest = 0.0
         self._subscribe_needed()
 
     def close(self) -> None:
-        self._node.destroy_guard_condition(self._again)
         for _, subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
 
@@ -96,16 +97,23 @@ class Intake:
             return f"it is published as {min(offered)}, and takes {' or '.join(taken)}"
         return "its publisher sends nothing, or its QoS differs" if offered else None
 
-    def work(self, gather: bool = True) -> None:
-        if gather:
-            self._gather()
+    def awaited(self, summing: SummingDeadline) -> tuple[Sequence[Subscription], float]:
+        """As `Reader.awaited`. Until its deadline the summed input is read only when another wakes the node."""
+        if self.inbox:
+            return (), 0.0
+        left = summing.time(self._longest_rest) - time.monotonic()
+        return (self._others, left) if left > 0 else (self._all, math.inf)
+
+    def work(self) -> None:
+        for source, subscription, depth in self._queues:
+            handle, kind = subscription.handle, subscription.msg_type
+            while depth and (taken := handle.take_message(kind, True)):
+                self._put(source, *taken)
+                depth -= 1
         now = began = time.monotonic()
-        while letter := self.inbox.take(now):
-            self._open(letter, now - letter.received)
+        while now - began <= _SLICE and (letter := self.inbox.take(now)):
+            self._open(letter, now)
             now = time.monotonic()
-            if self.inbox and now - began > _SLICE:
-                self._again.trigger()
-                return
 
     def _subscribe_needed(self) -> None:
         for topic, sources in self._choices.items():
@@ -114,24 +122,17 @@ class Intake:
 
     def _subscribe(self, source: Input) -> None:
         profile = LATCHED_QOS if source.role == Role.STATIC else SENSOR_QOS
-        callback = partial(self._on_data, source) if _TELLS_ARRIVAL else partial(self._on_data, source, info={})
-        subscription = self._node.listen(source.type, source.topic, callback, profile, raw=True)
+        subscription = self._node.listen(source.type, source.topic, profile)
         self._subscriptions[source.topic] = (source, subscription)
+        if source.topic == SUMMED:
+            self._longest_rest = min(_SLICE, subscription.qos_profile.depth / _FASTEST)
+        # The summed input first: where the middleware gives no time of reception, this is the order of use.
+        ordered = sorted(self._subscriptions.values(), key=lambda each: each[0].topic != SUMMED)
+        self._queues = [(own, each, each.qos_profile.depth) for own, each in ordered]
+        self._all = [each for _, each in ordered]
+        self._others = [each for own, each in ordered if own.topic != SUMMED]
 
-    def _on_data(self, source: Input, data: bytes, info: Mapping[str, Any]) -> None:
-        waited = self._put(source, data, info)
-        self.work(gather=waited > _FRESH or len(self.inbox) > 1 or not info)
-
-    def _gather(self) -> None:
-        for source, subscription in self._subscriptions.values():
-            with subscription.handle:
-                for _ in range(subscription.qos_profile.depth):
-                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                        break
-                    self._put(source, *taken)
-
-    def _put(self, source: Input, data: bytes, info: Mapping[str, Any]) -> float:
-        """Gives the seconds that it has waited."""
+    def _put(self, source: Input, data: bytes, info: Mapping[str, Any]) -> None:
         now = time.monotonic()
         # One difference for all messages, as one that was read for each would jitter and change their order.
         if abs(time.time() - now - self._wall_lead) > _CLOCK_STEP:
@@ -141,14 +142,13 @@ class Intake:
         received = min(told / SECOND - self._wall_lead, now) if told else now
         received = self._last[source.topic] = max(received, self._last.get(source.topic, received))
         self.inbox.put(source.topic, data, received, source, source.role == Role.STATIC)
-        return now - received
 
-    def _open(self, letter: Letter, waited: float) -> None:
-        self.longest_wait = max(self.longest_wait, waited)
+    def _open(self, letter: Letter, now: float) -> None:
+        self.longest_wait = max(self.longest_wait, now - letter.received)
         try:
-            message = deserialize_message(letter.data, ros_class(letter.route.type))
+            message = decoder(letter.route.type)(letter.data)
         except Exception:
             detail = f"it is no {letter.route.type} as installed here; the sender may have another version of it"
             self._ledger.refuse(letter.input, "unreadable", detail)
         else:
-            self._deliver(letter.route, message, waited)
+            self._deliver(letter.route, message, letter.received)

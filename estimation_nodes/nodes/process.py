@@ -1,44 +1,20 @@
 """Runs one node as a process."""
 
 import signal
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.waitable import Waitable
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.nodes.arguments import Arguments
+from estimation_nodes.nodes.executor import Executor
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only between waits
 _GRACE = 8  # s from a signal until the process is killed, should a callback or the middleware's shutdown never return
-
-
-class _Executor(SingleThreadedExecutor):
-    """Waits for QoS events, our only waitables, just now and then.
-
-    rclpy builds its wait set anew for every message, and two events a topic are most of that set. An event stays
-    until it is taken, so none is lost.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._events_due, self._with_events = 0.0, True
-
-    def spin_once(self, timeout_sec: Any = None) -> None:
-        now = time.monotonic()
-        self._with_events = now >= self._events_due
-        if self._with_events:
-            self._events_due = now + _WAKE_PERIOD
-        super().spin_once(timeout_sec)
-
-    def can_execute(self, entity: Any) -> bool:
-        return (self._with_events or not isinstance(entity, Waitable)) and super().can_execute(entity)
 
 
 @contextmanager
@@ -68,8 +44,7 @@ def run_node(make: Callable[[Arguments], Node], command_line: Sequence[str]) -> 
         signal.signal(number, on_signal)
     with ros_context(arguments.for_rcl):
         node = make(arguments)
-        executor = _Executor()
-        executor.add_node(node)
+        executor = Executor(node)
         try:
             while not signals:
                 executor.spin_once(_WAKE_PERIOD)
