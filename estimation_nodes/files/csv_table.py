@@ -2,14 +2,15 @@
 
 import csv
 import itertools
-import operator
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.csv_columns import Columns
@@ -17,9 +18,11 @@ from estimation_nodes.files.text_files import open_text
 from estimation_nodes.stamps import LAST_STAMP, SECOND
 from estimation_nodes.units import Unit, find_unit
 
+T = TypeVar("T")
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH = 50  # lines
 _LONGEST_LINE = 100_000
+_BLOCK = 500  # rows that are converted at once
 _EMPTY = {"", "na", "n/a", "#n/a", "null", "none"}
 _DATE = re.compile(
     r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))?\s*(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
@@ -31,6 +34,22 @@ _NO_UNIT = re.compile(r"-*|ts|.*(yy|hh:mm).*", re.IGNORECASE)
 # Its loggers write how each column was sampled under the units.
 _SAMPLING = {"", "smp", "avg", "min", "max", "tot", "std"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+class Block(NamedTuple):
+    """Rows that follow each other, by columns. An empty cell is None."""
+
+    lines: Sequence[int]
+    columns: dict[str, list[Any]]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each one's cells that are not empty."""
+        rows: list[dict[str, Any]] = [{} for _ in self.lines]
+        for name, column in self.columns.items():
+            for row, value in zip(rows, column, strict=True):
+                if value is not None:
+                    row[name] = value
+        return rows
 
 
 class CsvTable:
@@ -93,12 +112,56 @@ class CsvTable:
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each row's line number, and its cells that are not empty."""
-        width = len(self._header)
-        plain = [(name, index, self._reader(name)) for name, index in self.columns.items()]
-        for line, row in self._rows():
-            if len(row) == width and (cells := self._plain_row(row, plain)):
-                yield line, cells
-                continue
+        for block in self.blocks():
+            yield from zip(block.lines, block.rows(), strict=True)
+
+    def blocks(self) -> Iterator[Block]:
+        """All rows before a bad one come before its error."""
+        for lines, rows in _in_blocks(self._rows()):
+            try:
+                block = Block(lines, self._plain_columns(rows))
+            except (ValueError, ArithmeticError):
+                for kept, cells in _in_blocks(self._one_by_one(lines, rows)):
+                    yield Block(kept, {name: [each.get(name) for each in cells] for name in self.columns})
+            else:
+                yield block
+        if "," in self._marks and not self._decimal_comma:
+            self._decimal_comma = True
+            self.notes.append(
+                f"the commas in numbers, as in row {self._marks[',']}, are read as decimal marks; if they group "
+                "thousands, remove them"
+            )
+
+    def _plain_columns(self, rows: Sequence[list[str]]) -> dict[str, list[Any]]:
+        """Most blocks hold nothing but names, numbers and empty cells. Any other raises `ValueError`."""
+        cells = list(zip(*rows, strict=True))
+        if len(cells) != len(self._header) or any(row in rows for row in self._repeated):
+            raise ValueError("not only data")
+        if "\n#" in "\n".join(("", *cells[0])):
+            raise ValueError("a comment")
+        columns = {name: self._plain_column(name, cells[place]) for name, place in self.columns.items()}
+        if None in columns[self._key]:
+            raise ValueError("an empty key")
+        return columns
+
+    def _plain_column(self, name: str, cells: Sequence[str]) -> list[Any]:
+        if name in self._text:
+            words = {cell: None if cell.strip().lower() in _EMPTY else cell.strip() for cell in set(cells)}
+            return [words[cell] for cell in cells]
+        text, unit = "".join(cells), self.units.get(name)
+        if ("." in text and "." not in self._marks) or ("," in text and not self._decimal_comma):
+            raise ValueError("a mark that is not yet known to be the decimal one")
+        if "," in text:
+            cells = [cell.replace(",", ".") for cell in cells]
+        if name == "t":
+            return _stamps(cells, unit or Unit())
+        if unit:
+            return [unit.to_si(float(cell)) if cell else None for cell in cells]
+        return [float(cell) if cell else None for cell in cells]
+
+    def _one_by_one(self, lines: Sequence[int], rows: Sequence[list[str]]) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Passes over what is no data, reads numbers however they are spelt, and names the first bad cell."""
+        for line, row in zip(lines, rows, strict=True):
             if row in self._repeated or _is_comment(row):
                 continue
             if any(map(str.strip, row[len(self._header) :])):
@@ -115,30 +178,6 @@ class CsvTable:
                 raise InputError(f"{self.path}, row {line}: {self._key} is empty; fill it in, or remove the row")
             if cells:
                 yield line, cells
-        if "," in self._marks and not self._decimal_comma:
-            self._decimal_comma = True
-            self.notes.append(
-                f"the commas in numbers, as in row {self._marks[',']}, are read as decimal marks; if they group "
-                "thousands, remove them"
-            )
-
-    def _reader(self, name: str) -> Callable[[str], Any]:
-        unit = self.units.get(name)
-        if name in self._text:
-            return _word
-        if name == "t":
-            return lru_cache(1)(partial(_stamp, unit=unit or Unit()))
-        return (lambda cell: unit.to_si(float(cell))) if unit else float
-
-    def _plain_row(self, row: list[str], readers: list[tuple[str, int, Callable[[str], Any]]]) -> dict[str, Any] | None:
-        """Most rows are numbers with decimal points and nothing else, and need none of the care that others get."""
-        if "." not in self._marks or "," in self._marks or row in self._repeated or row[0].startswith("#"):
-            return None
-        try:
-            cells = {name: read(row[index]) for name, index, read in readers if row[index]}
-        except (ValueError, ArithmeticError):
-            return None
-        return cells if self._key in cells and not any(map(operator.ne, cells.values(), cells.values())) else None
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """Those under the header that are not blank."""
@@ -147,7 +186,7 @@ class CsvTable:
         )
         try:
             for row in reader:
-                if any(map(str.strip, row)):
+                if "".join(row).strip():
                     yield self._skip + reader.line_num, row
         except csv.Error as error:
             raise InputError(f"{self.path}, row {self._skip + reader.line_num}: {error}; check the quotes") from None
@@ -182,7 +221,7 @@ class CsvTable:
 
     def _lines(self) -> Iterator[str]:
         with open_text(self.path) as file:
-            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE + 1), ""), 1):
+            for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE + 1), ""), 1):
                 if len(line) > _LONGEST_LINE:
                     raise InputError(f"{self.path}, row {number}: over {_LONGEST_LINE:,} characters; is it a CSV file?")
                 yield line
@@ -239,10 +278,22 @@ class CsvTable:
         return cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
 
 
-def _word(cell: str) -> str:
-    if (word := cell.strip()).lower() in _EMPTY:
-        raise ValueError(word)
-    return word
+def _in_blocks(rows: Iterable[tuple[int, T]]) -> Iterator[tuple[list[int], list[T]]]:
+    """Line numbers and rows. An error ends the block, and is raised after it."""
+    lines, block = list[int](), list[T]()
+    try:
+        for line, row in rows:
+            lines.append(line)
+            block.append(row)
+            if len(block) == _BLOCK:
+                yield lines, block
+                lines, block = [], []
+    except InputError:
+        if block:
+            yield lines, block
+        raise
+    if block:
+        yield lines, block
 
 
 def _is_time_unit(cell: str) -> bool:
@@ -255,6 +306,18 @@ def _is_comment(row: Sequence[str]) -> bool:
 
 def _words(cells: Sequence[str]) -> int:
     return sum(cell.strip()[:1].isalpha() for cell in cells)
+
+
+def _stamps(numbers: Sequence[str], unit: Unit) -> list[int]:
+    """As `_stamp`, which is asked only where a float's error could change the rounding."""
+    with np.errstate(all="ignore"):
+        exact = np.array(list(map(float, numbers))) * round(unit.scale * SECOND)
+        rounded = np.rint(exact)
+        is_sure = np.abs(exact - rounded) + 2 * np.spacing(np.abs(exact)) < 0.5
+    stamps = np.where(is_sure, rounded, 0).astype(np.int64).tolist()
+    for index in np.flatnonzero(~is_sure).tolist():
+        stamps[index] = _stamp(numbers[index], unit)
+    return stamps
 
 
 def _stamp(number: str, unit: Unit) -> int:

@@ -120,7 +120,8 @@ def _run(fields: Sequence[_Field]) -> Append:
         return _layout(fields, start, [size for _, size in sorted(zip(places, sizes, strict=True))]).pack
 
     def append(message: Any, data: bytearray) -> None:
-        values, sizes = list(values_of(message)), []
+        values: list[Any] = list(values_of(message))
+        sizes = []
         for place in strings:
             values[place] = encoded = values[place].encode()
             values[place - 1] = size = len(encoded) + 1  # `struct` adds the closing zero

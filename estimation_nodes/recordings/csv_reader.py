@@ -3,7 +3,7 @@
 import array
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from estimation_nodes.catalog.definition import CsvInput, Row
 from estimation_nodes.errors import InputError
-from estimation_nodes.files.csv_table import CsvTable
+from estimation_nodes.files.csv_table import Block, CsvTable
 from estimation_nodes.stamps import LAST_STAMP, SECOND
 from estimation_nodes.units import Unit
 
@@ -38,36 +38,26 @@ class CsvRecording:
         if unused := self.table.columns.keys() & set(form.unused(settings, self.table.columns)) - set(columns or ()):
             self.table = CsvTable(path, "t", known - unused, form.text, columns, "--column")
         self.table.require(form.layouts)
-        stamps, kinds = array.array("q"), array.array("q")
         self.filled: set[str] = set()
-        angles = {
-            name: limits for name, limits in _DEGREES.items() if name in self.table.columns.keys() - self.table.units
-        }
-        suspects: Counter[str] = Counter()
-        examples: dict[str, str] = {}
-        for line, cells in self.table:
-            self.filled.update(cells.keys() - {"t"})
-            stamps.append(max(min(cells["t"], LAST_STAMP), -LAST_STAMP))
-            kinds.append(hash((*cells, *(cells.get(name) for name in form.text))))
-            for name, (low, high) in angles.items():
-                # A quaternion wins over the sensor's angles.
-                if low < abs(cells.get(name, 0)) <= high and not (name.startswith("sensor_") and "sensor_qw" in cells):
-                    suspects[name] += 1
-                    examples.setdefault(name, f"row {line}: {name} is {cells[name]:g}")
+        stamps, degrees = array.array("q"), _DegreeCheck(self.table)
+        for block in self.table.blocks():
+            self.filled.update(name for name, cells in block.columns.items() if cells.count(None) < len(cells))
+            stamps.extend(np.array(block.columns["t"], object).clip(-LAST_STAMP, LAST_STAMP).tolist())
+            degrees.add(block)
+        self.filled.discard("t")
+        self.length = len(stamps)
         if not stamps:
             raise InputError(f"{path} has a header but no rows; check the file")
-        for name, count in suspects.items():
-            if count > _STRAY_SHARE * len(stamps):
-                raise InputError(
-                    f"{path}, {examples[name]}; give radians, or for degrees {self.table.unit_remedy(name, 'deg')}"
-                    + " (anticlockwise from x; `compass` in place of `deg` is clockwise from north)"
-                    * (name in ("azimuth", "sensor_yaw", "yaw"))
-                )
-        self._check_time_unit(np.array(stamps))
-        self.length = len(stamps)
-        self._order = _time_order(np.array(stamps), np.array(kinds))
+        degrees.require_radians(self.length)
+        times = np.asarray(stamps)
+        self._check_time_unit(times)
+        self._order = None if (times[1:] >= times[:-1]).all() else _time_order(times, self._kinds(form.text))
         if self.reordered and self.length > _MOST_UNSORTED:
             raise InputError(f"{path}: t is not in order, and there are over {_MOST_UNSORTED:,} rows; sort the file")
+
+    def _kinds(self, text: Sequence[str]) -> np.ndarray:
+        """For each row, a number that stands for its sensor: the columns that it fills, and its names."""
+        return np.fromiter((hash((*cells, *map(cells.get, text))) for _, cells in self.table), np.int64)
 
     def _check_time_unit(self, stamps: np.ndarray) -> None:
         if np.mean(np.abs(stamps) >= LAST_STAMP) > 0.5:
@@ -90,22 +80,52 @@ class CsvRecording:
         return self._order is not None
 
     def __iter__(self) -> Iterator[Row]:
+        rows = itertools.chain.from_iterable(map(self._rows, self.table.blocks()))
+        return rows if self._order is None else map(list(rows).__getitem__, self._order)
+
+    def _rows(self, block: Block) -> Iterator[Row]:
         converted = {name for name, unit in self.table.units.items() if unit.scale != 1}
-        columns, unknown = self.table.columns, self.table.unknown
-        rows = (Row(line, cells.pop("t"), cells, columns, converted, unknown) for line, cells in self.table)
-        if self._order is None:
-            return rows
-        return map(list(rows).__getitem__, self._order)
+        stamps, shared = block.columns.pop("t"), (self.table.columns, converted, self.table.unknown)
+        return map(Row, block.lines, stamps, block.rows(), *map(itertools.repeat, shared))
 
 
-def _time_order(stamps: np.ndarray, kinds: np.ndarray) -> np.ndarray | None:
-    """The order in which to read the rows, or None for the file's own.
+class _DegreeCheck:
+    """Counts the angles that have no unit, and are too large for radians."""
+
+    def __init__(self, table: CsvTable) -> None:
+        self._table = table
+        self._names = [name for name in _DEGREES if name in table.columns and name not in table.units]
+        self._counts = Counter[str]()
+        self._firsts: dict[str, tuple[int, float]] = {}
+        """The line and the value."""
+
+    def add(self, block: Block) -> None:
+        for name in self._names:
+            sizes, (low, high) = np.abs(np.array(block.columns[name], float)), _DEGREES[name]
+            places = np.flatnonzero((sizes > low) & (sizes <= high)).tolist()
+            if name.startswith("sensor_") and "sensor_qw" in block.columns:  # a quaternion wins over these
+                places = [place for place in places if block.columns["sensor_qw"][place] is None]
+            if places:
+                self._counts[name] += len(places)
+                self._firsts.setdefault(name, (block.lines[places[0]], block.columns[name][places[0]]))
+
+    def require_radians(self, rows: int) -> None:
+        for name, (line, value) in sorted(self._firsts.items(), key=lambda item: item[1][0]):
+            if self._counts[name] > _STRAY_SHARE * rows:
+                raise InputError(
+                    f"{self._table.path}, row {line}: {name} is {value:g}; give radians, or for degrees "
+                    + self._table.unit_remedy(name, "deg")
+                    + " (anticlockwise from x; `compass` in place of `deg` is clockwise from north)"
+                    * (name in ("azimuth", "sensor_yaw", "yaw"))
+                )
+
+
+def _time_order(stamps: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """The order in which to read rows that are not in time order.
 
     Rows are sorted, but for two things that input handling must see as a node would: a stray stamp outside
     the recording's time, and a restart, after which the same sensors cover the same time again.
     """
-    if (stamps[1:] >= stamps[:-1]).all():
-        return None
     keys = stamps.copy()
     ranked = np.argsort(stamps, kind="stable")
     for extreme, second in (ranked[:2], ranked[:-3:-1]):
