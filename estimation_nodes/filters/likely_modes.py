@@ -4,13 +4,15 @@ A hypothesis names one mode of every cause. There are too many to run, so only t
 neighbours are kept: the likely-model-set IMM of Li and Zhang. Each cause drives states of its own.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.likely_mode_steps import add_outers, likeliest, propagate, transitions
 from estimation_nodes.filters.motion import LinearMotion
 
 Closed = frozenset[tuple[int, str]]
@@ -48,8 +50,6 @@ class Hypotheses(NamedTuple):
     """[hypothesis, cause]: the number of its mode."""
     members: Array
     """[hypothesis, block]: 1 if it has that mode."""
-    entries: Array
-    """[hypothesis, row, column]: where that entry of F or Q lies in the flattened blocks."""
     closed: Closed = frozenset()
     required: Closed = frozenset()
     """Every hypothesis must have one of these modes, if there are any."""
@@ -64,6 +64,20 @@ class Belief(NamedTuple):
     covariances: Array
 
 
+class _Choices(NamedTuple):
+    """What may follow while some modes are closed."""
+
+    chain: LinearMotion
+    eviction: Array
+    """Moves the probability of each closed mode to its cause's first."""
+    firsts: Array
+    seconds: Array
+    """All combinations of the open modes, for the first half of the causes and for the second."""
+    allowed: Array
+    """[first, second]: whether the two together have a required mode."""
+    most: int
+
+
 class SwitchingSystem:
     """Each mode is one block of F and Q. `blocks[cause, name]` is its number."""
 
@@ -74,10 +88,10 @@ class SwitchingSystem:
         self.blocks = {(index, mode.name): block for block, (index, _, mode) in enumerate(listed)}
         self.cause_of_block = np.array([index for index, _, _ in listed])
         self._firsts = np.searchsorted(self.cause_of_block, np.arange(len(causes)))
-        # One block more, which stays zero, for the entries between causes.
-        dynamics, intensity, self._kept = np.zeros((3, len(listed) + 1, _BLOCK, _BLOCK))
+        self._sizes = np.array([len(cause.states) for cause in causes], np.intp)
+        self._states = np.array([np.resize(cause.states, _BLOCK) for cause in causes], np.intp)
+        dynamics, intensity, self._kept = np.zeros((3, len(listed), _BLOCK, _BLOCK))
         self._jumps, self._rates = np.zeros((len(listed), self.size)), np.zeros((len(listed), len(listed)))
-        self._entries = np.zeros((len(listed), self.size, self.size))
         for block, (index, cause, mode) in enumerate(listed):
             place = {state: row for row, state in enumerate(cause.states)}
             for (row, column), value in mode.dynamics.items():
@@ -87,14 +101,13 @@ class SwitchingSystem:
             self._kept[block, :, [place[state] for state in place if state not in mode.clears]] = 1
             self._jumps[block, list(mode.jump)] = np.square(list(mode.jump.values()))
             self._rates[[self.blocks[index, name] for name in mode.leads], block] = list(mode.leads.values())
-            inside = np.arange(_BLOCK**2).reshape(_BLOCK, _BLOCK)[: len(place), : len(place)]
-            self._entries[block][np.ix_(cause.states, cause.states)] = (block - len(listed)) * _BLOCK**2 + inside
         self._costs = np.array([mode.cost for _, _, mode in listed])
         self._motion = LinearMotion(dynamics, intensity)
         self._choices = lru_cache(16)(self._open)
 
     def start(self, mean: Array, covariance: Array) -> Belief:
-        return Belief(self._hypotheses(self._firsts[None]), np.ones(1), mean[None], covariance[None])
+        hypotheses = Hypotheses(self._firsts[None], self._members(self._firsts[None]))
+        return Belief(hypotheses, np.ones(1), mean[None], covariance[None])
 
     def discretise(self, step: float) -> tuple[Array, Array]:
         """The blocks of F and Q."""
@@ -115,13 +128,14 @@ class SwitchingSystem:
 
     def reselect(self, belief: Belief, closed: Closed, required: Closed = frozenset()) -> Belief:
         """Set which hypotheses the next switch may choose from."""
-        return belief._replace(hypotheses=belief.hypotheses._replace(closed=closed, required=required))
+        return Belief(Hypotheses(*belief.hypotheses[:2], closed, required), *belief[1:])
 
     def predict(self, belief: Belief, step: float, F: Array, Q: Array) -> Belief:
         """Let the modes switch for `step` seconds, if any. Then move each Gaussian by its own blocks of F and Q."""
-        hypotheses, weights, x, P = self._switched(belief, step) if step else belief
-        F, Q = F.take(hypotheses.entries), Q.take(hypotheses.entries)
-        return Belief(hypotheses, weights, (F @ x[:, :, None])[:, :, 0], F @ P @ F.transpose(0, 2, 1).copy() + Q)
+        hypotheses, weights, x, P = belief
+        belief = self._switched(belief, step) if step else Belief(hypotheses, weights, x.copy(), P.copy())
+        propagate(belief.hypotheses.blocks, self._states, self._sizes, F, Q, belief.means, belief.covariances)
+        return belief
 
     def _switched(self, belief: Belief, step: float) -> Belief:
         """The IMM's mixing, into the hypotheses that are likeliest after it.
@@ -130,52 +144,45 @@ class SwitchingSystem:
         a step. The causes are independent, so the transition between two hypotheses is the product of theirs.
         """
         old, weights, x, P = belief
-        chain, eviction, modes, allowed = self._choices(old.closed, old.required)
-        transition = chain.discretise(step)[0].clip(0).dot(eviction)[:, old.blocks.T]  # [block, cause, hypothesis]
+        chain, eviction, firsts, seconds, allowed, most = self._choices(old.closed, old.required)
+        switches = np.maximum(chain.discretise(step)[0], 0.0).dot(eviction)
         weights = weights * np.exp(-step * old.members.dot(self._costs)) + _LEAST_WEIGHT
         # The prior of every combination, as one product of the tables of two halves of the causes.
-        halves = [weights[None], np.ones((1, len(weights)))]
-        for cause, own in enumerate(modes):
-            half = 2 * cause >= len(modes)
-            halves[half] = (halves[half][:, None] * transition[own, cause]).reshape(-1, len(weights))
-        scores = np.where(allowed, halves[0].dot(halves[1].T).reshape(allowed.shape), -np.inf)
-        # A rare fault must be on trial before there is any evidence for it, so the leader's neighbours stay.
-        leader: Any = np.unravel_index(scores.argmax(), scores.shape)
-        for cause in range(len(modes)):
-            scores[leader[:cause] + (slice(None),) + leader[cause + 1 :]] += 1
-        count = min(self._most, int(allowed.sum()))
-        chosen = np.unravel_index(np.argpartition(scores, -count, axis=None)[-count:], scores.shape)
-        blocks = np.column_stack([own[places] for own, places in zip(modes, chosen, strict=True)])
-        new = self._hypotheses(blocks)._replace(closed=old.closed, required=old.required)
-        joint = transition[blocks, np.arange(len(modes))].prod(axis=1) * weights + _LEAST_WEIGHT**2
+        half = firsts.shape[1]
+        to_firsts = transitions(switches, firsts, old.blocks[:, :half]) * weights
+        to_seconds = transitions(switches, seconds, old.blocks[:, half:])
+        rows, columns = likeliest(to_firsts.dot(to_seconds.T), allowed, firsts, seconds, most)
+        blocks = np.concatenate([firsts.take(rows, 0), seconds.take(columns, 0)], axis=1)
+        new = Hypotheses(blocks, self._members(blocks), old.closed, old.required)
+        joint = to_firsts.take(rows, 0) * to_seconds.take(columns, 0) + _LEAST_WEIGHT**2
         weights = joint.sum(axis=1)
         share = joint / weights[:, None]
         # Second moments about the mixture's mean: one product mixes them all, and few digits are lost.
         centre = belief.weights.dot(x)
-        before = x - centre
+        before, P = np.subtract(x, centre, order="C"), P.copy()
         after = share.dot(before)
-        moments = share.dot((P + before[:, :, None] * before[:, None, :]).reshape(len(x), -1))
+        add_outers(P, 1.0, before)
+        moments = share.dot(P.reshape(len(x), -1))
         moments[:, :: self.size + 1] += (new.members * share.dot(1 - old.members)).dot(self._jumps)
-        P = moments.reshape(-1, self.size, self.size) - after[:, :, None] * after[:, None, :]
+        P = moments.reshape(-1, self.size, self.size)
+        add_outers(P, -1.0, after)
         return Belief(new, weights / weights.sum(), after + centre, P)
 
-    def _open(self, closed: Closed, required: Closed) -> tuple[LinearMotion, Array, list[Array], Array]:
-        """The chain, the matrix that empties closed modes, each cause's open modes, and which combinations may be."""
+    def _open(self, closed: Closed, required: Closed) -> _Choices:
         rates, eviction = self._rates.copy(), np.eye(len(self._rates))
         shut = np.array([self.blocks[each] for each in closed], int)
         rates[shut] = eviction[shut] = 0
         eviction[self._firsts[self.cause_of_block[shut]], shut] = 1
-        modes = [np.setdiff1d(np.flatnonzero(self.cause_of_block == each), shut) for each in range(len(self._causes))]
-        combinations = np.stack(np.meshgrid(*modes, indexing="ij"), axis=-1)
-        allowed: Any = np.isin(combinations, [self.blocks.get(each, -1) for each in required]).any(axis=-1) | (
-            not required
-        )
         chain = LinearMotion(rates - np.diag(rates.sum(axis=0)), np.zeros_like(rates))
-        return chain, eviction, modes, allowed
+        modes = [
+            [self.blocks[index, mode.name] for mode in cause.modes if (index, mode.name) not in closed]
+            for index, cause in enumerate(self._causes)
+        ]
+        half = (len(modes) + 1) // 2
+        firsts, seconds = (np.array(list(itertools.product(*each)), np.intp) for each in (modes[:half], modes[half:]))
+        is_required = np.array([each in required for each in self.blocks])
+        allowed = is_required[firsts].any(axis=1)[:, None] | is_required[seconds].any(axis=1) | (not required)
+        return _Choices(chain, eviction, firsts, seconds, allowed, min(self._most, int(allowed.sum())))
 
-    def _hypotheses(self, blocks: Array) -> Hypotheses:
-        count = len(self._rates)
-        members = np.zeros((len(blocks), count))
-        members[np.arange(len(blocks))[:, None], blocks] = 1
-        entries = members.dot(self._entries.reshape(count, -1)).astype(np.intp) + count * _BLOCK**2
-        return Hypotheses(blocks, members, entries.reshape(-1, self.size, self.size))
+    def _members(self, blocks: Array) -> Array:
+        return (blocks.take(self.cause_of_block, 1) == np.arange(len(self._rates))).astype(float)

@@ -67,7 +67,7 @@ class Corrector:
             state.height, state.ground = height, state.altitude - height
             if self._settings.withhold_steps and self._settings.autopilot_output != "none":
                 state.shortening = state.shortening.after(height, state.travel, noise)
-        vehicle = state.travel, state.covariance.item(h.CLIMB_RATE, h.CLIMB_RATE), sensors.IMU in state.live
+        vehicle = state.travel, state.variances.climb_rate, sensors.IMU in state.live
         state.echo, evidence = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
         state.shortening = state.shortening.weighed(evidence)
         return innovation

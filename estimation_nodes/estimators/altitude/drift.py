@@ -32,7 +32,7 @@ def follow(state: State, span: float) -> None:
     _part(state, before)
     # A barometer that has left z may be right after all: the others, or the ground, may have moved instead.
     off = abs(each.recent + x[h.AIR]) if (each := state.drifts.get(PRESSURE)) else 0.0
-    most = _MOST_WIDENING * state.covariance.item(h.ALTITUDE, h.ALTITUDE)
+    most = _MOST_WIDENING * state.variances.altitude
     state.undecided = _COVER * state.parted**2 + min(_COVER * off**2 * (off > _USUAL_DRIFT), most)
 
 

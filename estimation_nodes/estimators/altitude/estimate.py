@@ -11,7 +11,6 @@ from estimation_nodes.estimators.altitude.state import State
 
 _UNKNOWN = (math.nan, math.nan)
 _BLIND_STDDEV, _BLIND_SHARE = 0.5, 0.05  # m, and of the height: with no echo, a less certain height is unknown
-_BAROMETER_ERRORS = (h.WEATHER, h.AIR, h.BAROMETER_OFFSET)
 
 
 class _Fields(NamedTuple):
@@ -62,22 +61,22 @@ def beam_of(state: State, tilt_cosine: float) -> Beam:
 
 def estimate_of(state: State, time: float, imu: InertialSum | None = None, agility: float = 0.0) -> AltitudeEstimate:
     """At the filter's step, or carried on by the `imu` to a `time` too near to be worth a step."""
-    x, P = state.mean, state.covariance.item
+    x, P = state.mean, state.variances
     z, speed, outlier = x[ALTITUDE], x[CLIMB_RATE], state.outlier_probability
-    z_variance, speed_variance, ground = P(ALTITUDE, ALTITUDE), P(CLIMB_RATE, CLIMB_RATE), -x[RANGE_OFFSET]
-    height_variance = z_variance + P(RANGE_OFFSET, RANGE_OFFSET) + 2 * P(ALTITUDE, RANGE_OFFSET)
+    z_variance, speed_variance, ground = P.altitude, P.climb_rate, -x[RANGE_OFFSET]
+    height_variance = z_variance + P.range_offset + 2 * P.altitude_with_range_offset
     if imu:
         increment = imu.at(time)
         step, (kept, abrupt) = increment.span, increment.prior(x[ACCELERATION], x[IMU_BIAS])
         variance = (agility * h.AGILITIES[not imu.is_vague]) ** 2 * (1 - kept * kept) + abrupt
-        variance = (variance + kept**2 * P(ACCELERATION, ACCELERATION)) * step**2
+        variance = (variance + kept**2 * P.acceleration) * step**2
         expected, gain = kept * x[ACCELERATION] * step, variance / (variance + increment.variance)
         gained = expected + gain * (increment.velocity - x[IMU_BIAS] * step - expected)
         z += (speed + (gained - increment.velocity) / 2) * step + increment.position
         ground -= x[h.RANGE_RATE] * step
-        spread = 2 * step * P(ALTITUDE, CLIMB_RATE) + step**2 * speed_variance
+        spread = 2 * step * P.altitude_with_climb_rate + step**2 * speed_variance
         z_variance += spread
-        height_variance += spread + 2 * step * P(RANGE_OFFSET, CLIMB_RATE)
+        height_variance += spread + 2 * step * P.climb_rate_with_range_offset
         speed_variance += gain * increment.variance + increment.unseen
         speed, outlier = speed + gained, 0.0
     doubt = state.withheld**2 + state.undecided
@@ -85,11 +84,10 @@ def estimate_of(state: State, time: float, imu: InertialSum | None = None, agili
     if _knows_height(state, z - ground, height_variance):
         pending = state.sensors[RANGE].doubt
         height = (max(z - ground, 0.0), max(height_variance, 0.0) + pending)
-        level = (ground + state.withheld, max(P(RANGE_OFFSET, RANGE_OFFSET), 0.0) + pending + doubt)
+        level = (ground + state.withheld, max(P.range_offset, 0.0) + pending + doubt)
     if PRESSURE in state.sensors:
-        variance = sum([P(row, column) for row in _BAROMETER_ERRORS for column in _BAROMETER_ERRORS])
         stretch = x[h.BAROMETER_SCALE] * (z - (state.base or 0.0))
-        drift = (sum([x[each] for each in _BAROMETER_ERRORS]) + stretch, max(variance, 0.0) + state.undecided)
+        drift = (sum([x[each] for each in h.BAROMETER_ERRORS]) + stretch, max(P.barometer_error, 0.0) + state.undecided)
     motion = (z + state.withheld, max(z_variance, 0.0) + doubt, speed, max(speed_variance, 0.0))
     estimate = AltitudeEstimate._make((time, state.datum or "start", *motion, *height, *level, *drift, outlier))
     estimate.resets, estimate.last_reset, estimate.reset_total = state.resets

@@ -17,6 +17,7 @@ from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Resets, Snapshot, State
 from estimation_nodes.estimators.base import Gaussians, Health, Innovation, Pace, Snapshots, require_order, require_type
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.modes import merge
 from estimation_nodes.filters.smoothing import Link
 
 _RESET = 1.0  # m; a measurement that moves z by more has reset it
@@ -99,7 +100,7 @@ class AltitudeEstimator(Snapshots[Snapshot]):
     def belief(self, snapshot: Snapshot) -> Gaussians:
         state = self._predictor.stepped(snapshot, snapshot.time)[0].state
         chances = state.belief.weights.dot(state.belief.hypotheses.members)
-        state.belief = self._model.system.start(np.array(state.mean), state.covariance)
+        state.belief = self._model.system.start(*merge(*state.belief[1:]))
         detail = _Hindsight(state, snapshot.conditions(), chances)
         return Gaussians(snapshot.time, np.zeros(1), state.belief.means, state.belief.covariances, detail)
 
@@ -113,7 +114,8 @@ class AltitudeEstimator(Snapshots[Snapshot]):
 
     def revised(self, estimate: AltitudeEstimate, belief: Gaussians) -> AltitudeEstimate:
         state = belief.detail.state.copy()
-        state.mean, state.covariance = belief.means[0].tolist(), belief.covariances[0]
+        state.belief = state.belief._replace(means=belief.means[:1], covariances=belief.covariances[:1])
+        state.summarise()
         state.withheld, state.resets = 0.0, Resets()
         return estimate_of(state, estimate.time)
 

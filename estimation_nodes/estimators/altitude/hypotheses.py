@@ -37,6 +37,8 @@ from estimation_nodes.filters.motion import fourth_order, singer
     ACCELERATION,  # the fourth-order model has jerk after it
 ) = range(23)
 
+BAROMETER_ERRORS = (WEATHER, AIR, BAROMETER_OFFSET)
+
 # The causes, each of which switches between modes of its own.
 MOTION, IMU, AIRFLOW, BAROMETER, SECOND_BAROMETER, VISION, GPS, SPEED, GROUND, CONSTANTS = range(10)
 

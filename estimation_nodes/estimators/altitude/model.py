@@ -10,9 +10,11 @@ from estimation_nodes.estimators.altitude.inertial import Increment, InertialSum
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.filters.arrays import Array, symmetric
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
+from estimation_nodes.filters.likely_mode_steps import LEAST_SHRINKAGE, update
 from estimation_nodes.filters.likely_modes import Belief, SwitchingSystem
+from estimation_nodes.kernels.stacks import add_outer, project, reading
+from estimation_nodes.kernels.types import Array3, Index, Matrix, OutArray3, OutMatrix, OutVector, Vector, cfunc
 
-_MOTION = slice(ALTITUDE, ACCELERATION + 1)
 _MOST_HYPOTHESES = 28
 FIRST_STDDEVS = {CLIMB_RATE: 3.0, IMU_BIAS: 0.3, h.GPS_DELAY: 0.15}  # m/s, m/s² and s, before anything is known
 # Higher flight is faster, and an uncorrected tilt costs more: the ground's walk doubles by this height.
@@ -22,6 +24,8 @@ _LONGEST_STEP = 600.0  # s; by then the motion is forgotten, and a larger covari
 _PAUSE = 30.0  # s after which the climb rate is as unknown as at the start
 _QUIET_IMU = 0.05  # m/s/√s; with more noise than this, the bias walks faster in proportion
 _TOUCHDOWN_TIME = 0.3  # s
+_ENTRIES = [(each, each) for each in (ALTITUDE, CLIMB_RATE, ACCELERATION, h.RANGE_OFFSET)]  # as `Variances` has them
+_ENTRIES += [(ALTITUDE, CLIMB_RATE), (ALTITUDE, h.RANGE_OFFSET), (CLIMB_RATE, h.RANGE_OFFSET)]
 
 
 class Conditions(NamedTuple):
@@ -42,6 +46,19 @@ class Fused(NamedTuple):
     """Of the impulse hypotheses."""
 
 
+class Variances(NamedTuple):
+    """The few entries of the whole mixture's covariance that are ever read."""
+
+    altitude: float
+    climb_rate: float
+    acceleration: float
+    range_offset: float
+    altitude_with_climb_rate: float
+    altitude_with_range_offset: float
+    climb_rate_with_range_offset: float
+    barometer_error: float
+
+
 class AltitudeModel:
     """`switching` is the time for which the modes switch before a step; 0 leaves them as they are."""
 
@@ -51,14 +68,16 @@ class AltitudeModel:
         self.unusual = frozenset((index, mode.name) for index, cause in enumerate(causes) for mode in cause.modes[1:])
         self.size, block = self.system.size, self.system.blocks
         self._motions, self._imu, self._gps, self._ground = (
-            np.flatnonzero(self.system.cause_of_block == each) for each in (h.MOTION, h.IMU, h.GPS, h.GROUND)
+            np.flatnonzero(self.system.cause_of_block == each).tolist() for each in (h.MOTION, h.IMU, h.GPS, h.GROUND)
         )
         self._biased, self._shaken = block[h.IMU, "biased"], block[h.IMU, "shaken"]
+        self._constant = block[h.CONSTANTS, "constant"]
         self._imu_row = self.row(ACCELERATION, IMU_BIAS)
 
     def row(self, *states: int) -> Array:
         row = np.zeros(self.size)
-        row[list(states)] = 1
+        for state in states:
+            row[state] = 1
         return row
 
     def initial(self) -> Belief:
@@ -68,11 +87,11 @@ class AltitudeModel:
         return self.system.start(self.row(h.GPS_DELAY) * self._settings.gps_delay, np.diag(variances))
 
     def coast(self, belief: Belief, step: float, switching: float, conditions: Conditions) -> Belief:
-        blocks, speed = self._blocks(step, conditions), self.row(CLIMB_RATE)
+        blocks = self._blocks(step, conditions)
         if step < _PAUSE:
             return self.system.predict(belief, switching, *blocks)
         # No climb lasts through a pause. The model's climb rate walks without bound, and a vehicle's does not.
-        resting = belief.means * (np.arange(self.size) < CLIMB_RATE)
+        resting, speed = belief.means * (np.arange(self.size) < CLIMB_RATE), self.row(CLIMB_RATE)
         belief = self.system.predict(belief._replace(means=resting), switching, *blocks)
         return adopt(belief, speed, 0.0, FIRST_STDDEVS[CLIMB_RATE] ** 2, speed)
 
@@ -83,31 +102,39 @@ class AltitudeModel:
 
         The IMU weighs no hypothesis: only the other sensors can say that it is wrong.
         """
-        step, mean = increment.span, belief.weights.dot(belief.means).tolist()
+        step: float = increment.span
+        mean = belief.weights.dot(belief.means).tolist()
         F, Q = self._blocks(step, conditions)
-        Q[self._imu] *= min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0)
-        kept, abrupt = increment.prior(mean[ACCELERATION], mean[IMU_BIAS])
-        Q[self._biased, 0, 0] += abrupt  # a jump of the bias shows in the reading
-        # A vague IMU leaves it to the modes to say how agile the flight is.
-        agility = self._settings.acceleration_stddev * (np.array(h.AGILITIES) if imu.is_vague else np.ones(1))
-        variances = agility**2 * (1 - kept * kept) + abrupt
-        G = np.array([step * step / 2, step, 1.0, 0.0])
-        F[self._motions] = [[1, step, kept * G[0], 0], [0, 1, kept * step, 0], [0, 0, kept, 0], [0, 0, 0, 0]]
-        Q[self._motions] = variances[:, None, None] * (G[:, None] * G)
-        hypotheses, weights, x, P = self.system.predict(belief, switching, F, Q)
+        self._set_driven(F, Q, increment, increment.prior(mean[ACCELERATION], mean[IMU_BIAS]), imu.is_vague)
+        belief = self.system.predict(belief, switching, F, Q)
         # A touchdown may fall between two samples, so a sinking vehicle may have stopped unseen.
         shaken = increment.if_shaken + min(mean[CLIMB_RATE], 0.0) ** 2 * step / _TOUCHDOWN_TIME
-        unseen = hypotheses.members[:, self._shaken] * (shaken / step**2)
-        P[:, _MOTION, _MOTION] += unseen[:, None, None] * (G[:3, None] * G[:3])
-        c = P[:, ACCELERATION] + P[:, IMU_BIAS]
-        S = np.maximum(c.dot(self._imu_row), 0.0) * (1 + 1e-11) + increment.variance / step**2 + unseen
-        r = increment.velocity / step - x.dot(self._imu_row)
-        K = c / S[:, None]
-        x += K * r[:, None]
-        x[:, ALTITUDE] += increment.position - increment.velocity * step / 2
-        P -= K[:, :, None] * c[:, None, :]
-        P[:, CLIMB_RATE, CLIMB_RATE] += increment.unseen
-        return Belief(hypotheses, weights, x, P), float(weights.dot(r)), float(weights.dot(S))
+        unseen = belief.hypotheses.members[:, self._shaken] * (shaken / step**2)
+        residual, variance = _take_increment(*belief[1:], self._imu_row, increment, unseen)
+        return belief, residual, variance
+
+    def _set_driven(
+        self, F: OutArray3, Q: OutArray3, increment: Increment, prior: tuple[float, float], is_vague: bool
+    ) -> None:
+        """One acceleration holds over the step: a = kept a + w, and z and its rate gain G a."""
+        step: float = increment.span
+        kept: float = prior[0]
+        abrupt: float = prior[1]
+        block: Index
+        for block in self._imu:
+            _scale(Q, block, min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0))
+        Q[self._biased, 0, 0] += abrupt  # a jump of the bias shows in the reading
+        for block in self._motions:
+            # A vague IMU leaves it to the modes to say how agile the flight is.
+            agility: float = self._settings.acceleration_stddev * (h.AGILITIES[block] if is_vague else 1.0)
+            variance = agility * agility * (1 - kept * kept) + abrupt
+            _scale(F, block, 0.0)
+            _scale(Q, block, 0.0)
+            F[block, 0, 0], F[block, 0, 1], F[block, 1, 1] = 1.0, step, 1.0
+            for i in range(3):
+                F[block, i, 2] = kept * _gain(i, step)
+                for j in range(3):
+                    Q[block, i, j] = variance * (_gain(i, step) * _gain(j, step))
 
     def mean_transition(self, step: float, chances: Array, driven: bool, conditions: Conditions) -> tuple[Array, Array]:
         """F and Q over all modes. Flight that an IMU has `driven` counts as manoeuvring."""
@@ -117,33 +144,99 @@ class AltitudeModel:
         return self.system.averaged(F, chances), self.system.averaged(Q, chances)
 
     def _blocks(self, step: float, conditions: Conditions) -> tuple[Array, Array]:
-        F, Q = self.system.discretise(min(step, _LONGEST_STEP))
+        F, noises = self.system.discretise(min(step, _LONGEST_STEP))
+        Q: OutArray3 = noises
+        block: Index
         roughness, height = self._settings.terrain_roughness, conditions.height
-        Q[self.system.blocks[h.CONSTANTS, "constant"]] *= conditions.has_barometer
-        Q[self._gps, 2, 2] *= conditions.gps_variance  # the wander
-        Q[self._gps[:-1], 3, 3] *= conditions.speed_variance  # the error of the speed, unless it is erratic
-        Q[self._ground] *= 0.0 if height is None else (roughness * (1 + min(height, _HIGH) / _ROUGHNESS_HEIGHT)) ** 2
-        return F, Q
+        _scale(Q, self._constant, conditions.has_barometer)
+        for block in self._gps:
+            Q[block, 2, 2] *= conditions.gps_variance  # the wander
+        for block in self._gps[:-1]:
+            Q[block, 3, 3] *= conditions.speed_variance  # the error of the speed, unless it is erratic
+        walk = 0.0 if height is None else roughness * (1 + min(height, _HIGH) / _ROUGHNESS_HEIGHT)
+        for block in self._ground:
+            _scale(Q, block, walk * walk)
+        return F, noises
+
+
+@cfunc
+def _scale(blocks: OutArray3, block: Index, factor: float) -> None:
+    for i in range(blocks.shape[1]):
+        for j in range(blocks.shape[2]):
+            blocks[block, i, j] *= factor
+
+
+@cfunc
+def _gain(index: Index, step: float) -> float:
+    """G = (t² / 2, t, 1): what a steady acceleration adds to z, to its rate and to itself."""
+    return step * step / 2 if index == 0 else step if index == 1 else 1.0
+
+
+def _take_increment(
+    weights: Vector, x: OutMatrix, P: OutArray3, row: Vector, increment: Increment, unseen: Vector
+) -> tuple[float, float]:
+    """Kalman's update by the mean acceleration, in place. Gives the mixture's residual r and its variance S.
+
+    `unseen` is each hypothesis's variance of an acceleration that the IMU missed. With c = P h':
+
+        P += unseen G G'     S = h c + R + unseen     x += c r / S     P -= c c' / S
+    """
+    step: float = increment.span
+    value: float = increment.velocity / step
+    noise: float = increment.variance / step**2
+    uneven: float = increment.position - increment.velocity * step / 2  # from an acceleration that was not steady
+    lasting: float = increment.unseen
+    z: Index = ALTITUDE
+    c: OutVector = np.empty(x.shape[1])
+    residual = variance = 0.0
+    for each in range(x.shape[0]):
+        for i in range(3):
+            for j in range(3):
+                P[each, z + i, z + j] += unseen[each] * (_gain(i, step) * _gain(j, step))
+        S = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + unseen[each]
+        r = value - reading(x, each, row)
+        for i in range(c.shape[0]):
+            x[each, i] += r / S * c[i]
+        add_outer(P, each, -1 / S, c)
+        x[each, z] += uneven
+        P[each, z + 1, z + 1] += lasting
+        residual += weights[each] * r
+        variance += weights[each] * S
+    return float(residual), float(variance)
+
+
+def summary(belief: Belief) -> tuple[list[float], Variances]:
+    """The mixture's mean, and its variances."""
+    w: Vector = belief.weights
+    x: Matrix = belief.means
+    P: Array3 = belief.covariances
+    mean = belief.weights.dot(belief.means)
+    m: Vector = mean
+    barometer = 0.0
+    for i in h.BAROMETER_ERRORS:
+        for j in h.BAROMETER_ERRORS:
+            barometer += _covariance(w, x, P, m, i, j)
+    entries = []
+    for i, j in _ENTRIES:
+        entries.append(float(_covariance(w, x, P, m, i, j)))
+    return mean.tolist(), Variances._make([*entries, float(barometer)])
+
+
+@cfunc
+def _covariance(w: Vector, x: Matrix, P: Array3, mean: Vector, i: Index, j: Index) -> float:
+    """One entry of  sum w (P + (x - mean) (x - mean)')"""
+    total = 0.0
+    for each in range(w.shape[0]):
+        total += w[each] * (P[each, i, j] + (x[each, i] - mean[i]) * (x[each, j] - mean[j]))
+    return total
 
 
 def fuse(belief: Belief, row: Array, value: float, variance: float, noise: ImpulseNoise) -> Fused:
-    """The scalar update of `ImpulseNoise.weigh` under every hypothesis, and Bayes' rule over them."""
-    hypotheses, priors, x, P = belief
-    c = P.reshape(-1, len(row)).dot(row).reshape(x.shape)
-    residuals, spreads = value - x.dot(row), c.dot(row)
-    impulses, a, b, logs = noise.weigh_many(residuals, spreads, variance)
-    logs += np.log(priors + 1e-300)
-    weights = np.exp(logs - logs.max())
-    weights /= weights.sum()
-    residual = float(priors.dot(residuals))
-    spread = float(priors.dot(spreads + (residuals - residual) ** 2))
-    P = P - (c * b[:, None])[:, :, None] * c[:, None, :]
-    return Fused(
-        Belief(hypotheses, weights, x + (a * residuals)[:, None] * c, P),
-        residual,
-        max(spread, 0.0) + variance,
-        weights.dot(impulses).tolist(),
-    )
+    """Take one scalar sample, of this variance unless it is an impulse."""
+    hypotheses, weights, x, P = belief
+    weights, x, P = weights.copy(), x.copy(), P.copy()
+    residual, spread, impulses = update(weights, x, P, row, value, variance, noise)
+    return Fused(Belief(hypotheses, weights, x, P), residual, spread + variance, impulses)
 
 
 def adopt(belief: Belief, row: Array, value: float, variance: float, direction: Array) -> Belief:

@@ -9,14 +9,13 @@ from estimation_nodes.estimators.altitude.echo import Echo
 from estimation_nodes.estimators.altitude.gravity import GravityCheck
 from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE
 from estimation_nodes.estimators.altitude.inertial import InertialSum
-from estimation_nodes.estimators.altitude.model import Conditions
+from estimation_nodes.estimators.altitude.model import Conditions, Variances, summary
 from estimation_nodes.estimators.altitude.sensor_state import SensorState
 from estimation_nodes.estimators.altitude.sensors import LIVE, POSITION, PRESSURE, RANGE, SOUND
 from estimation_nodes.estimators.altitude.shortening import Shortening
 from estimation_nodes.estimators.base import Copied
-from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.likely_mode_steps import expected
 from estimation_nodes.filters.likely_modes import Belief
-from estimation_nodes.filters.modes import merge
 
 _DATUM_WAIT = 0.5  # s
 
@@ -49,7 +48,7 @@ class State(Copied):
     first: float = math.inf
     time: float = -math.inf
     mean: list[float] = field(default_factory=list)
-    covariance: Array = field(init=False)
+    variances: Variances = field(init=False)
     """These two are of the whole mixture."""
     sensors: dict[str, SensorState] = field(default_factory=dict)
     barometers: tuple[str, ...] = ()
@@ -97,12 +96,11 @@ class State(Copied):
         self.summarise()
 
     def summarise(self) -> None:
-        mean, self.covariance = merge(*self.belief[1:])
-        self.mean = mean.tolist()
+        self.mean, self.variances = summary(self.belief)
 
     def expected(self, state: int) -> float:
         """From the belief as it is now, within a step."""
-        return float(self.belief.weights.dot(self.belief.means[:, state]))
+        return expected(self.belief.weights, self.belief.means, state)
 
     @property
     def altitude(self) -> float:
