@@ -34,63 +34,72 @@ def propagate(
     blocks: Indices2, states: Indices2, sizes: Indices, F: Array3, Q: Array3, x: OutMatrix, P: OutArray3
 ) -> None:
     """x = F x,  P = F P F' + Q,  in place. A cause's block moves only `states[cause, : sizes[cause]]`."""
-    own: OutIndices = np.empty(states.shape[1], np.intp)
-    rows: OutMatrix = np.empty((states.shape[1], x.shape[1] + 1))
+    n, width = x.shape[1], states.shape[1]
+    rows: OutMatrix = np.empty((width, n + 1))
+    own: OutIndices = np.empty(width, np.intp)
+    require_shapes(x.shape[0] == P.shape[0] == blocks.shape[0] and P.shape[1] == P.shape[2] == n)
+    require_shapes(F.shape[0] == Q.shape[0] and F.shape[1] == F.shape[2] == Q.shape[1] == Q.shape[2] == width)
     for cause in range(blocks.shape[1]):
         size = sizes[cause]
         for i in range(size):
             own[i] = states[cause, i]
+            require_shapes(0 <= own[i] < n)
         for each in range(blocks.shape[0]):
             block = blocks[each, cause]
-            if not _is_identity(F, block, size):
-                _transform(F, block, own, size, x, P, each, rows)
-            for i in range(size):
-                for j in range(size):
-                    if Q[block, i, j] != 0:
-                        P[each, own[i], own[j]] += Q[block, i, j]
-
-
-@cfunc
-def _is_identity(F: Array3, block: Index, size: Index) -> Flag:
-    for i in range(size):
-        for j in range(size):
-            if F[block, i, j] != (i == j):
-                return False
-    return True
+            require_shapes(0 <= block < F.shape[0])
+            _propagate_one(F, Q, block, own, size, x, P, each, rows)
 
 
 @cfunc
 @boundscheck(False)
-def _transform(
-    F: Array3, block: Index, own: OutIndices, size: Index, x: OutMatrix, P: OutArray3, each: Index, rows: OutMatrix
-) -> None:
-    """x = F x,  P = F P F',  where F is the identity outside the states `own`, so only their entries change."""
+def _propagate_one(
+    F: Array3,
+    Q: Array3,
+    block: Index,
+    own: OutIndices,
+    size: Index,
+    x: OutMatrix,
+    P: OutArray3,
+    each: Index,
+    rows: OutMatrix,
+) -> Index:
+    """One cause of one hypothesis; `propagate` has checked the shapes. Only the moving states' entries change."""
     n = x.shape[1]
-    require_shapes(0 <= block < F.shape[0] and size <= min(F.shape[1], F.shape[2], own.shape[0], rows.shape[0]))
-    require_shapes(0 <= each < min(x.shape[0], P.shape[0]) and P.shape[1] == P.shape[2] == rows.shape[1] - 1 == n)
     for i in range(size):  # rows = F [P x]
-        require_shapes(0 <= own[i] < n)
-        for j in range(n + 1):
-            rows[i, j] = 0
-    for k in range(size):
-        state = own[k]
-        for i in range(size):
-            factor = F[block, i, k]
-            if factor != 0:
-                for j in range(n):
-                    rows[i, j] += factor * P[each, state, j]
-                rows[i, n] += factor * x[each, state]
-    for i in range(size):
-        state = own[i]
-        x[each, state] = rows[i, n]
-        for j in range(n):
-            P[each, state, j] = P[each, j, state] = rows[i, j]
-    for i in range(size):  # where the rows and columns cross, F' acts too
-        for j in range(i + 1):
-            entry = 0.0
+        if _moves(F, block, i, size):
+            for j in range(n + 1):
+                rows[i, j] = 0
             for k in range(size):
-                entry += rows[i, own[k]] * F[block, j, k]
-            P[each, own[i], own[j]] = P[each, own[j], own[i]] = entry
+                factor, state = F[block, i, k], own[k]
+                if factor != 0:
+                    for j in range(n):
+                        rows[i, j] += factor * P[each, state, j]
+                    rows[i, n] += factor * x[each, state]
+    for i in range(size):
+        if _moves(F, block, i, size):
+            state = own[i]
+            x[each, state] = rows[i, n]
+            for j in range(n):
+                P[each, state, j] = P[each, j, state] = rows[i, j]
+            for j in range(size):  # among the cause's own states, F' acts too
+                entry: float = 0.0
+                for k in range(size):
+                    entry += rows[i, own[k]] * F[block, j, k]
+                P[each, state, own[j]] = P[each, own[j], state] = entry
+    for i in range(size):
+        for j in range(size):
+            P[each, own[i], own[j]] += Q[block, i, j]
+    return 0
+
+
+@cfunc
+@boundscheck(False)
+def _moves(F: Array3, block: Index, i: Index, size: Index) -> Flag:
+    """Whether row i is not the identity's."""
+    for j in range(size):
+        if F[block, i, j] != (i == j):
+            return True
+    return False
 
 
 def update(
@@ -113,7 +122,8 @@ def update(
     c: OutVector = np.empty(x.shape[1])
     precisions: OutVector = np.empty(kinds)
     w: OutMatrix = np.empty((count, kinds))
-    residual = spread = 0.0
+    residual: float = 0.0
+    spread: float = 0.0
     for each in range(count):
         residual += weights[each] * (value - reading(x, each, row))
     for each in range(count):
@@ -123,7 +133,8 @@ def update(
             precisions[i] = 1 / (max(own, 0.0) * (1 + LEAST_SHRINKAGE) + noises[i])
             w[each, i] = 0.5 * (log(precisions[i]) - r * r * precisions[i]) + log_priors[i]
         weights[each] = _normalise(w[each]) + log(weights[each] + _TINY)
-        a = scatter = 0.0
+        a: float = 0.0
+        scatter: float = 0.0
         for i in range(kinds):
             a += w[each, i] * precisions[i]
         for i in range(kinds):
@@ -139,7 +150,7 @@ def update(
 def _normalise(logs: OutVector) -> float:
     """Logarithms of weights become weights that sum to 1. Gives the logarithm of what they summed to."""
     best: float = -INFINITY
-    total = 0.0
+    total: float = 0.0
     for i in range(logs.shape[0]):
         best = max(best, logs[i])
     for i in range(logs.shape[0]):
@@ -167,7 +178,7 @@ def likeliest(priors: Matrix, allowed: Flags2, firsts: Indices2, seconds: Indice
 
     A rare fault must be on trial before there is any evidence for it, so the leader's neighbours rank above the rest.
     """
-    best = -1.0
+    best: float = -1.0
     row: Index = 0
     column: Index = 0
     for i in range(priors.shape[0]):
@@ -179,7 +190,7 @@ def likeliest(priors: Matrix, allowed: Flags2, firsts: Indices2, seconds: Indice
     for i in range(priors.shape[0]):
         apart = _differences(firsts, i, row)
         for j in range(priors.shape[1]):
-            score = priors[i, j] + (apart < 2 and apart + _differences(seconds, j, column) < 2)
+            score: float = priors[i, j] + (apart < 2 and apart + _differences(seconds, j, column) < 2)
             if allowed[i, j] and score > scores[count - 1]:
                 place = count - 1
                 while place > 0 and score > scores[place - 1]:
@@ -206,7 +217,7 @@ def add_outers(P: OutArray3, scale: float, vectors: OutMatrix) -> None:
 
 def expected(weights: Vector, means: Matrix, state: Index) -> float:
     """One state of the mixture's mean."""
-    total = 0.0
+    total: float = 0.0
     for each in range(weights.shape[0]):
         total += weights[each] * means[each, state]
     return float(total)

@@ -17,7 +17,7 @@ def project(P: OutArray3, each: Index, row: Vector, c: OutVector) -> float:
         if factor != 0:
             for j in range(size):
                 c[j] += factor * P[each, i, j]
-    spread = 0.0
+    spread: float = 0.0
     for j in range(size):
         spread += row[j] * c[j]
     return spread
@@ -41,7 +41,7 @@ def add_outer(P: OutArray3, each: Index, scale: float, v: OutVector) -> None:
 def reading(x: OutMatrix, each: Index, row: Vector) -> float:
     """h x"""
     require_shapes(0 <= each < x.shape[0] and x.shape[1] == row.shape[0])
-    total = 0.0
+    total: float = 0.0
     for i in range(row.shape[0]):
         total += row[i] * x[each, i]
     return total

@@ -21,6 +21,7 @@ from estimation_nodes.filters.modes import merge
 from estimation_nodes.filters.smoothing import Link
 
 _RESET = 1.0  # m; a measurement that moves z by more has reset it
+_KINDS = (*get_args(Sample), Inertial)
 
 
 class _Hindsight(NamedTuple):
@@ -60,11 +61,12 @@ class AltitudeEstimator(Snapshots[Snapshot]):
 
     def update(self, measurement: Sample | Inertial) -> list[Innovation]:
         """Take one measurement. Its innovation comes first, if it has one; then that of the IMU's summed samples."""
-        require_type(measurement, *get_args(Sample), Inertial)
-        require_order(measurement.time, self._state.time)
         if isinstance(measurement, Inertial):
+            require_order(measurement.time, self._state.time)
             self._state, innovations = self._predictor.summed(self._state, measurement)
             return innovations
+        require_type(measurement, *_KINDS)
+        require_order(measurement.time, self._state.time)
         snapshot, innovations = self._predictor.advanced(self._state, measurement.time)
         state = snapshot.state
         shown, settled = (

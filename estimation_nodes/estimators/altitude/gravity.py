@@ -12,6 +12,7 @@ from estimation_nodes.estimators.altitude.measurements import GRAVITY
 _SMOOTHING = 0.1  # s; vibration cancels in a mean this long
 _ONE_G = 0.2 * GRAVITY  # m/s² by which a mean force may differ from 1 g, for noise and a poor calibration
 _ASKEW = math.radians(35)  # a smaller error costs under 2 m/s², which the filter learns as a bias
+_UPRIGHT = GRAVITY * math.cos(_ASKEW)
 _BRIEF_FALL = 3.5  # m/s that a flick of the stick may cost; past that, the IMU is left out until it is upright
 _TELLING_FALL, _TELLING_TIME = 10.0, 3.0  # m/s and s; any sensor of position shows such a fall
 _UNWITNESSED_FALL = 50.0  # m/s; no manoeuvre gains this much sink at a steady 1 g
@@ -44,9 +45,9 @@ class GravityCheck(NamedTuple):
         step = min(time - self.time, _SMOOTHING)
         up = self.up + (upward + GRAVITY - self.up) * step / _SMOOTHING
         sideways = self.sideways + (sideways - self.sideways) * step / _SMOOTHING
-        if up > GRAVITY * math.cos(_ASKEW) or abs(math.hypot(up, abs(sideways)) - GRAVITY) > _ONE_G:
+        if up > _UPRIGHT or abs(math.hypot(up, abs(sideways)) - GRAVITY) > _ONE_G:
             wrong = self.is_wrong and time - self.askew < _RECOVERY
-            return GravityCheck(time, up, sideways, time, self.askew, self.angle, 0.0, climb_rate, wrong)
+            return GravityCheck._make((time, up, sideways, time, self.askew, self.angle, 0.0, climb_rate, wrong))
         fall, angle = self.fall - upward * min(time - self.time, _RECOVERY), math.atan2(abs(sideways), up)
         told = fall > _TELLING_FALL and time - self.upright > _TELLING_TIME if seen else fall > _UNWITNESSED_FALL
         wrong = self.is_wrong or (told and self.climb_rate - climb_rate < fall / 3)

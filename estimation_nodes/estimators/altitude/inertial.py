@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.hypotheses import MANOEUVRE_TIME
 from estimation_nodes.estimators.altitude.sensor_state import BEYOND_ONE_SIGMA
+from estimation_nodes.kernels.types import Index, cfunc
 
 _LONGEST_HOLD = 0.22  # s for which a sample stands for the acceleration; slower telemetry gives only the tilt
 _BLOCK = 0.1  # s; a rotor's vibration cancels in a mean this long, and the vehicle's motion does not
@@ -22,6 +23,8 @@ _GENTLE, _HARSH = 2.0**2, 40.0**2  # (m/s²)² below which no IMU does, and abov
 _SHOCK = 70.0**2  # (m/s²)² that no thrust gives
 _VAGUE = 0.2**2  # a quarter of a calm flight's own walk; past that, knowing the flight to be calm adds to the IMU
 _SURPRISE = 6.0**2  # variances by which a mean must differ from the last to be an abrupt change
+
+_new = tuple.__new__  # a named tuple's own constructor is Python, and would cost more than all the arithmetic
 
 
 class Increment(NamedTuple):
@@ -41,8 +44,8 @@ class Increment(NamedTuple):
 
         A change that stands out of the IMU's noise is taken for real, however large.
         """
-        kept = math.exp(-self.span / MANOEUVRE_TIME)
-        change = self.velocity / self.span - bias - kept * acceleration
+        kept: float = math.exp(-self.span / MANOEUVRE_TIME)
+        change: float = self.velocity / self.span - bias - kept * acceleration
         return kept, change**2 * (change**2 > _SURPRISE * self.variance / self.span**2)
 
 
@@ -61,10 +64,12 @@ class Blocks(NamedTuple):
     horizontal: float = 0.0
     """The size of the last mean."""
 
-    def added(self, span: float, upward: float, sideways: complex, white: float) -> "Blocks":
-        span, upward, sideways = self.span + span, self.upward + upward * span, self.sideways + sideways * span
+    def added(self, step: float, value: float, horizontal: complex, white: float) -> "Blocks":
+        span: float = self.span + step
+        upward: float = self.upward + value * step
+        sideways = self.sideways + horizontal * step
         if span < _BLOCK:
-            return Blocks._make((span, upward, sideways) + self[3:])
+            return _new(Blocks, (span, upward, sideways, self.means, self.share, self.horizontal))
         means, share = (*self.means[-2:], upward / span), self.share
         if len(means) == 3:
             # A quantile, so that the vehicle's own jerks count for little.
@@ -98,46 +103,60 @@ class InertialSum(NamedTuple):
 
     def at(self, time: float) -> Increment:
         """The increment up to `time`, with the last sample held."""
-        return Increment._make(self._held(time))
-
-    def _held(self, time: float) -> tuple[float, ...]:
-        span, velocity, position, variance, shaken, unseen = self.increment
-        step, value, blocks = time - self.until, self.value, self.blocks
-        sideways = blocks.horizontal * blocks.horizontal
-        lasting = _LEAST_WALK + _ATTITUDE_ERROR * sideways
-        if (force := value * value + sideways) > _GENTLE:
-            shaken += _SHAKEN * (force - _GENTLE) * max(blocks.share, force / (force + _HARSH)) * step
-            lasting += _SHAKEN * max(force - _SHOCK, 0.0)
-        position += (velocity + value * step / 2) * step
-        variance += self.walk * step / 2  # the other half comes with the next sample
-        return span + step, velocity + value * step, position, variance, shaken, unseen + lasting * step
+        return _extended(self, time, 0.0, 0.0, 0.0)
 
     def emptied(self, time: float) -> "InertialSum":
-        return InertialSum(*self[:-2], time)
+        return _new(InertialSum, (*self[:-2], time, _NOTHING))
 
     def added(self, time: float, value: float, sideways: complex, nominal: float, least: float | None) -> "InertialSum":
         """By the trapezoid rule. The noise starts at `nominal` and is learnt down to `least`, if there is one."""
-        interval = time - self.heard
+        interval: float = time - self.heard
         if interval > _LONGEST_HOLD:
             return InertialSum(time, 0.0, value, 0.0, self.variance or nominal, self.samples, Blocks(), self.walk, time)
         if not interval:
             return self
-        usual = self.interval + (interval - self.interval) / _NOISE_SAMPLES if self.interval else interval
-        change, variance = value - self.value, nominal
+        usual: float = self.interval + (interval - self.interval) / _NOISE_SAMPLES if self.interval else interval
+        change: float = value - self.value
+        variance: float = nominal
         if least is not None:
-            bend, gain = (change - self.change) ** 2 / 6, 1 / (self.samples + 2)
-            if self.samples >= _NOISE_SAMPLES:
-                bend, gain = min(bend, _CLIP * self.variance), min(usual / _NOISE_TIME, 1 / _NOISE_SAMPLES)
-            variance = max(self.variance + gain * (bend - self.variance), least)
-        walk = variance * usual
+            variance = max(_learnt(self.variance, self.samples, change - self.change, usual), least)
+        walk: float = variance * usual
         blocks = self.blocks.added(interval, value, sideways, walk)
         if least is not None and 2 * usual < _BLOCK:
             walk = max(walk * blocks.share, least * usual)
         increment = _NOTHING
         if self.interval:
-            span, velocity, position, error, shaken, unseen = self._held(time)
-            if (jump := change * change - 2 * _CLIP * variance) > 0:
-                unseen += jump * interval * interval / 12  # it may have come at any time between the two samples
-            error += walk * interval * interval / usual / 2
-            increment = Increment(span, velocity + change * interval / 2, position, error, shaken, unseen)
-        return InertialSum(time, usual, value, change, variance, self.samples + 1, blocks, walk, time, increment)
+            # A jump may have come at any time between the two samples.
+            jump: float = max(change * change - 2 * _CLIP * variance, 0.0) * interval * interval / 12
+            increment = _extended(self, time, change * interval / 2, walk * interval * interval / usual / 2, jump)
+        fields = time, usual, value, change, variance, self.samples + 1, blocks, walk, time, increment
+        return _new(InertialSum, fields)
+
+
+@cfunc
+def _learnt(variance: float, samples: Index, bend: float, interval: float) -> float:
+    """The noise variance after one more second difference `bend`, which has six times that of white noise."""
+    if samples < _NOISE_SAMPLES:
+        return variance + 1.0 / (samples + 2) * (bend * bend / 6 - variance)
+    gain: float = min(interval / _NOISE_TIME, 1.0 / _NOISE_SAMPLES)
+    return variance + gain * (min(bend * bend / 6, _CLIP * variance) - variance)
+
+
+@cfunc
+def _extended(imu: InertialSum, time: float, speed: float, noise: float, jump: float) -> Increment:
+    """The increment with the last sample held until `time`. A new sample adds to its velocity, variance and unseen."""
+    span, velocity, position, variance, shaken, unseen = imu.increment
+    step: float = time - imu.until
+    value: float = imu.value
+    sideways: float = imu.blocks.horizontal
+    force: float = value * value + sideways * sideways
+    lasting: float = _LEAST_WALK + _ATTITUDE_ERROR * (sideways * sideways)
+    if force > _GENTLE:
+        shaken += _SHAKEN * (force - _GENTLE) * max(imu.blocks.share, force / (force + _HARSH)) * step
+        lasting += _SHAKEN * max(force - _SHOCK, 0.0)
+    position += (velocity + value * step / 2) * step
+    variance += imu.walk * step / 2 + noise  # each sample gives half
+    return _new(
+        Increment,
+        (span + step, velocity + value * step + speed, position, variance, shaken, unseen + lasting * step + jump),
+    )

@@ -120,9 +120,10 @@ class AltitudeModel:
         step: float = increment.span
         kept: float = prior[0]
         abrupt: float = prior[1]
+        noisiness: float = min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0)
         block: Index
         for block in self._imu:
-            _scale(Q, block, min(max(increment.variance / step / _QUIET_IMU**2, 1.0), 100.0))
+            _scale(Q, block, noisiness)
         Q[self._biased, 0, 0] += abrupt  # a jump of the bias shows in the reading
         for block in self._motions:
             # A vague IMU leaves it to the modes to say how agile the flight is.
@@ -188,7 +189,8 @@ def _take_increment(
     lasting: float = increment.unseen
     z: Index = ALTITUDE
     c: OutVector = np.empty(x.shape[1])
-    residual = variance = 0.0
+    residual: float = 0.0
+    variance: float = 0.0
     for each in range(x.shape[0]):
         for i in range(3):
             for j in range(3):
@@ -196,7 +198,7 @@ def _take_increment(
         S = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + unseen[each]
         r = value - reading(x, each, row)
         for i in range(c.shape[0]):
-            x[each, i] += r / S * c[i]
+            x[each, i] += c[i] * (r / S)
         add_outer(P, each, -1 / S, c)
         x[each, z] += uneven
         P[each, z + 1, z + 1] += lasting
@@ -212,7 +214,7 @@ def summary(belief: Belief) -> tuple[list[float], Variances]:
     P: Array3 = belief.covariances
     mean = belief.weights.dot(belief.means)
     m: Vector = mean
-    barometer = 0.0
+    barometer: float = 0.0
     for i in h.BAROMETER_ERRORS:
         for j in h.BAROMETER_ERRORS:
             barometer += _covariance(w, x, P, m, i, j)
@@ -225,7 +227,7 @@ def summary(belief: Belief) -> tuple[list[float], Variances]:
 @cfunc
 def _covariance(w: Vector, x: Matrix, P: Array3, mean: Vector, i: Index, j: Index) -> float:
     """One entry of  sum w (P + (x - mean) (x - mean)')"""
-    total = 0.0
+    total: float = 0.0
     for each in range(w.shape[0]):
         total += w[each] * (P[each, i, j] + (x[each, i] - mean[i]) * (x[each, j] - mean[j]))
     return total
