@@ -4,7 +4,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
-from estimation_nodes.kernels.stacks import add_outer, project, reading, require_shapes
+from estimation_nodes.kernels.stacks import add_outer, mean_of, project, reading, require_shapes
 from estimation_nodes.kernels.types import (
     INFINITY,
     Array3,
@@ -96,10 +96,10 @@ def _propagate_one(
 @boundscheck(False)
 def _moves(F: Array3, block: Index, i: Index, size: Index) -> Flag:
     """Whether row i is not the identity's."""
+    differs: Flag = False
     for j in range(size):
-        if F[block, i, j] != (i == j):
-            return True
-    return False
+        differs |= F[block, i, j] != (i == j)
+    return differs
 
 
 def update(
@@ -114,14 +114,15 @@ def update(
     """
     count = weights.shape[0]
     kinds: Index = len(noise.priors)
-    noises: OutVector = np.array(noise.squared_scales)
-    log_priors: OutVector = np.array(noise.priors)
-    for i in range(kinds):
-        noises[i] *= variance
-        log_priors[i] = log(max(log_priors[i], _TINY))
     c: OutVector = np.empty(x.shape[1])
-    precisions: OutVector = np.empty(kinds)
-    w: OutMatrix = np.empty((count, kinds))
+    table: OutMatrix = np.empty((count + 3, kinds))  # one array, as each costs more than a hypothesis
+    w: OutMatrix = table[:count]
+    noises: OutVector = table[count]
+    log_priors: OutVector = table[count + 1]
+    precisions: OutVector = table[count + 2]
+    for i in range(kinds):
+        noises[i] = noise.squared_scales[i] * variance
+        log_priors[i] = log(max(noise.priors[i], _TINY))
     residual: float = 0.0
     spread: float = 0.0
     for each in range(count):
@@ -143,7 +144,7 @@ def update(
             x[each, i] += a * r * c[i]
         add_outer(P, each, r * r * scatter - a, c)
     _normalise(weights)
-    return float(residual), float(max(spread, 0.0)), np.asarray(weights).dot(np.asarray(w)).tolist()
+    return float(residual), float(max(spread, 0.0)), [float(mean_of(weights, w, i)) for i in range(kinds)]
 
 
 @cfunc
@@ -217,7 +218,4 @@ def add_outers(P: OutArray3, scale: float, vectors: OutMatrix) -> None:
 
 def expected(weights: Vector, means: Matrix, state: Index) -> float:
     """One state of the mixture's mean."""
-    total: float = 0.0
-    for each in range(weights.shape[0]):
-        total += weights[each] * means[each, state]
-    return float(total)
+    return float(mean_of(weights, means, state))

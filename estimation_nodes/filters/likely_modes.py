@@ -7,7 +7,7 @@ neighbours are kept: the likely-model-set IMM of Li and Zhang. Each cause drives
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -181,7 +181,9 @@ class SwitchingSystem:
         half = (len(modes) + 1) // 2
         firsts, seconds = (np.array(list(itertools.product(*each)), np.intp) for each in (modes[:half], modes[half:]))
         is_required = np.array([each in required for each in self.blocks])
-        allowed = is_required[firsts].any(axis=1)[:, None] | is_required[seconds].any(axis=1) | (not required)
+        allowed: Any = (
+            is_required[firsts].any(axis=1, keepdims=True) | is_required[seconds].any(axis=1) | (not required)
+        )
         return _Choices(chain, eviction, firsts, seconds, allowed, min(self._most, int(allowed.sum())))
 
     def _members(self, blocks: Array) -> Array:

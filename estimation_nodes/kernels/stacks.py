@@ -1,7 +1,7 @@
-"""Steps on one Gaussian of a stack, `x[each]` and `P[each]`. They are quicker the more zeros there are."""
+"""Steps on a stack of Gaussians, `x[each]` and `P[each]`. They are quicker the more zeros there are."""
 
 from estimation_nodes.kernels.linalg import require_shapes
-from estimation_nodes.kernels.types import Index, OutArray3, OutMatrix, OutVector, Vector, boundscheck, cfunc
+from estimation_nodes.kernels.types import Index, Matrix, OutArray3, OutMatrix, OutVector, Vector, boundscheck, cfunc
 
 
 @cfunc
@@ -44,4 +44,13 @@ def reading(x: OutMatrix, each: Index, row: Vector) -> float:
     total: float = 0.0
     for i in range(row.shape[0]):
         total += row[i] * x[each, i]
+    return total
+
+
+@cfunc
+def mean_of(weights: Vector, x: Matrix, state: Index) -> float:
+    """One state of the mixture's mean."""
+    total: float = 0.0
+    for each in range(weights.shape[0]):
+        total += weights[each] * x[each, state]
     return total

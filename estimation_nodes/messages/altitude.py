@@ -116,9 +116,9 @@ def read_imu(message: Any, time: float, context: Context) -> Inertial:
     if message.orientation_covariance[0] == -1:
         raise Rejected("no_orientation", "the IMU gives no orientation; pass it through an attitude filter first")
     settings, force = context.settings, message.linear_acceleration
-    x, y, z, w = unit_quaternion(message.orientation)
-    # Half a turn about north brings a world with z down to one with z up.
-    orientation = (x, y, z, w) if settings.imu_world == "enu" else (w, -z, y, -x)
+    x, y, z, w = orientation = unit_quaternion(message.orientation)
+    if settings.imu_world != "enu":
+        orientation = w, -z, y, -x  # half a turn about north brings a world with z down to one with z up
     variances = message.linear_acceleration_covariance[::4].tolist()
     return inertial(time, orientation, (force.x, force.y, force.z), context, variances, settings.imu_has_gravity)
 
@@ -132,21 +132,22 @@ def inertial(
     has_gravity: bool = True,
 ) -> Inertial:
     """`orientation` turns the IMU's axes into those of a world with z up."""
-    (x, y, z, w), (fx, fy, fz), least = orientation, force, min(variances)
+    (x, y, z, w), (fx, fy, fz), (vx, vy, vz) = orientation, force, variances
     # The world's up in the IMU's frame: the last row of the rotation matrix.
-    up = (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
-    beam = context.settings.range_direction
-    tilt_cosine = -(up[0] * beam[0] + up[1] * beam[1] + up[2] * beam[2]) / math.hypot(*beam)
-    if variances[0] == -1 or least >= UNMEASURED_VARIANCE:
-        return Inertial(time, None, tilt_cosine)
-    if has_gravity and fx == fy == fz == 0:
+    ux, uy, uz = 2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)
+    bx, by, bz = context.settings.range_direction
+    tilt_cosine = -(ux * bx + uy * by + uz * bz) / math.hypot(bx, by, bz)
+    variance = 0.0
+    if vx or vy or vz:
+        if (least := min(variances)) >= UNMEASURED_VARIANCE or vx == -1:
+            return Inertial(time, None, tilt_cosine)
+        variance = ux * ux * vx + uy * uy * vy + uz * uz * vz if least >= 0 else least
+    if has_gravity and not (fx or fy or fz):
         raise Rejected("zero_vector", "the acceleration is exactly zero; if gravity is removed, unset imu_has_gravity")
-    acceleration = up[0] * fx + up[1] * fy + up[2] * fz - GRAVITY * has_gravity
-    variance = up[0] * up[0] * variances[0] + up[1] * up[1] * variances[1] + up[2] * up[2] * variances[2]
-    east = (1 - 2 * (y * y + z * z)) * fx + 2 * (x * y - w * z) * fy + 2 * (x * z + w * y) * fz
-    north = 2 * (x * y + w * z) * fx + (1 - 2 * (x * x + z * z)) * fy + 2 * (y * z - w * x) * fz
-    variance = noted("imu", variance if least >= 0 else least, context)
-    return Inertial(time, acceleration, tilt_cosine, variance, complex(east, north))
+    upward = ux * fx + uy * fy + uz * fz - (GRAVITY if has_gravity else 0.0)
+    east = fx + 2.0 * ((x * y - w * z) * fy + (x * z + w * y) * fz - (y * y + z * z) * fx)
+    north = fy + 2.0 * ((x * y + w * z) * fx + (y * z - w * x) * fz - (x * x + z * z) * fy)
+    return Inertial(time, upward, tilt_cosine, variance and noted("imu", variance, context), complex(east, north))
 
 
 def write_odometry(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:

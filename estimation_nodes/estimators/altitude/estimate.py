@@ -1,6 +1,7 @@
 """What the altitude estimator gives."""
 
 import math
+from operator import itemgetter
 from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude import hypotheses as h
@@ -8,9 +9,11 @@ from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, ALTITU
 from estimation_nodes.estimators.altitude.inertial import InertialSum
 from estimation_nodes.estimators.altitude.sensors import LIVE, PRESSURE, RANGE
 from estimation_nodes.estimators.altitude.state import State
+from estimation_nodes.estimators.altitude.tuples import new_tuple
 
 _UNKNOWN = (math.nan, math.nan)
 _BLIND_STDDEV, _BLIND_SHARE = 0.5, 0.05  # m, and of the height: with no echo, a less certain height is unknown
+_barometer_errors = itemgetter(*h.BAROMETER_ERRORS)
 
 
 class _Fields(NamedTuple):
@@ -81,21 +84,21 @@ def estimate_of(state: State, time: float, imu: InertialSum | None = None, agili
         speed, outlier = speed + gained, 0.0
     doubt = state.withheld**2 + state.undecided
     height = level = drift = _UNKNOWN
-    if _knows_height(state, z - ground, height_variance):
+    if RANGE in state.sensors and _knows_height(state, z - ground, height_variance):
         pending = state.sensors[RANGE].doubt
         height = (max(z - ground, 0.0), max(height_variance, 0.0) + pending)
         level = (ground + state.withheld, max(P.range_offset, 0.0) + pending + doubt)
     if PRESSURE in state.sensors:
         stretch = x[h.BAROMETER_SCALE] * (z - (state.base or 0.0))
-        drift = (sum([x[each] for each in h.BAROMETER_ERRORS]) + stretch, max(P.barometer_error, 0.0) + state.undecided)
+        drift = (sum(_barometer_errors(x)) + stretch, max(P.barometer_error, 0.0) + state.undecided)
     motion = (z + state.withheld, max(z_variance, 0.0) + doubt, speed, max(speed_variance, 0.0))
-    estimate = AltitudeEstimate._make((time, state.datum or "start", *motion, *height, *level, *drift, outlier))
+    estimate = new_tuple(AltitudeEstimate, (time, state.datum or "start", *motion, *height, *level, *drift, outlier))
     estimate.resets, estimate.last_reset, estimate.reset_total = state.resets
     return estimate
 
 
 def _knows_height(state: State, height: float, variance: float) -> bool:
-    sensor, echo = state.sensors.get(RANGE), state.echo
-    if sensor is None or echo.is_carried or echo.rules_out(height) or state.scattered > sensor.accepted:
+    sensor, echo = state.sensors[RANGE], state.echo
+    if echo.is_carried or echo.rules_out(height) or state.scattered > sensor.accepted:
         return False
     return state.time - sensor.accepted < LIVE or variance < (_BLIND_STDDEV + _BLIND_SHARE * abs(height)) ** 2

@@ -95,7 +95,7 @@ class AltitudeEstimator(Snapshots[Snapshot]):
             estimate = estimate_of(state, time, snapshot.imu, self._settings.acceleration_stddev)
         else:
             estimate = estimate_of(self._predictor.stepped(snapshot, time)[0].state, time)
-        estimate.measured = max([each.accepted for each in state.witnesses().values()], default=-math.inf)
+        estimate.measured = state.measured
         estimate.beam = beam_of(state, snapshot.tilt_cosine)
         return estimate
 

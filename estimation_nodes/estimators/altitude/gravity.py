@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
+from estimation_nodes.estimators.altitude.tuples import new_tuple
 
 _SMOOTHING = 0.1  # s; vibration cancels in a mean this long
 _ONE_G = 0.2 * GRAVITY  # m/s² by which a mean force may differ from 1 g, for noise and a poor calibration
@@ -33,22 +34,22 @@ class GravityCheck(NamedTuple):
     climb_rate: float = 0.0
     """The sink that the IMU has added up since the force was upright, and the estimated climb rate then."""
     is_wrong: bool = False
-
-    @property
-    def is_usable(self) -> bool:
-        return not (self.is_wrong or self.fall > _BRIEF_FALL)
+    is_usable: bool = True
+    """It is not wrong, and any fall has been brief."""
 
     def updated(self, time: float, upward: float, sideways: complex, climb_rate: float, seen: bool) -> "GravityCheck":
         """`climb_rate` is the filter's, and `seen` says that a sensor of position stands behind it."""
-        if self.time == -math.inf:
+        last, up, smoothed, upright, askew, angle, fall, climbed, wrong, _ = self
+        if last == -math.inf:
             return GravityCheck(time, upward + GRAVITY, sideways, time, climb_rate=climb_rate)
-        step = min(time - self.time, _SMOOTHING)
-        up = self.up + (upward + GRAVITY - self.up) * step / _SMOOTHING
-        sideways = self.sideways + (sideways - self.sideways) * step / _SMOOTHING
-        if up > _UPRIGHT or abs(math.hypot(up, abs(sideways)) - GRAVITY) > _ONE_G:
-            wrong = self.is_wrong and time - self.askew < _RECOVERY
-            return GravityCheck._make((time, up, sideways, time, self.askew, self.angle, 0.0, climb_rate, wrong))
-        fall, angle = self.fall - upward * min(time - self.time, _RECOVERY), math.atan2(abs(sideways), up)
-        told = fall > _TELLING_FALL and time - self.upright > _TELLING_TIME if seen else fall > _UNWITNESSED_FALL
-        wrong = self.is_wrong or (told and self.climb_rate - climb_rate < fall / 3)
-        return GravityCheck(time, up, sideways, self.upright, time, angle, fall, self.climb_rate, wrong)
+        gain = (time - last) / _SMOOTHING if time - last < _SMOOTHING else 1.0
+        up += (upward + GRAVITY - up) * gain
+        smoothed += (sideways - smoothed) * gain
+        if up > _UPRIGHT or abs(math.hypot(up, abs(smoothed)) - GRAVITY) > _ONE_G:
+            upright, fall, climbed, wrong = time, 0.0, climb_rate, wrong and time - askew < _RECOVERY
+        else:
+            askew, angle, fall = time, math.atan2(abs(smoothed), up), fall - upward * min(time - last, _RECOVERY)
+            told = fall > _TELLING_FALL and time - upright > _TELLING_TIME if seen else fall > _UNWITNESSED_FALL
+            wrong = wrong or (told and climbed - climb_rate < fall / 3)
+        usable = not (wrong or fall > _BRIEF_FALL)
+        return new_tuple(GravityCheck, (time, up, smoothed, upright, askew, angle, fall, climbed, wrong, usable))

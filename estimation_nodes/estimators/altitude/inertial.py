@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.hypotheses import MANOEUVRE_TIME
 from estimation_nodes.estimators.altitude.sensor_state import BEYOND_ONE_SIGMA
+from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.kernels.types import Index, cfunc
 
 _LONGEST_HOLD = 0.22  # s for which a sample stands for the acceleration; slower telemetry gives only the tilt
@@ -23,8 +24,6 @@ _GENTLE, _HARSH = 2.0**2, 40.0**2  # (m/s²)² below which no IMU does, and abov
 _SHOCK = 70.0**2  # (m/s²)² that no thrust gives
 _VAGUE = 0.2**2  # a quarter of a calm flight's own walk; past that, knowing the flight to be calm adds to the IMU
 _SURPRISE = 6.0**2  # variances by which a mean must differ from the last to be an abrupt change
-
-_new = tuple.__new__  # a named tuple's own constructor is Python, and would cost more than all the arithmetic
 
 
 class Increment(NamedTuple):
@@ -69,7 +68,7 @@ class Blocks(NamedTuple):
         upward: float = self.upward + value * step
         sideways = self.sideways + horizontal * step
         if span < _BLOCK:
-            return _new(Blocks, (span, upward, sideways, self.means, self.share, self.horizontal))
+            return new_tuple(Blocks, (span, upward, sideways, self.means, self.share, self.horizontal))
         means, share = (*self.means[-2:], upward / span), self.share
         if len(means) == 3:
             # A quantile, so that the vehicle's own jerks count for little.
@@ -106,7 +105,7 @@ class InertialSum(NamedTuple):
         return _extended(self, time, 0.0, 0.0, 0.0)
 
     def emptied(self, time: float) -> "InertialSum":
-        return _new(InertialSum, (*self[:-2], time, _NOTHING))
+        return new_tuple(InertialSum, (*self[:-2], time, _NOTHING))
 
     def added(self, time: float, value: float, sideways: complex, nominal: float, least: float | None) -> "InertialSum":
         """By the trapezoid rule. The noise starts at `nominal` and is learnt down to `least`, if there is one."""
@@ -130,7 +129,7 @@ class InertialSum(NamedTuple):
             jump: float = max(change * change - 2 * _CLIP * variance, 0.0) * interval * interval / 12
             increment = _extended(self, time, change * interval / 2, walk * interval * interval / usual / 2, jump)
         fields = time, usual, value, change, variance, self.samples + 1, blocks, walk, time, increment
-        return _new(InertialSum, fields)
+        return new_tuple(InertialSum, fields)
 
 
 @cfunc
@@ -156,7 +155,7 @@ def _extended(imu: InertialSum, time: float, speed: float, noise: float, jump: f
         lasting += _SHAKEN * max(force - _SHOCK, 0.0)
     position += (velocity + value * step / 2) * step
     variance += imu.walk * step / 2 + noise  # each sample gives half
-    return _new(
+    return new_tuple(
         Increment,
         (span + step, velocity + value * step + speed, position, variance, shaken, unseen + lasting * step + jump),
     )

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from estimation_nodes.estimators.base import require_variance, require_within
+from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, require_variance, require_within
 
 GRAVITY = 9.80665
 _HIGHEST = 1e5
 _FASTEST = 2000.0
+_HARDEST = 2000.0  # m/s²
+_LARGEST_COSINE = 1.000001
 
 # The troposphere of the International Standard Atmosphere.
 _SCALE_HEIGHT = 44330.77
@@ -122,11 +124,18 @@ class Inertial:
     """East plus i times north acceleration, if known. An error of attitude turns some of it upward."""
 
     def __post_init__(self) -> None:
+        upward, sideways = self.acceleration, abs(self.horizontal)
+        # Most samples are the IMU's, so the sound ones pass by one test.
+        is_sound = (
+            upward is not None and abs(upward) + sideways <= _HARDEST and 0 <= self.variance < UNMEASURED_VARIANCE
+        )
+        if is_sound and abs(self.tilt_cosine) <= _LARGEST_COSINE and math.isfinite(self.time):
+            return
         require_within("time", self.time)
-        require_within("cosine of the tilt", self.tilt_cosine, -1.000001, 1.000001)
-        if self.acceleration is not None:
-            require_within("acceleration", self.acceleration, -2000, 2000)
-            require_within("horizontal acceleration", abs(self.horizontal), 0, 4000)
+        require_within("cosine of the tilt", self.tilt_cosine, -_LARGEST_COSINE, _LARGEST_COSINE)
+        if upward is not None:
+            require_within("acceleration", upward, -_HARDEST, _HARDEST)
+            require_within("horizontal acceleration", sideways, 0, 2 * _HARDEST)
             require_variance("acceleration", self.variance)
 
 

@@ -8,11 +8,12 @@ from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, ALTITUDE, CLIMB_RATE, IMU_BIAS
 from estimation_nodes.estimators.altitude.inertial import Increment, InertialSum
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
+from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.filters.arrays import Array, symmetric
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.likely_mode_steps import LEAST_SHRINKAGE, update
 from estimation_nodes.filters.likely_modes import Belief, SwitchingSystem
-from estimation_nodes.kernels.stacks import add_outer, project, reading
+from estimation_nodes.kernels.stacks import add_outer, mean_of, project, reading
 from estimation_nodes.kernels.types import Array3, Index, Matrix, OutArray3, OutMatrix, OutVector, Vector, cfunc
 
 _MOST_HYPOTHESES = 28
@@ -103,14 +104,15 @@ class AltitudeModel:
         The IMU weighs no hypothesis: only the other sensors can say that it is wrong.
         """
         step: float = increment.span
-        mean = belief.weights.dot(belief.means).tolist()
+        w: Vector = belief.weights
+        x: Matrix = belief.means
+        prior = increment.prior(mean_of(w, x, ACCELERATION), mean_of(w, x, IMU_BIAS))
         F, Q = self._blocks(step, conditions)
-        self._set_driven(F, Q, increment, increment.prior(mean[ACCELERATION], mean[IMU_BIAS]), imu.is_vague)
+        self._set_driven(F, Q, increment, prior, imu.is_vague)
         belief = self.system.predict(belief, switching, F, Q)
         # A touchdown may fall between two samples, so a sinking vehicle may have stopped unseen.
-        shaken = increment.if_shaken + min(mean[CLIMB_RATE], 0.0) ** 2 * step / _TOUCHDOWN_TIME
-        unseen = belief.hypotheses.members[:, self._shaken] * (shaken / step**2)
-        residual, variance = _take_increment(*belief[1:], self._imu_row, increment, unseen)
+        shaken = increment.if_shaken + min(mean_of(w, x, CLIMB_RATE), 0.0) ** 2 * step / _TOUCHDOWN_TIME
+        residual, variance = _take_increment(belief, self._imu_row, increment, self._shaken, shaken / step**2)
         return belief, residual, variance
 
     def _set_driven(
@@ -174,15 +176,19 @@ def _gain(index: Index, step: float) -> float:
 
 
 def _take_increment(
-    weights: Vector, x: OutMatrix, P: OutArray3, row: Vector, increment: Increment, unseen: Vector
+    belief: Belief, row: Vector, increment: Increment, shaken: Index, missed: float
 ) -> tuple[float, float]:
     """Kalman's update by the mean acceleration, in place. Gives the mixture's residual r and its variance S.
 
-    `unseen` is each hypothesis's variance of an acceleration that the IMU missed. With c = P h':
+    In the mode `shaken`, the IMU has missed an acceleration of variance U = `missed`; else U = 0. With c = P h':
 
-        P += unseen G G'     S = h c + R + unseen     x += c r / S     P -= c c' / S
+        P += U G G'     S = h c + R + U     x += c r / S     P -= c c' / S
     """
     step: float = increment.span
+    weights: Vector = belief.weights
+    members: Matrix = belief.hypotheses.members
+    x: OutMatrix = belief.means
+    P: OutArray3 = belief.covariances
     value: float = increment.velocity / step
     noise: float = increment.variance / step**2
     uneven: float = increment.position - increment.velocity * step / 2  # from an acceleration that was not steady
@@ -192,10 +198,11 @@ def _take_increment(
     residual: float = 0.0
     variance: float = 0.0
     for each in range(x.shape[0]):
+        U = members[each, shaken] * missed
         for i in range(3):
             for j in range(3):
-                P[each, z + i, z + j] += unseen[each] * (_gain(i, step) * _gain(j, step))
-        S = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + unseen[each]
+                P[each, z + i, z + j] += U * (_gain(i, step) * _gain(j, step))
+        S = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + U
         r = value - reading(x, each, row)
         for i in range(c.shape[0]):
             x[each, i] += c[i] * (r / S)
@@ -212,24 +219,23 @@ def summary(belief: Belief) -> tuple[list[float], Variances]:
     w: Vector = belief.weights
     x: Matrix = belief.means
     P: Array3 = belief.covariances
-    mean = belief.weights.dot(belief.means)
-    m: Vector = mean
+    mean = [float(mean_of(w, x, state)) for state in range(x.shape[1])]
     barometer: float = 0.0
     for i in h.BAROMETER_ERRORS:
         for j in h.BAROMETER_ERRORS:
-            barometer += _covariance(w, x, P, m, i, j)
+            barometer += _covariance(w, x, P, i, j, mean[i], mean[j])
     entries = []
     for i, j in _ENTRIES:
-        entries.append(float(_covariance(w, x, P, m, i, j)))
-    return mean.tolist(), Variances._make([*entries, float(barometer)])
+        entries.append(float(_covariance(w, x, P, i, j, mean[i], mean[j])))
+    return mean, new_tuple(Variances, [*entries, float(barometer)])
 
 
 @cfunc
-def _covariance(w: Vector, x: Matrix, P: Array3, mean: Vector, i: Index, j: Index) -> float:
+def _covariance(w: Vector, x: Matrix, P: Array3, i: Index, j: Index, mean_i: float, mean_j: float) -> float:
     """One entry of  sum w (P + (x - mean) (x - mean)')"""
     total: float = 0.0
     for each in range(w.shape[0]):
-        total += w[each] * (P[each, i, j] + (x[each, i] - mean[i]) * (x[each, j] - mean[j]))
+        total += w[each] * (P[each, i, j] + (x[each, i] - mean_i) * (x[each, j] - mean_j))
     return total
 
 

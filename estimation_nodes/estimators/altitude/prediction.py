@@ -10,6 +10,7 @@ from estimation_nodes.estimators.altitude.model import AltitudeModel
 from estimation_nodes.estimators.altitude.sensors import IMU, LIVE, POSITION, RANGE, RECEIVER, noise_of, weighable
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Snapshot, State
+from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.estimators.base import Innovation
 
 LONGEST_SUM = 0.15  # s of IMU samples, after which the filter steps though no other sensor has spoken
@@ -24,28 +25,35 @@ class Predictor:
 
     def __init__(self, settings: AltitudeSettings, altitude_model: AltitudeModel) -> None:
         self._settings, self._model = settings, altitude_model
+        self._set_noise, self._longest_sum = self._noise(0.0), LONGEST_SUM if settings.imu_period else SHORTEST_STEP
 
     def summed(self, snapshot: Snapshot, sample: Inertial) -> tuple[Snapshot, list[Innovation]]:
-        time, settings, innovations = sample.time, self._settings, list[Innovation]()
+        time, upward = sample.time, sample.acceleration
+        innovations: list[Innovation] = []
         state, _, imu, _, gravity = snapshot
-        if sample.acceleration is not None:
-            seen = not gravity.is_usable and bool(state.witnesses())
-            gravity = gravity.updated(time, sample.acceleration, sample.horizontal, state.mean[h.CLIMB_RATE], seen)
-        if snapshot.gravity.is_usable and not gravity.is_usable:  # the fall that it has shown so far may be false
-            (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
-            fallen = self._model.row(h.CLIMB_RATE) + self._model.row(h.ALTITUDE) * (time - gravity.upright) / 2
-            state.belief = model.widen(state.belief, fallen, gravity.fall**2)
-        elif sample.acceleration is not None and gravity.is_usable:
-            if not imu.is_live(time):
+        if upward is not None:
+            was_usable = gravity.is_usable
+            seen = not was_usable and bool(state.witnesses())
+            gravity = gravity.updated(time, upward, sample.horizontal, state.mean[h.CLIMB_RATE], seen)
+            if gravity.is_usable:
+                if not imu.is_live(time):
+                    (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
+                    state.first = min(state.first, time)
+                first, least = self._noise(sample.variance) if sample.variance else self._set_noise
+                imu = imu.added(time, upward, sample.horizontal, first, least)
+            elif was_usable:  # the fall that it has shown so far may be false
                 (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
-                state.first = min(state.first, time)
-            _, first, least = noise_of(IMU, sample.variance, settings.imu_stddev)
-            floor = least if settings.learn_noise else None
-            imu = imu.added(time, sample.acceleration, sample.horizontal, first, floor)
-        snapshot = Snapshot(state, time, imu, (time, sample.tilt_cosine), gravity)
-        if time - state.time >= (LONGEST_SUM if settings.imu_period else SHORTEST_STEP):
+                fallen = self._model.row(h.CLIMB_RATE) + self._model.row(h.ALTITUDE) * (time - gravity.upright) / 2
+                state.belief = model.widen(state.belief, fallen, gravity.fall**2)
+        snapshot = new_tuple(Snapshot, (state, time, imu, (time, sample.tilt_cosine), gravity))
+        if time - state.time >= self._longest_sum:
             return self.stepped(snapshot, time)
         return snapshot, innovations
+
+    def _noise(self, stated: float) -> tuple[float, float | None]:
+        """The IMU's variance at the start, and the least that may be learnt, if any."""
+        _, first, least = noise_of(IMU, stated, self._settings.imu_stddev)
+        return first, least if self._settings.learn_noise else None
 
     def stepped(self, snapshot: Snapshot, time: float) -> tuple[Snapshot, list[Innovation]]:
         snapshot, innovations = self.advanced(snapshot, time)

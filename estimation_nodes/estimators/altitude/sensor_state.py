@@ -109,13 +109,13 @@ class SensorState(Copied):
         self.recent = (*self.recent[-2:], (time, value, impulse))
         if len(self.recent) < 3 or time <= self.recent[0][0]:
             return
-        (start, first, _), (middle, second, _), _ = self.recent
+        (start, first, one), (middle, second, other), _ = self.recent
         late = (middle - start) / (time - start)
         noise = self.variance * (1 + late**2 + (1 - late) ** 2)
         motion = (_USUAL_ACCELERATION * (middle - start) * (time - middle) / 2) ** 2
         beyond = (second - first - late * (value - first)) ** 2 > noise + motion
         self.beyond_share += 0.07 * (beyond - self.beyond_share)
-        rate = max(0.02, 6 / (self.samples + 10)) * (1 - 0.8 * max(each[2] for each in self.recent))
+        rate = max(0.02, 6 / (self.samples + 10)) * (1 - 0.8 * max(one, other, impulse))
         rate += 2 * max(abs(self.beyond_share - BEYOND_ONE_SIGMA) - _CHANCE, 0.0)
         self.factor *= math.exp(rate * (beyond - BEYOND_ONE_SIGMA) * noise / (noise + motion))
         self.samples += 1

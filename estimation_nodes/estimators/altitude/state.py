@@ -109,6 +109,15 @@ class State(Copied):
     def is_sound(self, cause: int) -> bool:
         return not self.chances or sum([self.chances.get((cause, mode), 0.0) for mode in SOUND]) > 0.5
 
+    @property
+    def measured(self) -> float:
+        """When the last of the witnesses had a sample accepted."""
+        latest = -math.inf
+        for name, sensor in self.sensors.items():
+            if sensor.accepted > latest and name in POSITION:
+                latest = sensor.accepted
+        return latest if latest >= self.time - LIVE else -math.inf
+
     def witnesses(self, but: str = "") -> dict[str, SensorState]:
         """The sensors of position that have lately had a sample accepted."""
         accepted = {name: each for name, each in self.sensors.items() if each.accepted >= self.time - LIVE}

@@ -1,7 +1,8 @@
 """An autopilot's readings as ROS messages. North-east-down becomes east-north-up here, once."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,10 @@ FIX_3D = 3
 """The least fix type that has an altitude, for both autopilots."""
 quaternion = quaternion_of
 NO_ATTITUDE = "the log has no attitude at its times"
-_UNKNOWN = np.zeros(9)  # a covariance
+# Covariances that all IMU messages share, so they cannot be written to.
+_UNKNOWN = np.zeros(9)
 _NOT_MEASURED = np.r_[-1.0, np.zeros(8)]  # as sensor_msgs/Imu marks it
+_UNKNOWN.flags.writeable = _NOT_MEASURED.flags.writeable = False
 _WINGED, _ROTORS = (1, *range(19, 26)), (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE; VTOLs have wings
 _FACINGS = {0: "forward", 2: "right", 4: "backward", 6: "left", 12: "backward", 24: "up"}  # MAV_SENSOR_ORIENTATION
 
@@ -112,15 +115,39 @@ def vehicle_of(mav_type: int) -> str:
 
 def imu_message(stamp: int, attitude: Sequence[float], force: Sequence[float] | None) -> Any:
     """From forward-right-down in north-east-down; the quaternion is w, x, y, z. It may come with no force."""
-    # Most of a log is these, so they are made with their values and not filled in.
+    if force is None:
+        return _imu_maker()(*divmod(stamp, SECOND), *from_ned(*attitude), 0.0, 0.0, 0.0, _NOT_MEASURED)
+    return _imu_maker()(*divmod(stamp, SECOND), *from_ned(*attitude), force[0], -force[1], -force[2])
+
+
+def imu_messages(microseconds: np.ndarray, attitude: Sequence[Any], force: Sequence[np.ndarray]) -> Iterator[Any]:
+    """`imu_message` for each row of these columns."""
+    with np.errstate(all="ignore"):  # a damaged row is refused later, as a message
+        orientation: Any = from_ned(*(each.astype(float) for each in attitude))
+    columns = microseconds // 10**6, microseconds % 10**6 * 1000, *orientation, force[0], -force[1], -force[2]
+    return map(_imu_maker(), *(each.tolist() for each in columns))
+
+
+@cache
+def _imu_maker() -> Callable[..., Any]:
+    """Most of a log is these, so they are made with their values and not filled in."""
     types: Any = bag_types().store.types
-    vector = types["geometry_msgs/msg/Vector3"]
-    return types[IMU](
-        types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](*divmod(stamp, SECOND)), "base_link"),
-        types["geometry_msgs/msg/Quaternion"](*from_ned(*attitude)),
-        _UNKNOWN.copy(),
-        vector(0.0, 0.0, 0.0),
-        _UNKNOWN.copy(),
-        vector(0.0, 0.0, 0.0) if force is None else vector(force[0], -force[1], -force[2]),
-        (_NOT_MEASURED if force is None else _UNKNOWN).copy(),
-    )
+    imu, header, time = types[IMU], types["std_msgs/msg/Header"], types["builtin_interfaces/msg/Time"]
+    turn, vector = types["geometry_msgs/msg/Quaternion"], types["geometry_msgs/msg/Vector3"]
+
+    def make(
+        sec: int,
+        nanosec: int,
+        x: float,
+        y: float,
+        z: float,
+        w: float,
+        forward: float,
+        left: float,
+        up: float,
+        covariance: np.ndarray = _UNKNOWN,
+    ) -> Any:
+        head, force = header(time(sec, nanosec), "base_link"), vector(forward, left, up)
+        return imu(head, turn(x, y, z, w), _UNKNOWN, vector(0.0, 0.0, 0.0), _UNKNOWN, force, covariance)
+
+    return make

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stdout
+from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -132,12 +133,12 @@ class UlogSource:
     def _channel(self, channel: Channel) -> Iterator[tuple[Channel, int, Any]]:
         table = self._tables[channel]
         for start in range(0, channel.length, _CHUNK):
-            columns = {name: column[start : start + _CHUNK].tolist() for name, column in table.items()}
+            chunk = {name: column[start : start + _CHUNK] for name, column in table.items()}
             if channel.type == IMU:
-                attitudes, forces = zip(*_quaternion(columns), strict=True), zip(*_force(columns), strict=True)
-                for time, attitude, force in zip(columns["timestamp"], attitudes, forces, strict=True):
-                    yield channel, 1000 * time, sensors.imu_message(1000 * time, attitude, force)
+                messages = sensors.imu_messages(chunk["timestamp"], _quaternion(chunk), _force(chunk))
+                yield from zip(repeat(channel), [1000 * time for time in chunk["timestamp"].tolist()], messages)
                 continue
+            columns = {name: column.tolist() for name, column in chunk.items()}
             for values in zip(*columns.values(), strict=True):
                 row = dict(zip(columns, values, strict=True))
                 stamp = 1000 * (row.get("timestamp_sample") or row["timestamp"])
