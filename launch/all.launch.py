@@ -7,7 +7,7 @@ from launch import LaunchDescription
 from launch.actions import LogInfo
 from launch_ros.actions import Node
 
-from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.executables import EXECUTABLES
 from estimation_nodes.nodes.launching import Given, argument, config, described, is_on, node
 
 # What gives each a position to show. The radar's sky is shrunk to lie in one view with the others.
@@ -25,11 +25,11 @@ def actions(given: Given) -> list[Any]:
     # It may be meant for a launch file that includes this one, so it is no error.
     if given.get("params_file"):
         found.append(LogInfo(msg="all.launch.py does not read params_file; each estimator's own launch file does"))
-    for name, definition in DEFINITIONS.items():
+    for name, executables in EXECUTABLES.items():
         namespace, frames = f"{given['namespace']}/{name}".lstrip("/"), {"world_frame": "map", "body_frame": name}
         own = {"publish_tf": True, **frames, **OWN.get(name, {})}
-        found.append(node(definition.executable, namespace, config(f"{name}.yaml"), **own))
-        found.append(node(definition.simulator.executable, namespace, **SCENES.get(name, {})))
+        found.append(node(executables.estimator, namespace, config(f"{name}.yaml"), **own))
+        found.append(node(executables.simulator, namespace, **SCENES.get(name, {})))
     if not is_on(given, "rviz"):
         return found
     if "rviz2" not in get_packages_with_prefixes():

@@ -7,7 +7,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import Shutdown, TimerAction
 from launch_ros.actions import Node
 
-from estimation_nodes.catalog import DEFINITIONS
+from estimation_nodes.executables import EXECUTABLES
 from estimation_nodes.nodes.launching import Given, argument, config, described, estimator, node
 
 LINGER = 2.0  # s for the estimator to finish the last messages and report on them
@@ -39,7 +39,7 @@ def nodes(given: Given) -> list[Node]:
 def generate_launch_description() -> LaunchDescription:
     return described(
         nodes,
-        argument("estimator", None, "Which one", list(DEFINITIONS)),
+        argument("estimator", None, "Which one", list(EXECUTABLES)),
         argument("recording", None, "A bag or a flight log"),
         argument("topics", "", "Choices such as 'range=/lidar imu='"),
         argument("rate", "1.0", "Times real time"),

@@ -60,23 +60,31 @@ def _collecting_rarely() -> Iterator[None]:
 def _run_node(name: str, arguments: Sequence[str]) -> None:
     from functools import partial
 
-    from estimation_nodes.catalog import DEFINITIONS
+    from estimation_nodes.executables import EXECUTABLES
 
     if {"-h", "--help"} & set(arguments):
         print(f"usage: {name} [--ros-args [--params-file FILE] [-p name:=value]... [-r topic:=/other]...]")
         return None
+    owner = next((each for each, names in EXECUTABLES.items() if name in names), None)
+    if owner is None and name != "recording_player":
+        raise InputError("no executable has this name; run it by the name under which it was installed")
+    gc.disable()  # until the node stands; see `run_node`
     with needing_ros():
-        from estimation_nodes.nodes.estimator import EstimatorNode
         from estimation_nodes.nodes.process import run_node
-        from estimation_nodes.nodes.simulator import SimulatorNode
 
-    if name == "recording_player":
+    if owner is None:
         from estimation_nodes.cli.player import run_player
 
         return run_player(name, arguments)
-    for definition in DEFINITIONS.values():
-        if name == definition.executable:
-            return run_node(partial(EstimatorNode, definition), arguments)
-        if name == definition.simulator.executable:
-            return run_node(partial(SimulatorNode, definition.simulator), arguments)
-    raise InputError("no executable has this name; run it by the name under which it was installed")
+    from estimation_nodes.catalog import DEFINITIONS
+
+    definition = DEFINITIONS[owner]
+    if name == definition.executable:
+        with needing_ros():
+            from estimation_nodes.nodes.estimator import EstimatorNode
+
+        return run_node(partial(EstimatorNode, definition), arguments)
+    with needing_ros():
+        from estimation_nodes.nodes.simulator import SimulatorNode
+
+    return run_node(partial(SimulatorNode, definition.simulator), arguments)

@@ -1,4 +1,7 @@
-"""What the launch files share. It needs `launch` and `launch_ros`, so nothing else imports it."""
+"""What the launch files share. It needs `launch` and `launch_ros`, so nothing else imports it.
+
+No node starts until a launch file has been read, so NumPy and the estimators are imported only where they are needed.
+"""
 
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -12,11 +15,9 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
-from estimation_nodes.files.parameter_files import read_parameter_file
-from estimation_nodes.messages import px4
-from estimation_nodes.messages.types import is_installed
+from estimation_nodes.executables import EXECUTABLES
+from estimation_nodes.files.parameter_files import is_ros_own, read_parameter_file
 
 PACKAGE = "estimation_nodes"
 Given = Mapping[str, str]
@@ -105,24 +106,29 @@ def is_simulated(name: str, given: Given) -> bool:
     """Whether this estimator follows /clock: by the argument, or else by its file."""
     if given["use_sim_time"]:
         return is_on(given, "use_sim_time")
-    return from_file(DEFINITIONS[name].executable, given).get("use_sim_time") is True
+    return from_file(EXECUTABLES[name].estimator, given).get("use_sim_time") is True
 
 
 def estimator(
     name: str, given: Given, remappings: Mapping[str, str] | None = None, on_exit: Any = None, **values: Any
 ) -> Node:
     """From the arguments of `estimator_arguments`. Each of `values` that replaces one in the file is logged."""
-    definition = DEFINITIONS[name]
-    executable = definition.executable
+    executable = EXECUTABLES[name].estimator
     if given["use_sim_time"]:
         values["use_sim_time"] = is_on(given, "use_sim_time")
-    _over_file(executable, from_file(executable, given, definition.settings().parameters()), values)
+    filed = from_file(executable, given)
+    if all(map(is_ros_own, filed)):
+        from estimation_nodes.catalog import DEFINITIONS
+
+        # This refuses a file that has the estimator's parameters under another node's name.
+        from_file(executable, given, DEFINITIONS[name].settings().parameters())
+    _over_file(executable, filed, values)
     return node(executable, given["namespace"], given["params_file"], remappings, on_exit, **values)
 
 
 def simulator(name: str, given: Given, defaults: Mapping[str, Any] | None = None, **values: Any) -> Node:
     """`values` win over the file's section that names the simulator, and that over `defaults`."""
-    executable = DEFINITIONS[name].simulator.executable
+    executable = EXECUTABLES[name].simulator
     # It would refuse the estimator's keys, which come under wildcards.
     shared = from_file("any_node", given)
     filed = {key: value for key, value in from_file(executable, given).items() if (key, value) not in shared.items()}
@@ -147,6 +153,9 @@ def px4_arguments(sensors: Mapping[str, tuple[str, str]]) -> list[Any]:
 
 def px4_topics(sensors: Mapping[str, tuple[str, str]], given: Given) -> dict[str, str]:
     """The remappings, from the arguments of `px4_arguments`."""
+    from estimation_nodes.messages import px4
+    from estimation_nodes.messages.types import is_installed
+
     if not is_installed(px4.ATTITUDE):
         raise RuntimeError("px4_msgs is not installed; build the branch of your firmware's release, and source it")
     return {
@@ -173,7 +182,7 @@ def with_simulator(
         found = [estimator(name, given, **own(given))]
         if is_on(given, "simulator"):
             defaults = {"publish_clock": is_simulated(name, given)}
-            defaults |= like(from_file(DEFINITIONS[name].executable, given))
+            defaults |= like(from_file(EXECUTABLES[name].estimator, given))
             found.append(simulator(name, given, defaults, **scene(given)))
         return found
 

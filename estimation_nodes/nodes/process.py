@@ -1,5 +1,6 @@
 """Runs one node as a process."""
 
+import gc
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -45,6 +46,9 @@ def run_node(make: Callable[[Arguments], Node], command_line: Sequence[str]) -> 
     with ros_context(arguments.for_rcl):
         node = make(arguments)
         executor = Executor(node)
+        # What exists now is modules and the node. To search those for cycles would only slow the start and stall it.
+        gc.freeze()
+        gc.enable()
         try:
             while not signals:
                 executor.spin_once(_WAKE_PERIOD)

@@ -5,17 +5,19 @@ import math
 import time
 from functools import cache
 
+from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
 
 from estimation_nodes.catalog.definition import Simulator
 from estimation_nodes.messages.types import RosTypes
 from estimation_nodes.nodes.arguments import Arguments
 from estimation_nodes.nodes.base import OUTPUT_QOS, SettingsNode
-from estimation_nodes.simulation.scene import SceneSettings
+from estimation_nodes.simulation.scene import TRUTH, SceneSettings
 from estimation_nodes.stamps import SECOND
 
 _TICK = 0.01  # s
-_DISCOVERY_TIME = 1.0  # s before the first event, in which subscribers can find the publishers
+_DISCOVERY_TIME = 1.0  # s before the first event at most, in which subscribers can find the publishers
+_ANSWER_TIME = 0.05  # s in which a subscriber that we have found finds us too
 _LOOK_AHEAD = 50  # events whose topics are advertised before the start
 _MOST_PER_TICK = 200  # a node that has fallen behind must still answer signals
 
@@ -35,6 +37,9 @@ class SimulatorNode(SettingsNode[SceneSettings]):
         for topic in simulator.topics:
             self.overridable(topic, "publisher", OUTPUT_QOS)
         self._unheard = {self._output(event.topic) for event in first}
+        inputs = [event for event in first if event.topic != TRUTH]
+        self._inputs = {self._output(event.topic) for event in inputs}
+        self._lead_in = inputs[0].time if inputs else 0.0
         self._next = next(self._events, None)
         self._began = time.monotonic() + _DISCOVERY_TIME
         self._origin: int | None = None
@@ -47,6 +52,11 @@ class SimulatorNode(SettingsNode[SceneSettings]):
                 self._began = time.monotonic() + _DISCOVERY_TIME
                 return
             self._unheard.clear()
+        if self._inputs and not self.settings.subscribers and all(map(Publisher.get_subscription_count, self._inputs)):
+            # The estimator is there, so it gets its first message now, as from a sensor that was running already.
+            if self._origin is None:
+                self._began = min(self._began, time.monotonic() + _ANSWER_TIME - self._lead_in)
+            self._inputs.clear()
         elapsed = time.monotonic() - self._began
         if self._clock_output:
             clock = Clock()
