@@ -21,6 +21,7 @@ import rclpy
 
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.messages.types import ros_class
+from estimation_nodes.nodes.discovery import quick_discovery
 
 ROOT = Path(__file__).resolve().parents[1]
 TRACKERS = ("radar", "bearings", "fusion")
@@ -91,6 +92,8 @@ def main() -> None:
     options = parser.parse_args()
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "66"}
     rclpy.init()
+    with quick_discovery():  # for the probe alone, or up to 3 s of its own would be in the figures
+        rclpy.create_node("first").destroy_node()
     print("the nodes are started", "directly" if options.direct else "by ros2 launch")
     with tempfile.TemporaryDirectory() as folder:
         checkouts = {Path(folder, "ours"): ROOT, Path(folder, "other"): options.other}

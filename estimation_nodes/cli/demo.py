@@ -16,6 +16,7 @@ from estimation_nodes.catalog.definition import Definition
 from estimation_nodes.cli.node_process import node_process
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.parameter_files import parse_assignment
+from estimation_nodes.nodes.discovery import quick_discovery
 from estimation_nodes.nodes.observer import Observer
 from estimation_nodes.nodes.process import ros_context
 from estimation_nodes.recordings.output_folder import staged
@@ -32,6 +33,7 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
     print(f"Running {definition.simulator.executable} and {definition.executable} for {duration:g} s", flush=True)
     with staged(out) as folder:
         with ExitStack() as stack:
+            stack.enter_context(quick_discovery())
             stack.enter_context(ros_context([]))
             observer = stack.enter_context(closing(Observer(definition, demo, namespace)))
             scratch, parameters = stack.enter_context(tempfile.TemporaryDirectory()), []

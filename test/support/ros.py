@@ -1,11 +1,13 @@
 """Real nodes in processes of their own, and a real rclpy node that talks to them over DDS."""
 
+import atexit
 import itertools
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import rclpy
 from lifecycle_msgs.msg import Transition
@@ -18,8 +20,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from estimation_nodes.messages.types import ros_class
+from estimation_nodes.nodes.discovery import quick_discovery
 
 _numbers = itertools.count()
+# For the rest of the run, as benches overlap.
+_discovery = ExitStack()
+_discovery.enter_context(quick_discovery())
+atexit.register(_discovery.close)
 
 
 class Process(subprocess.Popen):
