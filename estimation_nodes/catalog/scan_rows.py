@@ -55,7 +55,7 @@ class ScanRows:
             step = self._period or (intervals[len(intervals) // 2] if len(intervals) > 2 else end - last[0])
             missing = (rows[0].stamp - last[0] + step // 10) // step - 1
             if last[1] is not None and number is not None:
-                missing = min(missing + 1, int(np.nan_to_num(number - last[1]).clip(0, 1e6)) - 1)
+                missing = min(missing + 1, (int(min(number - last[1], 1e6)) if number > last[1] else 0) - 1)
             step = min(step, (end - last[0]) // (max(missing, 0) + 1))
             empty = [last[0] + (count + 1) * step for count in range(min(missing, self._most_missing) * fill)]
             self._intervals = [*self._intervals[-8:], end - last[0]]

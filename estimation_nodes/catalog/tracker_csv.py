@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import operator
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -32,8 +33,8 @@ def read_rows(rows: Iterable[Row], context: Any) -> Iterator[list[Reading]]:
     rows = iter(rows)
     first = list(itertools.islice(rows, _LOOK_AHEAD))
     reader = _Reader(context, first)
-    for stamp, together in itertools.groupby(itertools.chain(first, rows), lambda row: row.stamp):
-        yield from reader.take(stamp, list(together))
+    for stamp, together in itertools.groupby(itertools.chain(first, rows), operator.attrgetter("stamp")):
+        yield from reader.take(stamp, together)
     yield from reader.flush()
 
 
@@ -49,12 +50,15 @@ class _Reader:
         self._row_poses = RowPoses(first[0].unknown if first else (), self._settings.origin, context.ledger)
         self._flat: dict[str, bool] = {}
         self._has_ranges = False
+        self._is_alone = False
+        """One radar is all that there has been."""
         self._offsets = {name: round(offset * SECOND) for name, offset in context.clock_offsets().items()}
         self._earliest, self._last = min([0, *self._offsets.values()]), -LAST_STAMP
         self._waiting: list[tuple[int, str, int, Reading]] = []
         self._numbers = itertools.count()
 
-    def take(self, stamp: int, rows: list[Row]) -> Iterator[list[Reading]]:
+    def take(self, stamp: int, rows: Iterable[Row]) -> Iterator[list[Reading]]:
+        """The rows of one time."""
         if abs(stamp) >= LAST_STAMP:
             for row in rows:
                 name = "plots" if self._is_plot(row, _name(row)) else "bearings"
@@ -64,54 +68,61 @@ class _Reader:
             return
         if stamp < self._last - SECOND and not self._is_alone:
             yield from self.flush()
-        self._last, looks = stamp, dict[str, list[Row]]()
+        self._last = stamp
+        looks: dict[str, list[Row]] = {}
         for row in rows:
             name = _name(row)
-            if self._is_range(row, name):
-                self._put_range(name, row)
-            elif not self._is_plot(row, name):
+            if not self._is_plot(row, name):
                 looks.setdefault(name, []).append(row)
-            elif name in self._radars or self._admit(name, row):
-                self._put_scans(name, self._radars[name].add(row, self._is_alone))
+            elif name not in self._radars and self._is_range(row):
+                self._put_range(name, row)
+            elif (name in self._radars or self._admit(name, row)) and (
+                scans := self._radars[name].add(row, self._is_alone)
+            ):
+                self._put_scans(name, scans)
         for name, look in looks.items():
             self._put_rays(name, look)
-        if not self._is_alone:
-            for name, radar in self._radars.items():
-                self._put_scans(name, radar.close(False) if radar.is_over(stamp) else [])
-        horizon = min([stamp, *(radar.open[-1].stamp for radar in self._radars.values() if radar.open)])
-        yield from self._until(math.inf if self._is_alone else horizon + self._earliest)
+        horizon = math.inf if self._is_alone else self._close_scans(stamp) + self._earliest
+        while self._waiting and self._waiting[0][0] <= horizon:
+            yield self._oldest()
 
     def flush(self) -> Iterator[list[Reading]]:
         for name, radar in self._radars.items():
             self._put_scans(name, radar.close(self._is_alone) if radar.open else [])
-        yield from self._until(math.inf)
+        while self._waiting:
+            yield self._oldest()
 
-    @property
-    def _is_alone(self) -> bool:
-        """One radar is all that there has been."""
-        return len(self._radars) == 1 and not (self._flat or self._has_ranges)
+    def _close_scans(self, stamp: int) -> int:
+        """Those that are over by now. Gives the earliest time at which another scan can end."""
+        earliest = stamp
+        for name, radar in self._radars.items():
+            if radar.is_over(stamp):
+                self._put_scans(name, radar.close(False))
+            elif radar.open:
+                earliest = min(earliest, radar.open[-1].stamp)
+        return earliest
 
-    def _until(self, horizon: float) -> Iterator[list[Reading]]:
-        waiting = self._waiting
-        while waiting and waiting[0][0] <= horizon:
-            stamp, together = waiting[0][0], []
-            while waiting and waiting[0][0] == stamp:
-                together.append(heapq.heappop(waiting)[3])
-            yield together
+    def _oldest(self) -> list[Reading]:
+        """Takes out those of the earliest time."""
+        stamp, _, _, reading = heapq.heappop(self._waiting)
+        together = [reading]
+        while self._waiting and self._waiting[0][0] == stamp:
+            together.append(heapq.heappop(self._waiting)[3])
+        return together
 
     def _is_plot(self, row: Row, name: str) -> bool:
+        """Or an anchor's range."""
         if not (self._takes_plots and self._takes_rays):
             return self._takes_plots
         return "range" in row.cells or (name in self._radars and "azimuth" not in row.cells)
 
-    def _is_range(self, row: Row, name: str) -> bool:
-        """A radar's row without an azimuth is a plot that is unusable."""
-        is_range = "range" in row.cells and "azimuth" not in row.cells and "scan" not in row.cells
-        return is_range and self._takes_plots and self._takes_rays and name not in self._radars
+    def _is_range(self, row: Row) -> bool:
+        """Not asked of a known radar, whose row without an azimuth is a plot that is unusable."""
+        return self._takes_rays and "azimuth" not in row.cells and "scan" not in row.cells
 
     def _put_range(self, name: str, row: Row) -> None:
         self._context.ledger.receive("ranges")
-        self._has_ranges = True
+        self._has_ranges, self._is_alone = True, False
         try:
             position = self._anchor_position(name, row)
             time = (row.stamp + self._offsets.get(name, 0)) / SECOND
@@ -134,11 +145,14 @@ class _Reader:
         if not (period or numbered):
             require_common_times([each for each in self._first if _name(each) == name])
         self._radars[name] = ScanRows(period, numbered, self._settings.max_coast_scans + 1)
+        self._is_alone = len(self._radars) == 1 and not (self._flat or self._has_ranges)
         return True
 
     def _put(self, topic: str, stamp: int, look: Scan | Bearings | AnchorRange) -> None:
         shift, source = round((look.time - stamp / SECOND) * 1e6) * 1000, look.sensor or topic
-        stamp, self._earliest = stamp + shift, min(self._earliest, shift)
+        stamp += shift
+        if shift < self._earliest:
+            self._earliest = shift
         heapq.heappush(self._waiting, (stamp, source, next(self._numbers), Reading(topic, source, stamp, None, look)))
 
     def _put_scans(self, name: str, scans: list[Gathered]) -> None:
@@ -179,7 +193,7 @@ class _Reader:
             ledger.drop("bearings", error.reason, f"row {first.line}: {error}", len(rows), error.sensor)
             return
         if len(self._flat) < _MOST_RADARS or name in self._flat:
-            self._flat[name] = look.flat
+            self._flat[name], self._is_alone = look.flat, False
         self._put("bearings", first.stamp, look)
 
     def _pose(self, name: str, row: Row) -> Pose | None:

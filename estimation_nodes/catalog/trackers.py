@@ -40,6 +40,10 @@ def _write_truth(types: MessageTypes, stamp: int, objects: Objects) -> Any:
     return write_tracks(types, stamp, exact, _DEFAULTS)
 
 
+def _track_rows(tracks: TrackList) -> list[list[float]]:
+    return [[name, *state] for name, state in zip(tracks.ids.tolist(), tracks.states[:, :6].tolist(), strict=True)]
+
+
 def tf_inputs(context: Context, has_poses: bool) -> list[Input]:
     """A busy `/tf` is costly, so where the settings give poses it is left alone until a sensor without one is heard."""
     inputs = [
@@ -58,7 +62,7 @@ OUTPUTS = (
     Output("detections_3d", DETECTIONS_3D, write_detections, recorded=False, optional=True),
     Output("radar_tracks", RADAR_TRACKS, write_radar_tracks, recorded=False, optional=True),
 )
-TRACKS_CSV = CsvOutput("tracks.csv", _COLUMNS, lambda tracks: np.c_[tracks.ids, tracks.states[:, :6]].tolist())
+TRACKS_CSV = CsvOutput("tracks.csv", _COLUMNS, _track_rows)
 TRUTH_TOPIC = Simulated(TRACKS, _write_truth)
 TRUTH_CSV = CsvOutput(
     "truth.csv",

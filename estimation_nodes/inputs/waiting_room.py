@@ -27,8 +27,11 @@ class WaitingRoom:
                 self._newest = None
                 continue
             ahead = 0 if self._newest is None else item.stamp - self._newest
-            self._delay = self._delay * math.exp(-ahead / _MEMORY) if ahead >= 0 else max(self._delay, -1.1 * ahead)
-            self._newest = item.stamp + max(-ahead, 0)
+            if ahead >= 0:
+                self._newest = item.stamp
+                self._delay *= math.exp(-ahead / _MEMORY)
+            else:
+                self._delay = max(self._delay, -1.1 * ahead)
             heapq.heappush(self._waiting, (item.stamp, item.source, next(self._numbers), item))
         return ready + self._until((self._newest or 0) - round(self._delay))
 

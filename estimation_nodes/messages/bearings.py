@@ -89,7 +89,7 @@ class BearingContext(Context):
     ) -> Bearings:
         """`frame` is where tf is asked, if neither `pose` nor the receiver's name gives one."""
         name, pose = self._placed(time, name, frame, pose)
-        return self._made(RawLook(time, pose, directions), name, directions, flat=flat)
+        return self._made(RawLook(time, pose, directions), name, directions, flat, coarse=False)
 
     def pixels(
         self, time: float, name: str, pixels: Sequence[tuple[float, float]], frame: str = "", pose: Pose | None = None
@@ -109,7 +109,7 @@ class BearingContext(Context):
         coarse = all(float(2 * u).is_integer() and float(2 * v).is_integer() for u, v in pixels)
         if len(self.cameras) < MOST_SENSORS:
             self.cameras.add(name)
-        return self._made(RawLook(time, pose, pixels, lens), name, lens.rays(pixels), coarse=coarse)
+        return self._made(RawLook(time, pose, pixels, lens), name, lens.rays(pixels), flat=False, coarse=coarse)
 
     def _lent(self, name: str) -> Camera:
         """The lens of a file of one camera, unless the user named that for a receiver."""
@@ -132,9 +132,7 @@ class BearingContext(Context):
             pose = self.tf_pose(frame or name, self.rig.corrected(name, time), bool(self.frames or poses))
         return name, pose or self.rig.pose(name)
 
-    def _made(
-        self, raw: RawLook, name: str, rays: Sequence[Sequence[float]], flat: bool = False, coarse: bool = False
-    ) -> Bearings:
+    def _made(self, raw: RawLook, name: str, rays: Sequence[Sequence[float]], flat: bool, coarse: bool) -> Bearings:
         flat = flat or self._receivers.get(name, self.settings).azimuth_only
         look = self.rig.bearings(raw.time, name, rays, raw.pose, flat=flat, coarse=coarse)
         if not flat:

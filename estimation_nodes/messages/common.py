@@ -34,7 +34,8 @@ def stamped(types: MessageTypes, name: str, stamp: int, frame: str) -> Any:
 
 
 def set_vector(field: Any, values: Sequence[float] | np.ndarray) -> None:
-    field.x, field.y, field.z = map(float, values)
+    x, y, z = values
+    field.x, field.y, field.z = float(x), float(y), float(z)
 
 
 def unit_quaternion(field: Any) -> tuple[float, float, float, float]:

@@ -24,7 +24,7 @@ class RawLook(NamedTuple):
     def rays(self) -> Array:
         """Unit vectors on the world's axes."""
         rays = np.array(self.lens.rays(self.values.tolist())) if self.lens else self.values
-        return rays @ self.pose.rotation.T / np.linalg.norm(rays, axis=1, keepdims=True)
+        return rays.dot(self.pose.rotation.T) / np.hypot.reduce(rays, axis=1, keepdims=True)
 
 
 Moment = Mapping[str, RawLook]

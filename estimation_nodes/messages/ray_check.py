@@ -12,6 +12,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.messages import mistakes
+from estimation_nodes.messages.crossings import crossings, nearest_ray
 from estimation_nodes.messages.mistakes import Mistake, Moment, RawLook
 from estimation_nodes.tracking.detections import SAME_LOOK
 
@@ -32,13 +33,15 @@ class Crossings(NamedTuple):
     misses: Array
     """The angle by which the two pass each other; 1 if that is behind either."""
     views: Array
-    """The two receivers' names."""
+    """The two receivers' places in `names`."""
+    names: list[str]
 
 
 class RayCheck:
     def __init__(self) -> None:
         self._looks: dict[str, deque[RawLook]] = {}
         self._checked, self._period = -math.inf, 2 * _NEAR
+        self._spacing = _NEAR
         self._shared: str | None = None
         self.wrong: dict[str, Mistake] = {}
         """The receivers that have a mistake, each until its rays fit better as they are."""
@@ -47,14 +50,14 @@ class RayCheck:
         """Looks are kept on one grid of times, so that the receivers' are near each other."""
         if not len(look.values) or (name not in self._looks and len(self._looks) >= _MOST_RECEIVERS):
             return
-        kept = self._looks.setdefault(name, deque(maxlen=_KEPT))
-        spacing = max(self._period / 5, _NEAR)  # a longer path leaves less to chance
-        if not kept or time // spacing != kept[-1].time // spacing:
+        kept = self._looks.get(name) or self._looks.setdefault(name, deque(maxlen=_KEPT))
+        if not kept or time // self._spacing != kept[-1].time // self._spacing:
             if len(kept) >= _LEAST and abs(time - self._checked) > self._period:
                 self._checked, self._period, self._shared = time, min(2 * self._period, _PERIOD), None
+                self._spacing = max(self._period / 5, _NEAR)  # a longer path leaves less to chance
                 with np.errstate(all="ignore"):
                     self._check(self._moments(name))
-            kept.append(look._replace(time=time, values=np.array(look.values[:_MOST_RAYS], dtype=float)))
+            kept.append(RawLook(time, look.pose, np.array(look.values[:_MOST_RAYS], float), look.lens))
         elif abs(time - kept[-1].time) < SAME_LOOK and look.lens and kept[-1].lens:  # one pixel a message
             kept[-1] = kept[-1]._replace(values=np.vstack([kept[-1].values, look.values])[:_MOST_RAYS])
 
@@ -67,13 +70,14 @@ class RayCheck:
 
     def _moments(self, name: str) -> list[Moment]:
         """At the times of one receiver's looks."""
-        moments: list[Moment] = []
-        for time in (look.time for look in self._looks[name]):
-            nearest = {
-                other: min(kept, key=lambda look: abs(look.time - time)) for other, kept in self._looks.items() if kept
-            }
-            moments.append({other: look for other, look in nearest.items() if abs(look.time - time) < 2 * _NEAR})
-        return moments
+        times = [look.time for look in self._looks[name]]
+        moments: list[dict[str, RawLook]] = [{} for _ in times]
+        for other, kept in self._looks.items():
+            gaps = np.abs(np.subtract.outer(times, [look.time for look in kept]))
+            for moment, nearest, gap in zip(moments, gaps.argmin(axis=1).tolist(), gaps.min(axis=1), strict=True):
+                if gap < 2 * _NEAR:
+                    moment[other] = kept[nearest]
+        return list(moments)
 
     def _check(self, moments: Sequence[Moment]) -> None:
         """Each receiver against the points at which two others' rays meet."""
@@ -122,17 +126,11 @@ def _first_views(moment: Moment, without: Collection[str]) -> Moment:
 
 
 def _crossings(moment: Moment, within: float) -> Crossings:
-    rays = {name: look.rays() for name, look in moment.items()}
-    owners = np.repeat(list(rays), [len(each) for each in rays.values()])
-    directions = np.concatenate([np.zeros((0, 3)), *rays.values()])
-    origins = np.reshape([moment[name].pose.position for name in owners], (-1, 3))
-    pairs = np.argwhere(np.triu(owners[:, None] != owners))
-    (a, b), (start, end) = directions[pairs.T], origins[pairs.T]
-    cosines, along_a, along_b = (np.sum(x * y, axis=1) for x, y in ((a, b), (a, end - start), (b, end - start)))
-    ranges = np.array([along_a - cosines * along_b, cosines * along_a - along_b]) / (1 - cosines**2)
-    on_a, on_b, nearest = start + a * ranges[0, :, None], end + b * ranges[1, :, None], ranges.min(axis=0)
-    misses = np.where(nearest > 0, np.fmin(np.linalg.norm(on_a - on_b, axis=1) / nearest, 1.0), 1.0)
-    return Crossings(*(each[misses <= within] for each in ((on_a + on_b) / 2, misses, owners[pairs])))
+    rays = [look.rays() for look in moment.values()]
+    owners = np.array([number for number, own in enumerate(rays) for _ in range(len(own))], np.intp)
+    origins = np.array([look.pose.position for look in moment.values()], float).reshape(-1, 3)
+    points, misses, views = crossings(origins, np.concatenate([np.zeros((0, 3)), *rays]), owners, within)
+    return Crossings(points, misses, views, list(moment))
 
 
 def _fit(
@@ -144,11 +142,14 @@ def _fit(
     """
     misses, rays = [], []
     for moment, own in zip(moments, points, strict=True):
-        if name in moment and (others := ~np.isin(own.views, without).any(axis=1)).any():
-            directions, offsets = moment[name].rays(), own.points[others] - moment[name].pose.position
-            cosines = np.fmax(directions @ offsets.T / np.linalg.norm(offsets, axis=1), -1).max(axis=1)
-            misses.append(math.acos(min(cosines.max(), 1)))
-            rays.append(directions[cosines.argmax()])
+        if look := moment.get(name):
+            origin, is_left_out = (
+                np.asarray(look.pose.position, float),
+                np.array([n in without for n in own.names], bool),
+            )
+            if found := nearest_ray(origin, directions := look.rays(), own.points, own.views, is_left_out):
+                rays.append(directions[found[0]])
+                misses.append(math.acos(found[1]))
     if len(misses) < max(len(moments), _LEAST) / 2:
         return math.nan, math.nan
     usual = _usual(misses)
@@ -159,12 +160,17 @@ def _pair_misses(moments: Iterable[Moment]) -> dict[tuple[str, ...], float]:
     """For each two receivers, the usual angle by which their nearest rays pass each other."""
     misses = defaultdict[tuple[str, ...], dict[int, float]](dict)
     for number, moment in enumerate(moments):
-        _, angles, views = _crossings(moment, 1.0)
+        _, angles, views, names = _crossings(moment, 1.0)
         for angle, pair in zip(angles.tolist(), views.tolist(), strict=True):
-            own = misses[tuple(sorted(pair))]
+            own = misses[tuple(sorted(names[view] for view in pair))]
             own[number] = min(angle, own.get(number, 1.0))
     return {pair: _usual(own.values()) for pair, own in misses.items()}
 
 
 def _usual(misses: Collection[float]) -> float:
-    return float(np.percentile(list(misses), _USUAL)) if misses else math.inf
+    """As `np.percentile`, which takes fifty times as long for so few."""
+    if not misses:
+        return math.inf
+    ranked = sorted(misses)
+    place, share = divmod((len(ranked) - 1) * _USUAL, 100)
+    return ranked[place] + (ranked[place + 1] - ranked[place]) * share / 100 if share else ranked[place]

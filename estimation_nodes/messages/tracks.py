@@ -20,37 +20,32 @@ _KNOWN_COVARIANCE = 3
 def write_tracks(types: MessageTypes, stamp: int, tracks: TrackList, settings: TrackerSettings) -> Any:
     message = stamped(types, TRACKS, stamp, settings.world_frame)
     columns = (tracks.ids, tracks.states, tracks.coasting, tracks.existence, tracks.hits, tracks.misses)
-    ages = (tracks.time - tracks.born, tracks.time - tracks.last_hit)
-    rows = zip(tracks.covariances, *[column.tolist() for column in (*columns, *ages)], strict=True)
-    for covariance, track_id, state, coasting, existence, hits, misses, age, since_hit in rows:
+    lists = [column.tolist() for column in (*columns, tracks.born, tracks.last_hit)]
+    rows = zip(tracks.covariances.reshape(-1, 81), *lists, strict=True)
+    for covariance, track_id, state, coasting, existence, hits, misses, born, last_hit in rows:
         track = types.new("estimation_nodes/msg/Track")
         track.id, track.status = track_id, _COASTING if coasting else _CONFIRMED
         set_vector(track.position, state[:3])
         set_vector(track.velocity, state[3:6])
         set_vector(track.acceleration, state[6:])
-        track.covariance = covariance.ravel()
-        track.existence, track.hits, track.misses, track.age, track.time_since_hit = (
-            existence,
-            hits,
-            misses,
-            age,
-            since_hit,
-        )
+        track.covariance, track.existence, track.hits, track.misses = covariance, existence, hits, misses
+        track.age, track.time_since_hit = float(tracks.time - born), float(tracks.time - last_hit)
         message.tracks.append(track)
     return message
 
 
 def write_track_odometry(types: MessageTypes, stamp: int, tracks: TrackList, settings: TrackerSettings) -> Any:
-    chosen = _chosen(tracks, settings)
-    if not chosen.size:
+    if (row := _chosen(tracks, settings)) is None:
         return None
-    state, covariance = tracks.states[chosen[0]], tracks.covariances[chosen[0]]
+    state, covariance = tracks.states[row].tolist(), tracks.covariances[row]
     frames = (settings.world_frame, settings.body_frame)
     return odometry(types, stamp, frames, state[:3], state[3:6], (covariance[:3, :3], covariance[3:6, 3:6]))
 
 
-def _chosen(tracks: TrackList, settings: TrackerSettings) -> np.ndarray:
-    return np.flatnonzero(tracks.ids == settings.track_id if settings.track_id else tracks.ids)
+def _chosen(tracks: TrackList, settings: TrackerSettings) -> int | None:
+    """The row of the track `track_id`, or of the oldest."""
+    wanted = settings.track_id
+    return next((row for row, name in enumerate(tracks.ids.tolist()) if (name == wanted if wanted else name)), None)
 
 
 def locations(tracks: TrackList, settings: TrackerSettings) -> np.ndarray:
@@ -74,10 +69,10 @@ def write_details(types: MessageTypes, stamp: int, tracks: TrackList, settings: 
 
 
 def write_fix(types: MessageTypes, stamp: int, tracks: TrackList, settings: TrackerSettings) -> Any:
-    if not (settings.origin and (chosen := _chosen(tracks, settings)).size):
+    if not settings.origin or (row := _chosen(tracks, settings)) is None:
         return None
     message = stamped(types, FIX, stamp, settings.body_frame)
-    message.latitude, message.longitude, message.altitude = locations(tracks, settings)[chosen[0]].tolist()
+    message.latitude, message.longitude, message.altitude = locations(tracks, settings)[row].tolist()
     message.status.status, message.position_covariance_type = 0, _KNOWN_COVARIANCE
-    message.position_covariance[:] = tracks.covariances[chosen[0], :3, :3].ravel()
+    message.position_covariance[:] = tracks.covariances[row, :3, :3].ravel()
     return message

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.base import Use
+from estimation_nodes.estimators.base import Innovation, Use
 from estimation_nodes.estimators.tracker import TrackDetails, TrackList
 from estimation_nodes.estimators.vectors import StateEstimate
 from estimation_nodes.inputs.pipeline import Step
@@ -33,6 +33,10 @@ class Thinned:
         self.count += 1
         return (self.count - 1) % self._stride == 0
 
+    def offer(self, item: Any) -> None:
+        if self.wants():
+            self.items.append(item)
+
 
 class Frame(NamedTuple):
     """One moment of a tracker's map."""
@@ -50,7 +54,8 @@ class Frame(NamedTuple):
     @classmethod
     def of(cls, tracks: TrackList) -> "Frame":
         some = slice(_MOST_DRAWN)
-        rows = np.c_[tracks.states[some, :3], tracks.covariances[some, [0, 0, 1], [0, 1, 1]]]
+        spreads = tracks.covariances[some]
+        rows = np.concatenate([tracks.states[some, :3], spreads[:, 0, :2], spreads[:, 1, 1:2]], axis=1)
         points, rays, sensors = tracks.sketch.looks() if isinstance(tracks.sketch, TrackDetails) else _NOTHING
         shown = (
             points[some, :2].copy(),
@@ -91,21 +96,22 @@ class Digest:
                 estimate.motion and estimate.disturbance.size
             )
         for each in step.innovations:
-            if each.source not in self.innovations and len(self.innovations) < _MOST_SOURCES:
-                self.innovations[each.source], self.used[each.source] = (
-                    Thinned(1000 if each.track_id else 3000),
-                    [[each.time, each.time]],
-                )
-            if spans := self.used.get(each.source):
-                if each.time - spans[-1][1] > self.pause and len(spans) < _MOST_SPANS:
-                    spans.append([each.time, each.time])
-                spans[-1][1] = max(spans[-1][1], each.time)
-            if each.status == Use.FUSED and each.source in self.innovations:
-                for kept in [self.innovations[each.source]] + [self.outliers[each.source]] * (
-                    each.impulse_probability > 0.5
-                ):
-                    if kept.wants():
-                        kept.items.append(each)
+            if each.source in self.innovations or len(self.innovations) < _MOST_SOURCES:
+                self._add_innovation(each)
+
+    def _add_innovation(self, innovation: Innovation) -> None:
+        time, source = innovation.time, innovation.source
+        if source not in self.innovations:
+            self.innovations[source], self.used[source] = Thinned(1000 if innovation.track_id else 3000), [[time, time]]
+        spans = self.used[source]
+        if time - spans[-1][1] > self.pause and len(spans) < _MOST_SPANS:
+            spans.append([time, time])
+        elif time > spans[-1][1]:
+            spans[-1][1] = time
+        if innovation.status == Use.FUSED:
+            self.innovations[source].offer(innovation)
+            if innovation.impulse_probability > 0.5:
+                self.outliers[source].offer(innovation)
 
     @property
     def has_wind(self) -> bool:

@@ -11,7 +11,7 @@ from estimation_nodes.estimators.base import require_within
 from estimation_nodes.estimators.bearings.settings import RaySettings
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Bearings:
     """What one receiver saw at one time, in the world frame.
 
@@ -28,22 +28,40 @@ class Bearings:
     coarse: bool = False
     """They come from whole pixels, so a repeat is no sign of a stuck sensor."""
 
-    def __post_init__(self) -> None:
-        require_within("time", self.time)
-        origin, directions = np.asarray(self.origin, dtype=float), np.asarray(self.directions, dtype=float)
+    def __init__(
+        self,
+        time: float,
+        sensor: str,
+        origin: Any,
+        directions: Any,
+        unusable: int = 0,
+        flat: bool = False,
+        coarse: bool = False,
+    ) -> None:
+        """In plain floats, and with one write to the frozen fields: most looks have one ray, and they come fast."""
+        require_within("time", time)
+        origin, directions = np.asarray(origin, float), np.asarray(directions, float)
         if origin.shape != (3,) or (directions.size and directions.shape[1:] != (3,)):
             raise Rejected("bad_shape", f"origin has shape {origin.shape} and directions {directions.shape}")
         require_within("the receiver's distance from the origin", math.hypot(*origin.tolist()), 0, 1e8)
-        rays = [(x, y, 0.0) for x, y, _ in directions.tolist()] if self.flat else directions.tolist()
-        lengths = [(ray, math.hypot(*ray)) for ray in rays]
-        units = [[x / length, y / length, z / length] for (x, y, z), length in lengths if 1e-9 < length < 1e30]
-        object.__setattr__(self, "origin", origin)
-        object.__setattr__(self, "directions", np.array(units).reshape(-1, 3))
-        object.__setattr__(self, "unusable", self.unusable + len(lengths) - len(units))
+        units = []
+        for x, y, z in directions.tolist() if directions.size else ():
+            z = 0.0 if flat else z
+            if 1e-9 < (length := math.hypot(x, y, z)) < 1e30:
+                units.append((x / length, y / length, z / length))
+        vars(self).update(
+            time=time,
+            sensor=sensor,
+            origin=origin,
+            directions=np.array(units) if units else np.zeros((0, 3)),
+            unusable=unusable + len(directions) - len(units),
+            flat=flat,
+            coarse=coarse,
+        )
 
     @property
     def fingerprint(self) -> float | None:
-        return float(self.directions.sum()) if len(self.directions) and not self.coarse else None
+        return None if self.coarse or not len(self.directions) else sum(self.directions.ravel().tolist())
 
     def blank(self) -> "Bearings":
         return Bearings(self.time, self.sensor, self.origin, (), flat=self.flat)
