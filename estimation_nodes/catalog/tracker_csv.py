@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from estimation_nodes.catalog.definition import Row
@@ -24,21 +24,30 @@ PLOT = ("range", "azimuth", "elevation", "range_rate")
 RAYS = (("x", "y", "z"), ("azimuth", "elevation"), ("u", "v"))
 NAMES = ("sensor", "receiver")
 _LOOK_AHEAD = 300  # rows
+_BLOCK = 500  # rows that are read before any goes on
 _MOST_RADARS = 256
 _NO_RAY = (math.nan,) * 3
 
 
 def read_rows(rows: Iterable[Row], context: Any) -> Iterator[list[Reading]]:
-    """Clock offsets and scans that take time change the order, so a look waits until no other can come before it."""
+    """Rows are read a block at a time: taking turns with the tracker at each, both would find the CPU's caches cold."""
     rows = iter(rows)
     first = list(itertools.islice(rows, _LOOK_AHEAD))
     reader = _Reader(context, first)
-    for stamp, together in itertools.groupby(itertools.chain(first, rows), operator.attrgetter("stamp")):
-        yield from reader.take(stamp, together)
-    yield from reader.flush()
+    times = itertools.groupby(itertools.chain(first, rows), operator.attrgetter("stamp"))
+    count = 0
+    for stamp, group in times:
+        reader.take(stamp, together := list(group))
+        if (count := count + len(together)) >= _BLOCK:
+            count = 0
+            yield from reader.batches()
+    reader.flush()
+    yield from reader.batches()
 
 
 class _Reader:
+    """Clock offsets and scans that take time change the order, so a look waits until no other can come before it."""
+
     def __init__(self, context: Any, first: list[Row]) -> None:
         self._context, self._settings, self._first = context, context.settings, first
         self._takes_plots, self._takes_rays = hasattr(self._settings, "sensors"), hasattr(self._settings, "receivers")
@@ -56,18 +65,27 @@ class _Reader:
         self._earliest, self._last = min([0, *self._offsets.values()]), -LAST_STAMP
         self._waiting: list[tuple[int, str, int, Reading]] = []
         self._numbers = itertools.count()
+        self._ready: list[Callable[[], None] | list[Reading]] = []
+        """Batches, and between them what reading has postponed."""
+        context.postponed = self._ready
 
-    def take(self, stamp: int, rows: Iterable[Row]) -> Iterator[list[Reading]]:
+    def batches(self) -> Iterator[list[Reading]]:
+        for item in self._ready:
+            if isinstance(item, list):
+                yield item
+            else:
+                item()
+        self._ready.clear()
+
+    def take(self, stamp: int, rows: list[Row]) -> None:
         """The rows of one time."""
         if abs(stamp) >= LAST_STAMP:
             for row in rows:
                 name = "plots" if self._is_plot(row, _name(row)) else "bearings"
-                self._context.ledger.refuse(
-                    name, "bad_stamp", f"row {row.line}: its time is not finite, or not under 2^31 s"
-                )
+                self._refuse(name, "bad_stamp", f"row {row.line}: its time is not finite, or not under 2^31 s")
             return
         if stamp < self._last - SECOND and not self._is_alone:
-            yield from self.flush()
+            self.flush()
         self._last = stamp
         looks: dict[str, list[Row]] = {}
         for row in rows:
@@ -83,14 +101,13 @@ class _Reader:
         for name, look in looks.items():
             self._put_rays(name, look)
         horizon = math.inf if self._is_alone else self._close_scans(stamp) + self._earliest
-        while self._waiting and self._waiting[0][0] <= horizon:
-            yield self._oldest()
+        if self._waiting:
+            self._release(horizon)
 
-    def flush(self) -> Iterator[list[Reading]]:
+    def flush(self) -> None:
         for name, radar in self._radars.items():
             self._put_scans(name, radar.close(self._is_alone) if radar.open else [])
-        while self._waiting:
-            yield self._oldest()
+        self._release(math.inf)
 
     def _close_scans(self, stamp: int) -> int:
         """Those that are over by now. Gives the earliest time at which another scan can end."""
@@ -102,13 +119,23 @@ class _Reader:
                 earliest = min(earliest, radar.open[-1].stamp)
         return earliest
 
-    def _oldest(self) -> list[Reading]:
-        """Takes out those of the earliest time."""
-        stamp, _, _, reading = heapq.heappop(self._waiting)
-        together = [reading]
-        while self._waiting and self._waiting[0][0] == stamp:
-            together.append(heapq.heappop(self._waiting)[3])
-        return together
+    def _release(self, horizon: float) -> None:
+        """Those of one time are a batch."""
+        waiting, batch = self._waiting, []
+        while waiting and waiting[0][0] <= horizon:
+            stamp, _, _, reading = heapq.heappop(waiting)
+            batch.append(reading)
+            if not waiting or waiting[0][0] != stamp:
+                self._ready.append(batch)
+                batch = []
+
+    def _refuse(self, topic: str, reason: str, detail: str) -> None:
+        self._context.ledger.receive(topic)
+        self._context.in_turn(self._context.ledger.drop, topic, reason, detail)
+
+    def _drop(self, topic: str, row: Row, error: Rejected, count: int = 1) -> None:
+        detail = f"row {row.line}: {error}"
+        self._context.in_turn(self._context.ledger.drop, topic, error.reason, detail, count, error.sensor)
 
     def _is_plot(self, row: Row, name: str) -> bool:
         """Or an anchor's range."""
@@ -128,7 +155,7 @@ class _Reader:
             time = (row.stamp + self._offsets.get(name, 0)) / SECOND
             self._put("ranges", row.stamp, AnchorRange(time, name, row.cells["range"], position))
         except Rejected as error:
-            self._context.ledger.drop("ranges", error.reason, f"row {row.line}: {error}", sensor=error.sensor)
+            self._drop("ranges", row, error)
 
     def _anchor_position(self, name: str, row: Row) -> Array | None:
         if self._settings.positions(name):
@@ -139,7 +166,7 @@ class _Reader:
 
     def _admit(self, name: str, row: Row) -> bool:
         if len(self._radars) >= _MOST_RADARS:
-            self._context.ledger.refuse("plots", "too_many_sensors", f"there are more than {_MOST_RADARS} sensor names")
+            self._refuse("plots", "too_many_sensors", f"there are more than {_MOST_RADARS} sensor names")
             return False
         period, numbered = self._settings.member("sensors", name).scan_period, "scan" in row.cells
         if not (period or numbered):
@@ -160,7 +187,7 @@ class _Reader:
             try:
                 pose = self._pose(name, rows[-1]) if rows else self._poses.get(name, (0, None))[1]
             except Rejected as error:
-                self._context.ledger.refuse("plots", error.reason, f"row {rows[-1].line}: {error}")
+                self._refuse("plots", error.reason, f"row {rows[-1].line}: {error}")
                 continue
             if rows:
                 self._context.ledger.receive("plots")
@@ -171,8 +198,8 @@ class _Reader:
             self._put("plots", end, Scan(time, ranges, azimuths, elevations, rates, offsets, name, pose))
 
     def _put_rays(self, name: str, rows: list[Row]) -> None:
-        ledger, first = self._context.ledger, rows[0]
-        ledger.receive("bearings", len(rows))
+        first = rows[0]
+        self._context.ledger.receive("bearings", len(rows))
         cells = [row.cells for row in rows if not _MEASURED.isdisjoint(row.cells)]
         if not cells and self._takes_plots and name not in self._flat:
             return  # it may as well be a radar's
@@ -190,7 +217,7 @@ class _Reader:
                     time, name, [_direction(each, flat) for each in cells], pose=pose, flat=flat
                 )
         except Rejected as error:
-            ledger.drop("bearings", error.reason, f"row {first.line}: {error}", len(rows), error.sensor)
+            self._drop("bearings", first, error, len(rows))
             return
         if len(self._flat) < _MOST_RADARS or name in self._flat:
             self._flat[name], self._is_alone = look.flat, False

@@ -136,7 +136,7 @@ class BearingContext(Context):
         flat = flat or self._receivers.get(name, self.settings).azimuth_only
         look = self.rig.bearings(raw.time, name, rays, raw.pose, flat=flat, coarse=coarse)
         if not flat:
-            self._check.add(name, look.time, raw)
+            self.in_turn(self._check.add, name, look.time, raw)
         return look
 
 

@@ -101,44 +101,32 @@ def _append_string(text: str, data: bytearray) -> None:
 
 
 def _run(fields: Sequence[_Field]) -> Append:
-    """Numbers, strings and arrays of numbers. Their layout depends only on their sizes, and on where they start."""
-    paths: list[str] = []
-    strings, sequences, arrays = list[int](), list[int](), list[int]()  # places among the values
-    for field in fields:
-        if field.type == _STRING or (field.is_array and not field.length):
-            paths.append(field.path)  # a place for the count that goes before it
-            (sequences if field.is_array else strings).append(len(paths))
-        elif field.is_array:
-            arrays.append(len(paths))
-        paths.append(field.path)
-    # Of one name, `attrgetter` gives no tuple.
-    values_of = operator.attrgetter(*paths) if paths[1:] else lambda message: [operator.attrgetter(*paths)(message)]
-    places = strings + sequences + arrays
+    """Numbers, strings and arrays of numbers. Their layout depends only on their sizes, and on where they start.
 
-    @lru_cache(_MOST_LAYOUTS)
-    def packer(start: int, *sizes: int) -> Callable[..., bytes]:
-        return _layout(fields, start, [size for _, size in sorted(zip(places, sizes, strict=True))]).pack
+    The function is compiled from text, as a loop over the fields takes twice as long. For an id and a name it is:
 
-    def append(message: Any, data: bytearray) -> None:
-        values: list[Any] = list(values_of(message))
-        sizes = []
-        for place in strings:
-            values[place] = encoded = values[place].encode()
-            values[place - 1] = size = len(encoded) + 1  # `struct` adds the closing zero
-            sizes.append(size)
-        for place in sequences:
-            values[place - 1] = len(values[place])
-            values[place] = encoded = values[place].tobytes()
-            sizes.append(len(encoded))
-        for place in arrays:
-            values[place] = encoded = values[place].tobytes()
-            sizes.append(len(encoded))
-        data += packer(len(data) % 8, *sizes)(*values)
-
-    return append
+        def append(message, data):
+            bytes1 = message.name.encode()
+            data += packer(len(data) % 8, len(bytes1))(message.id, len(bytes1) + 1, bytes1)
+    """
+    lines, sizes, values = ["def append(message, data):"], ["len(data) % 8"], []
+    for number, field in enumerate(fields):
+        value, encoded = f"message.{field.path}", f"bytes{number}"
+        if not field.is_array and field.type != _STRING:
+            values.append(value)
+            continue
+        lines.append(f"{encoded} = {value}.{'tobytes' if field.is_array else 'encode'}()")
+        sizes.append(f"len({encoded})")
+        if not field.length:
+            values.append(f"len({value})" if field.is_array else f"len({encoded}) + 1")
+        values.append(encoded)
+    lines.append(f"data += packer({', '.join(sizes)})({', '.join(values)})")
+    names: dict[str, Any] = {"packer": lru_cache(_MOST_LAYOUTS)(lambda *key: _layout(fields, *key).pack)}
+    exec("\n    ".join(lines), names)
+    return names["append"]
 
 
-def _layout(fields: Sequence[_Field], start: int, sizes: list[int]) -> struct.Struct:
+def _layout(fields: Sequence[_Field], start: int, *sizes: int) -> struct.Struct:
     """`sizes` are the bytes of each string and array. A number starts at a multiple of its own size."""
     layout, remaining = "=", iter(sizes)
 
@@ -150,7 +138,7 @@ def _layout(fields: Sequence[_Field], start: int, sizes: list[int]) -> struct.St
         if not field.is_array and field.type != _STRING:
             layout += aligned(_CODES[field.type], width)
             continue
-        size = next(remaining)
+        size = next(remaining) + (field.type == _STRING)  # `struct` fills in the closing zero
         if not field.length:
             layout += aligned("I", 4)
         elif size != field.length * width:

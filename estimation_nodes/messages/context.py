@@ -1,6 +1,8 @@
 """What a message is read with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from estimation_nodes.errors import Pending
@@ -21,7 +23,16 @@ class Context:
     """A sensor that the settings do not place has been heard."""
     patient: bool = False
     """The message that is being read can still wait."""
+    postponed: list[Any] | None = None
+    """Set by a reader that works ahead of the pipeline. It does these when the pipeline has caught up."""
     _unplaced: set[str] = field(default_factory=set)
+
+    def in_turn(self, action: Callable[..., None], *arguments: Any) -> None:
+        """For what reading does besides making a measurement, where the pipeline must not see it early."""
+        if self.postponed is None:
+            action(*arguments)
+        else:
+            self.postponed.append(partial(action, *arguments))
 
     def clock_offsets(self) -> dict[str, float]:
         """What is added to each sensor's stamps."""

@@ -1,5 +1,6 @@
 """The pieces of which the charts are made, as the data that Plotly draws."""
 
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -31,8 +32,9 @@ def numbers(values: Any) -> list[Any]:
     """To a tenth of a millimetre or so; None where there is none."""
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
-    largest = np.abs(array[finite]).max(initial=1e-12)
-    return np.where(finite, array.round(max(4, 4 - int(np.log10(largest)))), None).tolist()  # type: ignore[call-overload]
+    largest = np.abs(array).max(initial=1e-12, where=finite)
+    rounded = array.round(max(4, 4 - int(math.log10(largest))))
+    return (rounded if finite.all() else np.where(finite, rounded, None)).tolist()  # type: ignore[call-overload]
 
 
 def line(times: Any, values: Any, name: str, **style: Any) -> Trace:

@@ -4,6 +4,7 @@ import pytest
 
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
+from estimation_nodes.files.csv_table import _BLOCK, CsvTable
 from estimation_nodes.recordings.csv_reader import CsvRecording
 
 CLEAN = "t,altitude,range\n0.5,10.25,\n1.5,,2.5\n2.5,-1.5,3.5\n"
@@ -167,6 +168,79 @@ def test_a_heading_that_stands_twice_is_chosen_by_number_or_left_out(tmp_path, c
 def test_a_number_beyond_the_columns_is_refused(tmp_path, choice):
     with pytest.raises(InputError, match=f"no heading '{choice}'"):
         rows(tmp_path, "t,range,range\n0,1,2\n", range=choice)
+
+
+# In the middle of a block, on both sides of its edge, and last of all.
+PLACES = (_BLOCK + 7, 2 * _BLOCK - 1, 2 * _BLOCK, 2 * _BLOCK + 9)
+
+
+def long_file(changed, mark="."):
+    """Row `n` from 0, which is on line n + 2, is at n + 0.5 s. `changed` gives other text for some."""
+    lines = [changed.get(n, f"{n}{mark}5;a;{n}{mark}25;1") for n in range(PLACES[-1] + 1)]
+    return "\n".join(["t;sensor;range;azimuth", *lines])
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("1;a;far;1", "range is 'far'"),
+        (";a;1;1", "t is empty"),
+        ("1;a;1;1;1", "5 cells under 4 headings"),
+        ("1;a;1,5;1", r"'1,5' is ambiguous, as numbers have points \(row 2\)"),
+        ("1" * 200_000, "over 100,000 characters"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_bad_row_is_named_wherever_it_is_and_after_all_rows_before_it(tmp_path, place, line, words):
+    (tmp_path / "in.csv").write_text(long_file({place: line, place + 1: "x" * 200_000}))
+    read = []
+    with pytest.raises(InputError, match=f"row {place + 2}: {words}"):
+        read.extend(CsvTable(tmp_path / "in.csv", "t", ("sensor", "range", "azimuth"), ("sensor",)))
+    assert [line for line, _ in read] == list(range(2, place + 2))
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(
+    ("line", "cells"),
+    [
+        ("# {0}.5;a;1;1", None),
+        ("t;sensor;range;azimuth", None),
+        (";;;", None),
+        ("{0}{1}5; n/a ;;1", {"azimuth": 1}),
+        ("{0}{1}5; b ;NA;\N{MINUS SIGN}1", {"sensor": "b", "azimuth": -1}),
+        ("{0}{1}5;a;inf", {"sensor": "a", "range": math.inf}),
+    ],
+)
+def test_an_unusual_row_changes_no_other(tmp_path, place, mark, line, cells):
+    expected = {n: {"sensor": "a", "range": n + 0.25, "azimuth": 1} for n in range(PLACES[-1] + 1)} | {place: cells}
+    found = opened(tmp_path, long_file({place: line.format(place, mark)}, mark), name="radar")
+    assert [row[:3] for row in found] == [(n + 2, n * 10**9 + 5 * 10**8, own) for n, own in expected.items() if own]
+
+
+def test_a_comment_is_passed_over_though_it_stands_in_a_column_that_is_not_used(tmp_path):
+    lines = [f"{'# old' if n == PLACES[0] else 'new'},{n},1" for n in range(2 * _BLOCK)]
+    assert opened(tmp_path, "\n".join(["note,t,range", *lines])).length == 2 * _BLOCK - 1
+
+
+def test_degrees_are_counted_over_all_blocks(tmp_path):
+    few = {n: f"{n}.5;a;1;270" for n in range(_BLOCK - 5, _BLOCK + 5)}
+    assert opened(tmp_path, long_file(few), name="radar").length == PLACES[-1] + 1
+    with pytest.raises(InputError, match=f"row {_BLOCK - 3}: azimuth is 270"):
+        opened(tmp_path, long_file(few | {PLACES[-1]: "9999;a;1;90"}), name="radar")
+
+
+@pytest.mark.parametrize(
+    ("cell", "stamp"),
+    [
+        ("1700000000.123456789", 1700000000_123456789),
+        ("9000000.000000001", 9 * 10**15 + 1),
+        ("1010.0000000015", 1010 * 10**9 + 2),
+    ],
+)
+def test_a_stamp_is_exact_in_a_later_block_too(tmp_path, cell, stamp):
+    assert rows(tmp_path, long_file({PLACES[-1]: f"{cell};a;1;1"}), name="radar")[-1][0] == stamp
 
 
 def order(tmp_path, lines):

@@ -13,7 +13,9 @@ from estimation_nodes.estimators.radar.settings import RadarSettings
 from estimation_nodes.poses import Pose
 
 _LIMITS = {"range": (1e-3, 1e7), "azimuth": (-7, 7), "time_offset": (-600, 0)}
-_OPTIONAL_LIMITS = {"elevation": math.pi / 2 + 1e-6, "range_rate": 1e5}
+_LIMITS |= {"elevation": (-math.pi / 2 - 1e-6, math.pi / 2 + 1e-6), "range_rate": (-1e5, 1e5)}
+_LOWEST, _HIGHEST = np.array(list(_LIMITS.values())).T[..., None]
+_REQUIRED = 3  # the first arrays, which may not be NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +41,20 @@ class Scan:
 
     def __post_init__(self) -> None:
         require_within("time", self.time)
-        ranges = np.asarray(self.range, dtype=float)
-        arrays, usable = {}, np.ones(ranges.size, bool)
-        for name in (*_LIMITS, *_OPTIONAL_LIMITS):
-            given = getattr(self, name)
-            absent = np.full(ranges.size, 0.0 if name == "time_offset" else np.nan)
-            arrays[name] = values = absent if given is None else np.asarray(given, dtype=float)
-            if values.shape != (ranges.size,):
-                raise Rejected("bad_shape", f"there are {ranges.size} ranges but {name} has shape {values.shape}")
-            if name in _LIMITS:
-                usable &= (values >= _LIMITS[name][0]) & (values <= _LIMITS[name][1])
+        count = np.size(self.range)
+        table = np.empty((len(_LIMITS), count))
+        for row, name in zip(table, _LIMITS, strict=True):
+            if (given := getattr(self, name)) is None:
+                row[:] = 0.0 if name == "time_offset" else np.nan
+            elif (values := np.asarray(given, float)).shape == (count,):
+                row[:] = values
             else:
-                usable &= ~(np.abs(values) > _OPTIONAL_LIMITS[name])
-        for name, values in arrays.items():
-            object.__setattr__(self, name, values[usable])
-        object.__setattr__(self, "unusable", self.unusable + int(np.count_nonzero(~usable)))
+                raise Rejected("bad_shape", f"there are {count} ranges but {name} has shape {values.shape}")
+        is_bad = (table < _LOWEST) | (table > _HIGHEST)
+        is_bad[:_REQUIRED] |= np.isnan(table[:_REQUIRED])
+        if is_bad.any():
+            table = table.compress(~is_bad.any(axis=0), axis=1)
+        vars(self).update(zip(_LIMITS, table, strict=True), unusable=self.unusable + count - table.shape[1])
 
     @property
     def fingerprint(self) -> float | None:
