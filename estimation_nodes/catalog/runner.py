@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from estimation_nodes.catalog.base_history import BaseHistory
 from estimation_nodes.catalog.definition import Definition, Input, Output, Role
 from estimation_nodes.catalog.feeds import FeedGate
 from estimation_nodes.errors import Pending
@@ -31,7 +30,11 @@ class Runner:
         self._outputs = list(definition.outputs)
         self._pending = PendingMessages[tuple[Input, Any, int]](round(settings.late_window * SECOND))
         self._news: dict[str, Any] = {}
-        self._bases = BaseHistory(self.context) if any(each.role == Role.BASE for each in self.inputs) else None
+        self._bases = None
+        if any(each.role == Role.BASE for each in self.inputs):
+            from estimation_nodes.catalog.base_history import BaseHistory  # it brings the altitude estimator
+
+            self._bases = BaseHistory(self.context)
         if settings.publish_tf:
             self._outputs += [Output("/tf", TF, each.write) for each in definition.outputs if each.type == ODOMETRY]
         self.output_types = {output.topic: output.type for output in self._outputs} | {INNOVATIONS: INNOVATION}

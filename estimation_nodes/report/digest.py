@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from estimation_nodes.estimators.base import Innovation, Use
-from estimation_nodes.estimators.tracker import TrackDetails, TrackList
 from estimation_nodes.estimators.vectors import StateEstimate
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.report.quantities import quantities
+
+if TYPE_CHECKING:  # the trackers are slow to import, and a run of another estimator does without
+    from estimation_nodes.estimators.tracker import TrackList
 
 _MOST_SOURCES, _MOST_SPANS = 16, 500
 _MOST_DRAWN, _MOST_RAYS = 300, 40  # tracks or plots of one moment, and rays
@@ -52,11 +54,11 @@ class Frame(NamedTuple):
     sensors: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, tracks: TrackList) -> "Frame":
+    def of(cls, tracks: "TrackList") -> "Frame":
         some = slice(_MOST_DRAWN)
         spreads = tracks.covariances[some]
         rows = np.concatenate([tracks.states[some, :3], spreads[:, 0, :2], spreads[:, 1, 1:2]], axis=1)
-        points, rays, sensors = tracks.sketch.looks() if isinstance(tracks.sketch, TrackDetails) else _NOTHING
+        points, rays, sensors = tracks.sketch.looks() if hasattr(tracks.sketch, "looks") else _NOTHING
         shown = (
             points[some, :2].copy(),
             rays[-_MOST_RAYS:, :, :2].reshape(-1, 4),
@@ -84,7 +86,7 @@ class Digest:
 
     def add(self, step: Step) -> None:
         estimate = step.estimate
-        if isinstance(estimate, TrackList):
+        if hasattr(estimate, "ids"):
             self.has_tracks |= bool(len(estimate.ids))
             if self.tracks.wants():
                 if self.tracks.items:
