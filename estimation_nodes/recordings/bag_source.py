@@ -4,7 +4,7 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -96,6 +96,8 @@ def _decoder(connection: Connection, ros1: bool) -> Callable[[bytes], Any]:
         store.register(get_types_from_msg(connection.msgdef.data, name))
         return partial(store.deserialize_ros1 if ros1 else store.deserialize_cdr, typename=name)
     # With no definition inside, only the length tells Humble's Range from Jazzy's.
+    with suppress(KeyError):  # each of its messages then counts as damaged
+        bag_types().require(name)
     stores = [bag_types().store, get_typestore(Stores.ROS2_HUMBLE)]
 
     def decode(data: bytes) -> Any:

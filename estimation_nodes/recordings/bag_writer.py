@@ -38,7 +38,7 @@ class BagWriter:
         (self._path / _METADATA).write_text(yaml.safe_dump({"rosbag2_bagfile_information": metadata}), "utf-8")
 
     def _add_channel(self, topic: str) -> tuple[int, Serializer]:
-        name = self._types[topic]
+        bag_types().require(name := self._types[topic])
         channel = self._file.add_channel(_absolute(topic), name, self._store.generate_msgdef(name, ros_version=2)[0])
         self._channels[topic] = channel, Serializer(name, self._store.fielddefs)
         return self._channels[topic]

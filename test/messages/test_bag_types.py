@@ -1,7 +1,17 @@
+import pytest
+from rosbags.typesys import Stores, get_typestore
+
 from estimation_nodes.messages.altitude import IMU
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import ODOMETRY, TF
+from estimation_nodes.messages.layouts import COMMON
 from estimation_nodes.recordings.flight_logs.sensors import imu_message
+
+
+@pytest.mark.parametrize("name", COMMON)
+def test_a_common_layout_is_jazzys(name):
+    bag_types().require(name)
+    assert bag_types().store.fielddefs[name] == get_typestore(Stores.ROS2_JAZZY).fielddefs[name]
 
 
 def test_new_messages_share_nothing_that_can_change():

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from rosbags.interfaces import Nodetype
@@ -6,6 +8,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.cdr import Serializer
 from estimation_nodes.messages.common import ODOMETRY
+from estimation_nodes.messages.layouts import OPTIONAL
 
 ODD = """
 uint8 a
@@ -43,9 +46,10 @@ def assert_same_bytes(store, name, times):
 
 
 def test_every_known_message_has_the_bytes_that_rosbags_gives():
-    store = bag_types().store
-    for name in store.fielddefs:
-        assert_same_bytes(store, name, 20 if name.startswith("estimation_nodes") else 3)
+    ours = [f"estimation_nodes/msg/{path.stem}" for path in (Path(__file__).parents[2] / "msg").glob("*.msg")]
+    for name in (*get_typestore(Stores.ROS2_JAZZY).fielddefs, *OPTIONAL, *ours):
+        bag_types().require(name)
+        assert_same_bytes(bag_types().store, name, 20 if name.startswith("estimation_nodes") else 3)
 
 
 def test_so_has_one_with_every_kind_of_array():

@@ -33,6 +33,7 @@ def bags(tmp_path_factory):
     theirs, store, connections = tmp_path_factory.mktemp("theirs") / "bag", bag_types().store, {}
     with Writer(theirs, version=8, storage_plugin=StoragePlugin.MCAP) as bag:
         for topic, time in MESSAGES:
+            bag_types().require(TYPES[topic])
             if topic not in connections:
                 connections[topic] = bag.add_connection("/" + topic.lstrip("/"), TYPES[topic], typestore=store)
             message = stamped(bag_types(), TYPES[topic], time, "map")
