@@ -51,12 +51,13 @@ class Runner:
 
     def receive(self, source: Input, message: Any, arrival: int) -> list[Step]:
         self.ledger.receive(source.topic)
-        earlier = self.overdue(arrival) if self._pending and source.role == Role.MEASUREMENT else []
-        steps = self._read((source, message, arrival), may_wait=True)
+        is_pending, letter = bool(self._pending), (source, message, arrival)
+        earlier = self.overdue(arrival) if is_pending and source.role is Role.MEASUREMENT else []
+        steps = self._read(letter, may_wait=True)
         if isinstance(steps, Pending):
-            self._pending.put(steps.sensor, arrival, (source, message, arrival))
+            self._pending.put(steps.sensor, arrival, letter)
             return earlier
-        if self._pending and source.role != Role.MEASUREMENT:
+        if is_pending and source.role is not Role.MEASUREMENT:
             return self.overdue(arrival, retry=True)
         return earlier + steps if earlier else steps
 
@@ -77,9 +78,10 @@ class Runner:
     def _read(self, letter: tuple[Input, Any, int], may_wait: bool) -> list[Step] | Pending:
         (source, message, arrival), self.context.patient = letter, may_wait
         try:
-            stamp = source.stamp(message) if source.role == Role.MEASUREMENT else 0
-            found = source.read(message, stamp / SECOND, self.context)
-            if self._bases and source.role == Role.BASE:
+            is_measurement = source.role is Role.MEASUREMENT
+            stamp = source.stamp(message) if is_measurement else 0
+            found = source.read(message, time := stamp / SECOND, self.context)
+            if not is_measurement and self._bases and source.role is Role.BASE:
                 self._bases.add(message, found, arrival)
                 return []
         except Exception as error:
@@ -87,14 +89,15 @@ class Runner:
                 return error
             record_failure(self.ledger, source.topic, error)
             return []
-        readings = []
-        for measurement in found if isinstance(found, list) else filter(None, [found]):
-            # A plot or ray may have a time of its own. Its arrival moves with it, for when that stands in for stamps.
-            shift = round((measurement.time - stamp / SECOND) * SECOND)
-            sensor = getattr(measurement, "sensor", "")
-            name = f"{source.topic} from {sensor}" if sensor else source.topic
-            own_arrival = arrival + shift * (abs(shift) < _LONGEST_SHIFT)
-            readings.append(Reading(source.topic, name, stamp and stamp + shift, own_arrival, measurement))
+        readings, topic = [], source.topic
+        for measurement in found if isinstance(found, list) else (found,) if found else ():
+            own_stamp, own_arrival = stamp, arrival
+            if measurement.time != time:
+                # A plot or ray has a time of its own. Its arrival moves with it, for when that stands in for stamps.
+                shift = round((measurement.time - time) * SECOND)
+                own_stamp, own_arrival = stamp and stamp + shift, arrival + shift * (abs(shift) < _LONGEST_SHIFT)
+            name = f"{topic} from {sensor}" if (sensor := getattr(measurement, "sensor", "")) else topic
+            readings.append(Reading(topic, name, own_stamp, own_arrival, measurement))
         return self._with_bases(self.pipeline.push(*readings), arrival)
 
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:

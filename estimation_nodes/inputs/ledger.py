@@ -34,7 +34,7 @@ class Ledger:
         self._culprits: dict[str, dict[str, str]] = {}
 
     def receive(self, name: str, count: int = 1) -> None:
-        self._account(name).received += count
+        (self.accounts.get(name) or self._account(name)).received += count
         self.news[name] += count
         self._unjudged.add(name)
 

@@ -176,7 +176,8 @@ class Timeline:
         if stamp >= self._own_latest.get(source, stamp):
             self._own_latest[source] = stamp
         self._accepted += 1
-        self._refused.pop(source, None)
+        if self._refused:
+            self._refused.pop(source, None)
         return reading
 
     def _refuse_suspects(self) -> None:
