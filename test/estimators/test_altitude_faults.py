@@ -1,6 +1,7 @@
 """One sensor goes wrong, or the flight is abrupt: z stays right, its variance honest, and only a culprit is named."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -33,6 +34,11 @@ def simulated(seconds, **scene):
     return stream, np.column_stack([time, *errors])[time > 1]
 
 
+@cache
+def healthy_start():
+    return simulated(9.5, sweep_height=15, table_height=0)[1]
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_of_the_simulators_faults_is_outvoted_and_the_sensor_taken_back(fault):
     stream, rows = simulated(30, fault=fault, fault_start=8, fault_duration=12, sweep_height=15, table_height=0)
@@ -40,7 +46,7 @@ def test_each_of_the_simulators_faults_is_outvoted_and_the_sensor_taken_back(fau
     assert np.abs(rows[:, 1]).max() < 2
     assert {each.sensor for each in stream.findings if each.level != "ok"} <= {name}
     assert np.abs(rows[rows[:, 0] > 25, 2]).max() < 0.3
-    _, healthy = simulated(9.5, sweep_height=15, table_height=0)
+    healthy = healthy_start()
     np.testing.assert_array_equal(healthy[healthy[:, 0] < 8], rows[rows[:, 0] < 8])
     assert not np.array_equal(healthy[-1], rows[len(healthy) - 1])
 
