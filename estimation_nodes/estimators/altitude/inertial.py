@@ -141,7 +141,6 @@ def _learnt(variance: float, samples: Index, bend: float, interval: float) -> fl
     return variance + gain * (min(bend * bend / 6, _CLIP * variance) - variance)
 
 
-@cfunc
 def _extended(imu: InertialSum, time: float, speed: float, noise: float, jump: float) -> Increment:
     """The increment with the last sample held until `time`. A new sample adds to its velocity, variance and unseen."""
     span, velocity, position, variance, shaken, unseen = imu.increment
