@@ -239,7 +239,7 @@ def test_over_a_table_height_steps_and_altitude_does_not(node):
 def test_a_sensor_that_stops_is_reported_and_it_coasts_and_recovers(node):
     def live(seconds):
         """Stamped on the node's own clock, as only then can it tell silence from a paused bag."""
-        return [each.stamped(stamp_of(each.message) + shift) for each in node.scene(seconds)]
+        return node.scene(seconds, shift)
 
     node.begin(late_window=0.5).connect(node.scene(3))
     shift = time.time_ns() - START - 3 * SECOND
@@ -403,7 +403,7 @@ def test_a_pose_comes_from_parameters_or_from_a_late_static_transform(node, tmp_
 def test_the_covariance_stays_valid_through_a_flood_which_is_shed_visibly(node):
     scene = node.begin(max_backlog=0.1).scene()
     repeats, period = 1 + 3000 // len(scene), SECONDS * SECOND + SECOND // 10
-    flood = [each.stamped(stamp_of(each.message) + turn * period) for turn in range(repeats) for each in scene]
+    flood = [each for turn in range(repeats) for each in node.scene(shift=turn * period)]
     node.send(flood, pause=0)
     node.ros.until(lambda: node.dropped().get("overload") and "dropped (overload)" in node.log)
     node.ros.until(lambda: "overloaded" not in node.status()["message"] and node.status()["longest wait"] == "0")
@@ -411,7 +411,7 @@ def test_the_covariance_stays_valid_through_a_flood_which_is_shed_visibly(node):
         assert np.linalg.eigvalsh(each.pose.covariance.reshape(6, 6))[0] > 0
 
     shed, start = node.dropped()["overload"], len(node.odometry)
-    later = [each.stamped(stamp_of(each.message) + repeats * period) for each in scene]
+    later = node.scene(shift=repeats * period)
     node.send(later, pause=0.02)
     node.ros.until(lambda: node.odometry[start:] and stamps(node.odometry)[-1] > stamp_of(later[-20].message))
     assert node.dropped()["overload"] - shed < len(later) / 4

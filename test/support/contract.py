@@ -2,6 +2,8 @@
 
 import copy
 import math
+import pickle
+import time
 from collections import Counter
 from functools import cache
 from typing import NamedTuple
@@ -82,7 +84,7 @@ def _scene(name, seconds):
         if name == "moments":
             sample = vectors.write_sample(RosTypes(), stamp_of(each.message), Sample(0, [each.message.range]))
             sent[index] = each._replace(topic="measurement", type=vectors.MEASUREMENT, message=sample)
-    return sent
+    return pickle.dumps(sent)  # from which a copy is made far sooner
 
 
 def sensor_of(sent):
@@ -144,6 +146,7 @@ class Subject:
         self.process = bench.start(self.node, *words, *topics)
         self.odometry, self.status = bench.collect(ODOMETRY, "odometry"), bench.diagnostics()
         self._changed, self._publishers, self._sent, self._logged = {}, {}, Counter(), 0
+        self._replays = {}
 
     @property
     def log(self):
@@ -163,11 +166,17 @@ class Subject:
         assert self.ros.transition(self.node, "configure")
         assert self.ros.transition(self.node, "activate")
         self.ros.spin(0.05)
+        self.ros.drain()
         self.odometry.clear()
         return self
 
-    def scene(self, seconds=SECONDS):
-        return copy.deepcopy(_scene(self.name, seconds))
+    def scene(self, seconds=SECONDS, shift=0):
+        """`shift` is added to the stamps."""
+        sent = pickle.loads(_scene(self.name, seconds))
+        for each in sent:
+            stamp = each.message.header.stamp
+            stamp.sec, stamp.nanosec = divmod(stamp_of(each.message) + shift, SECOND)
+        return sent
 
     def places(self):
         """Of a tracker's sensors, by frame."""
@@ -196,7 +205,7 @@ class Subject:
         for each in sent:
             self._publishers[each[:2]].publish(each.message)
             self._sent[each.topic] += 1
-            self.ros.spin(pause)
+            time.sleep(pause)
 
     def play(self, sent, pause=0.001):
         """Returns the odometry that came of it, once the node has taken it all."""
@@ -208,12 +217,15 @@ class Subject:
         counts, seen = {f"{topic} received": str(count) for topic, count in self._sent.items()}, self.status()
         self.ros.until(lambda: (status := self.status()) != seen and status.items() >= counts.items())
         self.ros.spin(0.05)
+        self.ros.drain()
         return self.odometry[start:]
 
     def error(self, odometry, clean):
         """How far the last estimate is from that of the unharmed scene."""
-        driver = runner(self.name, **self.parameters)
-        steps = [step for step in steps_of(driver, clean) if step.estimate is not None]
+        if (key := pickle.dumps(clean)) not in self._replays:
+            driver = runner(self.name, **self.parameters)
+            self._replays[key] = driver, [step for step in steps_of(driver, clean) if step.estimate is not None]
+        driver, steps = self._replays[key]
         last = [each for each in odometry if stamp_of(each) <= steps[-1].stamp][-1]
         assert steps[-1].stamp - stamp_of(last) < 0.6 * SECOND
         nearest = min(steps, key=lambda step: abs(step.stamp - stamp_of(last)))

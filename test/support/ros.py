@@ -7,14 +7,14 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import rclpy
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.srv import GetParameters, SetParameters
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
@@ -139,6 +139,14 @@ class Bench:
     def spin(self, seconds):
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, seconds + 5)
+
+    def drain(self):
+        """Handles all that has come, without waiting."""
+        with suppress(TimeoutException):
+            while True:
+                task, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+                task()
+                task.result()
 
     def close(self):
         for process in self._processes:
