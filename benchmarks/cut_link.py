@@ -1,4 +1,4 @@
-"""All five simulators on one host feed the estimators on another, and the link between them is cut and restored.
+"""All six simulators on one host feed the estimators on another, and the link between them is cut and restored.
 
 The hosts are two network namespaces joined by a veth pair, so this needs Linux, root and iproute2.
 """
@@ -27,7 +27,7 @@ SENSORS, ESTIMATORS = "cut_link_sensors", "cut_link_estimators"
 ADDRESSES = {SENSORS: "192.0.2.1", ESTIMATORS: "192.0.2.2"}
 SCENES = {"disturbance": ["model:=wind"]}
 CONFIG = Path(__file__).resolve().parents[1] / "config"
-SETTLING = 25.0  # s with the link up, before the first cut and after each
+START_LIMIT = 90.0  # s
 
 
 def ip(words: str) -> None:
@@ -49,15 +49,15 @@ def run_sensors() -> None:
         sys.stdin.read()  # until the parent closes it
 
 
-def run_estimators(cuts: list[float]) -> None:
+def run_estimators(cuts: list[float], settling: float) -> None:
     with ExitStack() as stack:
         for name, definition in DEFINITIONS.items():
             stack.enter_context(node_process(definition.executable, f"/{name}", file=CONFIG / f"{name}.yaml"))
         rclpy.init()
-        watch(cuts)
+        watch(cuts, settling)
 
 
-def watch(cuts: list[float]) -> None:
+def watch(cuts: list[float], settling: float) -> None:
     node, outputs, reports = rclpy.create_node("probe"), defaultdict(list), defaultdict(list)
 
     def on_report(message: DiagnosticArray) -> None:
@@ -76,12 +76,16 @@ def watch(cuts: list[float]) -> None:
         node.create_subscription(
             ros_class(main.type), f"/{name}/{main.topic}", lambda m, kept=kept: kept.append((time.monotonic(), m)), 200
         )
-    wait(SETTLING)
+    deadline = time.monotonic() + START_LIMIT
+    while not all(outputs.values()):
+        if wait(0.1) > deadline:
+            sys.exit(f"no output from {', '.join(name for name in outputs if not outputs[name])}")
+    wait(settling)
     for seconds in cuts:
         ip(f"-n {SENSORS} link set link0 down")
         cut, restored = time.monotonic(), wait(seconds)
         ip(f"-n {SENSORS} link set link0 up")
-        wait(SETTLING)
+        wait(settling)
         for name in DEFINITIONS:
             summarize(name, cut, restored, outputs[name], reports[name])
 
@@ -103,8 +107,8 @@ def summarize(name: str, cut: float, restored: float, outputs: list[Any], report
     )
 
 
-def run_hosts(cuts: list[float]) -> None:
-    again = [sys.executable, __file__, "--cuts", *cuts, "--host"]
+def run_hosts(cuts: list[float], settling: float) -> None:
+    again = [sys.executable, __file__, "--cuts", *cuts, "--settling", settling, "--host"]
     with ExitStack() as stack:
         for host in ADDRESSES:
             ip(f"netns add {host}")
@@ -120,16 +124,17 @@ def run_hosts(cuts: list[float]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=float, nargs="+", default=[5, 30], help="seconds")
+    parser.add_argument("--settling", type=float, default=25, help="seconds before the first cut, and after each")
     parser.add_argument("--host", choices=ADDRESSES, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.host == SENSORS:
         run_sensors()
     elif options.host == ESTIMATORS:
-        run_estimators(options.cuts)
+        run_estimators(options.cuts, options.settling)
     elif os.geteuid():
         parser.error("making network namespaces needs root")
     else:
-        run_hosts(options.cuts)
+        run_hosts(options.cuts, options.settling)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A million messages through each linear estimator: is it as consistent at the end, and no larger in memory?"""
+"""A million messages through each estimator: is it as consistent at the end, and no larger in memory?"""
 
 import argparse
 import tempfile
@@ -31,6 +31,12 @@ CASES = {
     ),
     "radar": ("radar", {}, {"objects": 1, "lifetime": 0, "false_plots": 0.1, "rotating": False}),
     "bearings": ("bearings", {}, {"objects": 1, "lifetime": 0, "sensor": "cameras", "false_detections": 0.1}),
+    "fusion": (
+        "fusion",
+        {"range_stddev": 1, "azimuth_stddev": 0.015},
+        {"objects": 1, "lifetime": 0, "false_plots": 0.1, "false_detections": 0.1},
+    ),
+    "moments": ("moments", {}, {}),
 }
 
 
@@ -60,18 +66,19 @@ def run(case: str, count: int) -> None:
             parameters = parameters | {parameter: str(Path(folder, file))}
         runner = Runner(definition, definition.settings().updated(parameters), Ledger())
     inputs, truths = {(each.topic, each.type): each for each in runner.inputs}, {}
+    has_rays = name in ("bearings", "fusion")  # which come late, and between two truths
     sent = judged = invalid = 0
     squared = normalized = 0.0
     for event in simulator.events(scene):
         if event.topic == TRUTH:
-            truths = {event.time: event.item} | dict(list(truths.items())[: 9 * (name == "bearings")])
+            truths = {event.time: event.item} | dict(list(truths.items())[: 9 * has_rays])
             continue
         kind, write = simulator.topics[event.topic]
         message = write(bag_types(), UNIX_TIME + round(event.item.time * SECOND), event.item)
         for step in runner.receive(inputs[event.topic, kind], message, UNIX_TIME + round(event.time * SECOND)):
             time = (step.stamp - UNIX_TIME) / SECOND
             then = min(truths, key=lambda each: abs(each - time), default=-1)
-            if step.estimate is None or abs(then - time) > (0.06 if name == "bearings" else 1e-6):
+            if step.estimate is None or abs(then - time) > (0.06 if has_rays else 1e-6):
                 continue
             if found := error_and_covariance(step.estimate, truths[then]):
                 error, covariance = found
@@ -80,7 +87,7 @@ def run(case: str, count: int) -> None:
                 normalized += error @ np.linalg.solve(covariance[:size, :size], error) / size
                 squared += error @ error
         sent += 1
-        if sent % (count // PARTS) == 0:
+        if sent % max(count // PARTS, 1) == 0 and judged:
             dropped = sum(sum(account.dropped.values()) for account in runner.ledger.accounts.values())
             print(
                 f"{case:13}{sent:9} messages{event.time / 3600:7.1f} h   NEES {normalized / judged:.2f}   "

@@ -21,6 +21,7 @@ from rclpy.serialization import serialize_message
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.cli.node_process import node_process
 from estimation_nodes.messages.types import RosTypes, ros_class
+from estimation_nodes.nodes.discovery import quick_discovery
 from estimation_nodes.simulation.scene import TRUTH
 from estimation_nodes.stamps import SECOND
 
@@ -30,8 +31,10 @@ SCENES = {
     "altitude": {},
     "radar": {"objects": 100, "false_plots": 100, "scan_period": 0.1},
     "bearings": {"sensor": "cameras"},
+    "fusion": {},
+    "disturbance": {"model": "wind", "rate": 50},
+    "moments": {"sample_period": 0.01},
 }
-SCENES |= {"disturbance": {"model": "wind", "rate": 50}, "moments": {"sample_period": 0.01}}
 
 
 def schedule(name: str, phases: list[tuple[float, float]]) -> list[tuple[float, str, int, bytes]]:
@@ -101,7 +104,7 @@ def run(name: str, phases: list[tuple[float, float]], folder: Path) -> None:
         flood = max(flood, count)
         print(
             f"{name:12}{rate:4g}x {count / seconds:6.0f} messages/s   delay: median "
-            f"{np.median(own) * 1e3:4.0f} ms, longest {own.max() * 1e3:4.0f} ms   {np.interp(end, then, memory):.0f} MB"
+            f"{np.median(own) * 1e3:5.1f} ms, longest {own.max() * 1e3:4.0f} ms   {np.interp(end, then, memory):.0f} MB"
         )
     last = then[1:][np.diff(shed) > 0].max(initial=ends[-2]) - ends[-2]
     counted = sum(topic != "camera_info" for _, topic, _, _ in plan)
@@ -116,12 +119,13 @@ def main() -> None:
     parser.add_argument("--estimator", action="append", choices=list(SCENES), help="default: all")
     parser.add_argument("--rate", type=float, default=10)
     parser.add_argument("--seconds", type=float, default=20, help="at that rate")
+    parser.add_argument("--usual", type=float, default=8, help="seconds at the usual rate, before and after")
     options = parser.parse_args()
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "68"}
     rclpy.init()
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, quick_discovery():
         for name in options.estimator or SCENES:
-            run(name, [(5, 1), (options.seconds, options.rate), (8, 1)], Path(folder))
+            run(name, [(options.usual, 1), (options.seconds, options.rate), (options.usual, 1)], Path(folder))
 
 
 if __name__ == "__main__":
