@@ -37,7 +37,7 @@ class EstimatorNode(ManagedNode):
         self._faults: dict[str, str] = {}
         self._unused: set[str] = set()
         self._outputs: dict[str, Any] = {}
-        self._ticks = 0
+        self._ticks, self._simulated, self._is_active = 0, 0, False
         # Here and not in on_configure, so that unusable settings end the process with their remedy.
         self._connect(Runner(definition, self.settings, Ledger(self._warn)))
         self._fresh = self.settings.autostart
@@ -70,6 +70,10 @@ class EstimatorNode(ManagedNode):
         return self._intake.awaited(self._summing)
 
     def on_wake(self) -> None:
+        # Neither changes until the next wait, and rclpy's are too slow to ask for every message.
+        clock: Any = self.get_clock()
+        self._simulated = clock.now().nanoseconds if clock.ros_time_is_active else 0
+        self._is_active = self.state == "active"
         self._intake.work()
 
     def _connect(self, runner: Runner) -> None:
@@ -85,12 +89,10 @@ class EstimatorNode(ManagedNode):
 
     def _now(self, ago: float = 0.0) -> int:
         """Simulated time stands at zero until a clock comes, and may never come."""
-        clock: Any = self.get_clock()
-        simulated = clock.now().nanoseconds if clock.ros_time_is_active else 0
-        return simulated or time.time_ns() - round(ago * SECOND)
+        return self._simulated or time.time_ns() - round(ago * SECOND)
 
     def _on_message(self, source: Input, message: Any, arrival: float) -> None:
-        if source.role == Role.MEASUREMENT and self.state != "active":
+        if source.role == Role.MEASUREMENT and not self._is_active:
             self._runner.ledger.receive(source.topic)
             return
         try:
@@ -104,6 +106,8 @@ class EstimatorNode(ManagedNode):
 
     def _publish(self, steps: list[Step]) -> None:
         for step in steps:
+            if step.estimate is None and not step.innovations:
+                continue
             if step.snapshot is not None:  # a prediction has none
                 self._summing.note_estimate(step.stamp)
             for topic, message in self._runner.messages(step, self._types, self._is_wanted):

@@ -105,9 +105,11 @@ class Intake:
         return (self._others, left) if left > 0 else (self._all, math.inf)
 
     def work(self) -> None:
-        for source, subscription, depth in self._queues:
-            handle, kind = subscription.handle, subscription.msg_type
-            while depth and (taken := handle.take_message(kind, True)):
+        # One difference for all messages, as one that was read for each would jitter and change their order.
+        if abs((lead := time.time() - time.monotonic()) - self._wall_lead) > _CLOCK_STEP:
+            self._wall_lead = lead
+        for source, take, kind, depth in self._queues:
+            while depth and (taken := take(kind, True)):
                 self._put(source, *taken)
                 depth -= 1
         now = began = time.monotonic()
@@ -128,15 +130,12 @@ class Intake:
             self._longest_rest = min(_SLICE, subscription.qos_profile.depth / _FASTEST)
         # The summed input first: where the middleware gives no time of reception, this is the order of use.
         ordered = sorted(self._subscriptions.values(), key=lambda each: each[0].topic != SUMMED)
-        self._queues = [(own, each, each.qos_profile.depth) for own, each in ordered]
+        self._queues = [(own, each.handle.take_message, each.msg_type, each.qos_profile.depth) for own, each in ordered]
         self._all = [each for _, each in ordered]
         self._others = [each for own, each in ordered if own.topic != SUMMED]
 
     def _put(self, source: Input, data: bytes, info: Mapping[str, Any]) -> None:
         now = time.monotonic()
-        # One difference for all messages, as one that was read for each would jitter and change their order.
-        if abs(time.time() - now - self._wall_lead) > _CLOCK_STEP:
-            self._wall_lead = time.time() - now
         # Not every middleware gives the time of reception.
         told = info.get("received_timestamp")
         received = min(told / SECOND - self._wall_lead, now) if told else now
