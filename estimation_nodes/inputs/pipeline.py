@@ -268,8 +268,13 @@ def record_failure(ledger: Ledger, name: str, error: Exception) -> None:
 
 def _same(one: Measurement, other: Measurement) -> bool:
     """In all but their times."""
-    return type(one) is type(other) and all(
-        np.array_equal(a, b, equal_nan=a.dtype.kind == "f") if isinstance(a, np.ndarray) else a == b
-        for (name, a), b in zip(vars(one).items(), vars(other).values(), strict=True)
-        if name != "time" and not isinstance(a, Pose)
-    )
+    if type(one) is not type(other):
+        return False
+    theirs = vars(other)
+    for name, own in vars(one).items():
+        if isinstance(own, np.ndarray):
+            if not np.array_equal(own, theirs[name], equal_nan=own.dtype.kind == "f"):
+                return False
+        elif name != "time" and not isinstance(own, Pose) and own != theirs[name]:
+            return False
+    return True

@@ -40,7 +40,7 @@ class BagTypes:
         return np.array(values, float)
 
     def _maker(self, name: str) -> Callable[[], Any]:
-        """One compiled expression, as `Header(Time(0, 0), '')`. A call for each field takes four times as long."""
+        """One compiled expression, as `Header(Time(0, 0), '')`. A call for each field is much slower."""
         self.require(name)
         objects: dict[str, Any] = {}
 

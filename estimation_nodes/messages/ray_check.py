@@ -168,7 +168,7 @@ def _pair_misses(moments: Iterable[Moment]) -> dict[tuple[str, ...], float]:
 
 
 def _usual(misses: Collection[float]) -> float:
-    """As `np.percentile`, which takes fifty times as long for so few."""
+    """As `np.percentile`, which is slow for so few."""
     if not misses:
         return math.inf
     ranked = sorted(misses)

@@ -1,6 +1,6 @@
-"""Writes an MCAP file in chunks, with indexes, as https://mcap.dev/spec lays it out. Nothing is compressed.
+"""Writes an MCAP file in chunks, with indexes and a summary. Nothing is compressed.
 
-rosbags' writer takes ten times as long for each message.
+rosbags' writer takes several times as long for each message.
 """
 
 import struct
