@@ -40,12 +40,12 @@ def propagate(
     require_shapes(x.shape[0] == P.shape[0] == blocks.shape[0] and P.shape[1] == P.shape[2] == n)
     require_shapes(F.shape[0] == Q.shape[0] and F.shape[1] == F.shape[2] == Q.shape[1] == Q.shape[2] == width)
     for cause in range(blocks.shape[1]):
-        size = sizes[cause]
+        size: Index = sizes[cause]
         for i in range(size):
             own[i] = states[cause, i]
             require_shapes(0 <= own[i] < n)
         for each in range(blocks.shape[0]):
-            block = blocks[each, cause]
+            block: Index = blocks[each, cause]
             require_shapes(0 <= block < F.shape[0])
             _propagate_one(F, Q, block, own, size, x, P, each, rows)
 
@@ -70,7 +70,8 @@ def _propagate_one(
             for j in range(n + 1):
                 rows[i, j] = 0
             for k in range(size):
-                factor, state = F[block, i, k], own[k]
+                factor: float = F[block, i, k]
+                state: Index = own[k]
                 if factor != 0:
                     for j in range(n):
                         rows[i, j] += factor * P[each, state, j]
@@ -165,10 +166,11 @@ def _normalise(logs: OutVector) -> float:
 def transitions(chain: Matrix, new: Indices2, old: Indices2) -> Array:
     """[new, old]: the probability of going from one combination of modes to another, as the product over causes."""
     require_shapes(new.shape[1] == old.shape[1])
-    products: OutMatrix = np.ones((new.shape[0], old.shape[0]))
+    products: OutMatrix = np.empty((new.shape[0], old.shape[0]))
+    products[:, :] = 1.0
     for j in range(new.shape[0]):
         for cause in range(new.shape[1]):
-            block = new[j, cause]
+            block: Index = new[j, cause]
             for i in range(old.shape[0]):
                 products[j, i] *= chain[block, old[i, cause]]
     return np.asarray(products)
@@ -187,7 +189,8 @@ def likeliest(priors: Matrix, allowed: Flags2, firsts: Indices2, seconds: Indice
             if allowed[i, j] and priors[i, j] > best:
                 best, row, column = priors[i, j], i, j
     chosen: OutIndices2 = np.zeros((2, count), np.intp)
-    scores: OutVector = np.full(count, -1.0)  # falling
+    scores: OutVector = np.empty(count)  # falling
+    scores[:] = -1.0
     for i in range(priors.shape[0]):
         apart = _differences(firsts, i, row)
         for j in range(priors.shape[1]):

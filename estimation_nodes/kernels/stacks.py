@@ -13,7 +13,7 @@ def project(P: OutArray3, each: Index, row: Vector, c: OutVector) -> float:
     for j in range(size):
         c[j] = 0
     for i in range(size):
-        factor = row[i]
+        factor: float = row[i]
         if factor != 0:
             for j in range(size):
                 c[j] += factor * P[each, i, j]
@@ -30,7 +30,7 @@ def add_outer(P: OutArray3, each: Index, scale: float, v: OutVector) -> None:
     size = v.shape[0]
     require_shapes(0 <= each < P.shape[0] and P.shape[1] == P.shape[2] == size)
     for i in range(size):
-        factor = scale * v[i]
+        factor: float = scale * v[i]
         if factor != 0:
             for j in range(size):
                 P[each, i, j] += factor * v[j]

@@ -38,7 +38,7 @@ class Increment(NamedTuple):
     unseen: float = 0.0
     """Variance from errors that are no noise, so that no prior of the motion can filter them out."""
 
-    def prior(self, acceleration: float, bias: float) -> tuple[float, float]:
+    def prior(self, acceleration: float, bias: float) -> tuple:
         """The share of the last acceleration that the next keeps, and the square of an abrupt change, else 0.
 
         A change that stands out of the IMU's noise is taken for real, however large.

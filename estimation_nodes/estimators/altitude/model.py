@@ -98,7 +98,7 @@ class AltitudeModel:
 
     def drive(
         self, belief: Belief, increment: Increment, switching: float, conditions: Conditions, imu: InertialSum
-    ) -> tuple[Belief, float, float]:
+    ) -> tuple:
         """A step over which the IMU measured the mean acceleration. Also gives its residual, and that one's variance.
 
         The IMU weighs no hypothesis: only the other sensors can say that it is wrong.
@@ -115,9 +115,7 @@ class AltitudeModel:
         residual, variance = _take_increment(belief, self._imu_row, increment, self._shaken, shaken / step**2)
         return belief, residual, variance
 
-    def _set_driven(
-        self, F: OutArray3, Q: OutArray3, increment: Increment, prior: tuple[float, float], is_vague: bool
-    ) -> None:
+    def _set_driven(self, F: OutArray3, Q: OutArray3, increment: Increment, prior: tuple, is_vague: bool) -> None:
         """One acceleration holds over the step: a = kept a + w, and z and its rate gain G a."""
         step: float = increment.span
         kept: float = prior[0]
@@ -139,14 +137,14 @@ class AltitudeModel:
                 for j in range(3):
                     Q[block, i, j] = variance * (_gain(i, step) * _gain(j, step))
 
-    def mean_transition(self, step: float, chances: Array, driven: bool, conditions: Conditions) -> tuple[Array, Array]:
+    def mean_transition(self, step: float, chances: Array, driven: bool, conditions: Conditions) -> tuple:
         """F and Q over all modes. Flight that an IMU has `driven` counts as manoeuvring."""
         if driven:
             chances = np.r_[0.0, 1.0, 0.0, chances[len(self._motions) :]]
         F, Q = self._blocks(step, conditions)
         return self.system.averaged(F, chances), self.system.averaged(Q, chances)
 
-    def _blocks(self, step: float, conditions: Conditions) -> tuple[Array, Array]:
+    def _blocks(self, step: float, conditions: Conditions) -> tuple:
         F, noises = self.system.discretise(min(step, _LONGEST_STEP))
         Q: OutArray3 = noises
         block: Index
@@ -198,11 +196,11 @@ def _take_increment(
     residual: float = 0.0
     variance: float = 0.0
     for each in range(x.shape[0]):
-        U = members[each, shaken] * missed
+        U: float = members[each, shaken] * missed
         for i in range(3):
             for j in range(3):
                 P[each, z + i, z + j] += U * (_gain(i, step) * _gain(j, step))
-        S = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + U
+        S: float = max(project(P, each, row, c), 0.0) * (1 + LEAST_SHRINKAGE) + noise + U
         r = value - reading(x, each, row)
         for i in range(c.shape[0]):
             x[each, i] += c[i] * (r / S)
