@@ -9,12 +9,13 @@ import pytest
 from estimation_nodes.estimators.altitude import AltitudeEstimator, AltitudeSettings, model
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.inertial import Increment, InertialSum
+from estimation_nodes.estimators.altitude.model_types import Conditions
 from estimation_nodes.estimators.altitude.sensor_state import GUSTS
 from estimation_nodes.simulation.altitude import FlightSettings, flight
 from estimation_nodes.simulation.scene import TRUTH
 
 MODEL = model.AltitudeModel(AltitudeSettings())
-CONDITIONS = model.Conditions(True, 4.0, 0.1, 2.0)
+CONDITIONS = Conditions(True, 4.0, 0.1, 2.0)
 SAMPLES = [each.item for each in itertools.islice(flight(FlightSettings()), 900) if each.topic != TRUTH]
 
 

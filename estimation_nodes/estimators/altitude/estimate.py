@@ -9,6 +9,7 @@ from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, ALTITU
 from estimation_nodes.estimators.altitude.inertial import InertialSum
 from estimation_nodes.estimators.altitude.sensors import LIVE, PRESSURE, RANGE
 from estimation_nodes.estimators.altitude.state import State
+from estimation_nodes.estimators.altitude.summing import increment_at
 from estimation_nodes.estimators.altitude.tuples import new_tuple
 
 _UNKNOWN = (math.nan, math.nan)
@@ -69,7 +70,7 @@ def estimate_of(state: State, time: float, imu: InertialSum | None = None, agili
     z_variance, speed_variance, ground = P.altitude, P.climb_rate, -x[RANGE_OFFSET]
     height_variance = z_variance + P.range_offset + 2 * P.altitude_with_range_offset
     if imu:
-        increment = imu.at(time)
+        increment = increment_at(imu, time)
         step, (kept, abrupt) = increment.span, increment.prior(x[ACCELERATION], x[IMU_BIAS])
         variance = (agility * h.AGILITIES[not imu.is_vague]) ** 2 * (1 - kept * kept) + abrupt
         variance = (variance + kept**2 * P.acceleration) * step**2

@@ -10,7 +10,8 @@ from estimation_nodes.estimators.altitude import judgement
 from estimation_nodes.estimators.altitude.correction import Corrector
 from estimation_nodes.estimators.altitude.estimate import AltitudeEstimate, beam_of, estimate_of
 from estimation_nodes.estimators.altitude.measurements import Inertial, Sample
-from estimation_nodes.estimators.altitude.model import AltitudeModel, Conditions
+from estimation_nodes.estimators.altitude.model import AltitudeModel
+from estimation_nodes.estimators.altitude.model_types import Conditions
 from estimation_nodes.estimators.altitude.prediction import LONGEST_SUM, SHORTEST_STEP, Predictor
 from estimation_nodes.estimators.altitude.sensors import GPS, GPS_VELOCITY, IMU
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings

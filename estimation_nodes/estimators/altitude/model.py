@@ -1,12 +1,11 @@
 """The altitude filter's mathematics: a pseudo-Bayesian filter under each of the likely hypotheses."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, ALTITUDE, CLIMB_RATE, IMU_BIAS
 from estimation_nodes.estimators.altitude.inertial import Increment, InertialSum
+from estimation_nodes.estimators.altitude.model_types import Conditions, Fused, Variances
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.filters.arrays import Array, symmetric
@@ -27,37 +26,6 @@ _QUIET_IMU = 0.05  # m/s/√s; with more noise than this, the bias walks faster 
 _TOUCHDOWN_TIME = 0.3  # s
 _ENTRIES = [(each, each) for each in (ALTITUDE, CLIMB_RATE, ACCELERATION, h.RANGE_OFFSET)]  # as `Variances` has them
 _ENTRIES += [(ALTITUDE, CLIMB_RATE), (ALTITUDE, h.RANGE_OFFSET), (CLIMB_RATE, h.RANGE_OFFSET)]
-
-
-class Conditions(NamedTuple):
-    """What scales the walks."""
-
-    has_barometer: bool
-    gps_variance: float
-    speed_variance: float
-    height: float | None
-    """The last one measured, or None to hold the ground still."""
-
-
-class Fused(NamedTuple):
-    belief: Belief
-    residual: float
-    variance: float
-    weights: list[float]
-    """Of the impulse hypotheses."""
-
-
-class Variances(NamedTuple):
-    """The few entries of the whole mixture's covariance that are ever read."""
-
-    altitude: float
-    climb_rate: float
-    acceleration: float
-    range_offset: float
-    altitude_with_climb_rate: float
-    altitude_with_range_offset: float
-    climb_rate_with_range_offset: float
-    barometer_error: float
 
 
 class AltitudeModel:

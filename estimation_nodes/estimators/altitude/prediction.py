@@ -2,7 +2,7 @@
 
 import math
 
-from estimation_nodes.estimators.altitude import delay, drift, judgement, model
+from estimation_nodes.estimators.altitude import delay, drift, judgement, model, summing
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.inertial import Increment
 from estimation_nodes.estimators.altitude.measurements import Inertial
@@ -40,7 +40,7 @@ class Predictor:
                     (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
                     state.first = min(state.first, time)
                 first, least = self._noise(sample.variance) if sample.variance else self._set_noise
-                imu = imu.added(time, upward, sample.horizontal, first, least)
+                imu = summing.added(imu, time, upward, sample.horizontal, first, least)
             elif was_usable:  # the fall that it has shown so far may be false
                 (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
                 fallen = self._model.row(h.CLIMB_RATE) + self._model.row(h.ALTITUDE) * (time - gravity.upright) / 2
@@ -69,7 +69,7 @@ class Predictor:
         elif step >= SHORTEST_STEP:
             switching = self._review(state, snapshot, time)
             if imu.is_live(state.time):
-                increment = imu.at(time if imu.is_live(time) else max(imu.heard, state.time))
+                increment = summing.increment_at(imu, time if imu.is_live(time) else max(imu.heard, state.time))
                 if increment.span >= SHORTEST_STEP:
                     innovations.append(self._drive(state, snapshot, increment, switching))
                     left, switching = left - increment.span, 0.0
@@ -78,7 +78,7 @@ class Predictor:
             state.is_lost |= time - snapshot.time > LIVE and any(name in POSITION for name in state.sensors)
             state.travel += (state.mean[h.CLIMB_RATE] + state.expected(h.CLIMB_RATE)) / 2 * step
             state.withheld *= math.exp(-step / _EASING)
-            state.time, state.outlier_probability, imu = time, 0.0, imu.emptied(time)
+            state.time, state.outlier_probability, imu = time, 0.0, summing.emptied(imu, time)
         return Snapshot(state, time, imu, snapshot.tilt, snapshot.gravity), innovations
 
     def _review(self, state: State, snapshot: Snapshot, time: float) -> float:

@@ -9,7 +9,8 @@ from estimation_nodes.estimators.altitude.echo import Echo
 from estimation_nodes.estimators.altitude.gravity import GravityCheck
 from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE
 from estimation_nodes.estimators.altitude.inertial import InertialSum
-from estimation_nodes.estimators.altitude.model import Conditions, Variances, summary
+from estimation_nodes.estimators.altitude.model import summary
+from estimation_nodes.estimators.altitude.model_types import Conditions, Variances
 from estimation_nodes.estimators.altitude.sensor_state import SensorState
 from estimation_nodes.estimators.altitude.sensors import LIVE, POSITION, PRESSURE, RANGE, SOUND
 from estimation_nodes.estimators.altitude.shortening import Shortening
