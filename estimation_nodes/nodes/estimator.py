@@ -37,7 +37,7 @@ class EstimatorNode(ManagedNode):
         self._faults: dict[str, str] = {}
         self._unused: set[str] = set()
         self._outputs: dict[str, Any] = {}
-        self._ticks, self._simulated, self._is_active = 0, 0, False
+        self._ticks = self._simulated = 0
         # Here and not in on_configure, so that unusable settings end the process with their remedy.
         self._connect(Runner(definition, self.settings, Ledger(self._warn)))
         self._fresh = self.settings.autostart
@@ -70,10 +70,8 @@ class EstimatorNode(ManagedNode):
         return self._intake.awaited(self._summing)
 
     def on_wake(self) -> None:
-        # Neither changes until the next wait, and rclpy's are too slow to ask for every message.
-        clock: Any = self.get_clock()
-        self._simulated = clock.now().nanoseconds if clock.ros_time_is_active else 0
-        self._is_active = self.state == "active"
+        # It stands until the next wait, and rclpy's clock is too slow to ask for every message.
+        self._simulated = self.get_clock().now().nanoseconds if self.get_parameter("use_sim_time").value else 0
         self._intake.work()
 
     def _connect(self, runner: Runner) -> None:
@@ -92,7 +90,7 @@ class EstimatorNode(ManagedNode):
         return self._simulated or time.time_ns() - round(ago * SECOND)
 
     def _on_message(self, source: Input, message: Any, arrival: float) -> None:
-        if source.role == Role.MEASUREMENT and not self._is_active:
+        if source.role == Role.MEASUREMENT and self.state != "active":
             self._runner.ledger.receive(source.topic)
             return
         try:

@@ -19,16 +19,14 @@ class ManagedNode(LifecycleNodeMixin, SettingsNode[EstimatorSettings]):
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = partial(self._change_state, service.callback)
-
-    @property
-    def state(self) -> str:
-        return self._state_machine.current_state[1]
+        self._note_state()
 
     def start(self) -> None:
         super().start()
         if self.settings.autostart:
             self.trigger_configure()
             self.trigger_activate()
+            self._note_state()
 
     def is_fixed(self, live: bool) -> bool:
         """A manager sets parameters first, and configures then."""
@@ -49,3 +47,9 @@ class ManagedNode(LifecycleNodeMixin, SettingsNode[EstimatorSettings]):
             self.get_logger().warning(f"there is no transition {request.transition.id} from state {self.state}")
             response.success = False
             return response
+        finally:
+            self._note_state()
+
+    def _note_state(self) -> None:
+        """It is asked for at every message, and the state machine is slow to answer."""
+        self.state: str = self._state_machine.current_state[1]
