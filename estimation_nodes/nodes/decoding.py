@@ -94,7 +94,8 @@ class _Layout:
             run.append((code, size))
             return value
         run.append((f"{slot.size * size}s", size))
-        return f"array({value}, '<{code}').copy()"
+        self._names[code] = np.dtype(f"<{code}")
+        return f"array({value}, {code}).copy()"
 
 
 def _packed(run: list[tuple[str, int]], start: int) -> struct.Struct:

@@ -17,8 +17,9 @@ from estimation_nodes.estimators.base import EstimatorSettings
 from estimation_nodes.inputs.ledger import Ledger
 from estimation_nodes.inputs.pipeline import Step, record_failure
 from estimation_nodes.inputs.summing import SummingDeadline
-from estimation_nodes.messages.types import RosTypes, is_installed
+from estimation_nodes.messages.types import is_installed
 from estimation_nodes.nodes.arguments import Arguments
+from estimation_nodes.nodes.blanks import CopyingTypes
 from estimation_nodes.nodes.diagnostics import Diagnostics
 from estimation_nodes.nodes.intake import SUMMED, Intake
 from estimation_nodes.nodes.managed import ManagedNode
@@ -32,7 +33,7 @@ _TICKS_PER_REPORT = 5
 class EstimatorNode(ManagedNode):
     def __init__(self, definition: Definition, arguments: Arguments) -> None:
         super().__init__(definition.executable, definition.settings(), arguments)
-        self._definition, self._types = definition, RosTypes()
+        self._definition, self._types = definition, CopyingTypes()
         self._warned: dict[str, float] = {}
         self._faults: dict[str, str] = {}
         self._unused: set[str] = set()
