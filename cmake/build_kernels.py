@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 KERNELS = "estimation_nodes.kernels"
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # Indices are checked, and negative ones count from the end, as in Python. A division by zero gives infinity or NaN.
-DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,auto_pickle=False,binding=False"
+DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False"
 OPTIONS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0", "-w"] if os.name == "posix" else []
 MOST_JOBS = 4  # a compiler may take 500 MB
 
@@ -52,7 +52,7 @@ def translated(file: Path) -> dict[str, str]:
     """For Cython, line for line: the file, under the name "", and all that it includes.
 
     An import from `kernels` becomes an include, so that its functions are C's. A constant becomes its number, which
-    would else be looked up as a Python object at each use. `-> None` is dropped, as Cython 0.29 does not know it.
+    would else be looked up as a Python object at each use.
     """
     text, constants = file.read_text("utf-8"), _constants(file)
     texts, edits = {}, []
@@ -68,12 +68,27 @@ def translated(file: Path) -> dict[str, str]:
             # Each of the others includes the types.
             is_included = name == "types" and text.count(f"\nfrom {KERNELS}.") > 1
             edits.append((node, "" if is_included else f'include "{name}.pxi"'))
+        else:
+            edits += _for_old_cython(node)
     lines = text.encode().split(b"\n")
     for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
         first, last = node.lineno - 1, node.end_lineno - 1
         line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
         lines[first : last + 1] = [line] + [b""] * (last - first)
-    return texts | {"": b"\n".join(lines).decode().replace(") -> None:", "):")}
+    return texts | {"": b"\n".join(lines).decode()}
+
+
+def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
+    """Cython 0.29 takes an array's length as unsigned, knows no `-> None`, and hides a named tuple's fields."""
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
+        return [(node.func, "<Py_ssize_t>len")]
+    if isinstance(node, ast.FunctionDef) and isinstance(node.returns, ast.Constant) and node.returns.value is None:
+        return [(node.returns, "object")]
+    if isinstance(node, ast.ClassDef) and any(getattr(base, "id", "") == "NamedTuple" for base in node.bases):
+        fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
+        names = f"__annotations__ = dict.fromkeys({[each.target.id for each in fields]}, object)"
+        return [(fields[0].target, f"{names}; {fields[0].target.id}")]
+    return []
 
 
 def _digest(file: Path) -> str:
@@ -125,9 +140,7 @@ def build(folder: Path = ROOT, work: Path = ROOT / "build/kernels") -> bool:
         jobs = [pool.submit(_compile, file, folder, work) for file in files]
     errors = {str(job.exception()).strip() for job in jobs if job.exception()}
     if errors:
-        print(
-            *errors, "estimation_nodes is not compiled; it will work, but many times slower", sep="\n", file=sys.stderr
-        )
+        print(*errors, "estimation_nodes is not compiled, and will run many times slower", sep="\n", file=sys.stderr)
     return not errors
 
 

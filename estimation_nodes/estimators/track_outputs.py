@@ -4,22 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtr, chdtri
 
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation, Use
 from estimation_nodes.estimators.bearings.model import RayModel
 from estimation_nodes.estimators.radar.model import RadarModel
 from estimation_nodes.estimators.tracker import Fix, Sketch, TrackDetails, TrackList
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.timed_rays import perpendiculars
-from estimation_nodes.tracking import life, prediction
+from estimation_nodes.filters.geometry import perpendiculars
+from estimation_nodes.tracking import chi_square, life, prediction
 from estimation_nodes.tracking.core import TrackStore
-from estimation_nodes.tracking.correction import Hits
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.gating import linearised
 from estimation_nodes.tracking.kalman import outer, times
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.outcome import Hits
 from estimation_nodes.tracking.sensor_model import LINE, POINT
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
@@ -104,7 +103,7 @@ class _Details(TrackDetails):
         steps = periods - (self.time - tracks.last_hit + 1e-3 * periods) % periods
         ahead = prediction.moved(tracks, steps, self.options, self.store.biases, sensors, float(periods.max()))
         looks = take(batch.looks, 0 * own)._replace(positions=sensors.positions[own])
-        J = linearised(batch.model, ahead.mean(), np.zeros(1), looks, self.options.planar).H[:, :3, :3]
+        J = linearised(batch.model, ahead.mean()[None], np.zeros((1, 1)), looks, self.options.planar).H[0, :, :3, :3]
         J, variances = J * sensors.measured[own, : J.shape[1], None], (sensors.white + sensors.slow)[own, : J.shape[1]]
         # Each component lies along an axis of its own, so its noise goes back to metres by that axis's slope.
         slopes = (J * J).sum(axis=2) + 1e-150
@@ -144,6 +143,6 @@ def _gates(ahead: Tracks, noise: Array, probability: float) -> tuple[Array, Arra
     # A mixture has a longer tail than a Gaussian. Each mode is taken as the merged shape, scaled by its widest axis.
     own = ahead.covariances[..., :axes, :axes] + noise[:, None] + outer(ahead.means[..., :axes] - centres[:, None])
     scales = np.linalg.eigvals(np.linalg.pinv(shapes, hermitian=True)[:, None] @ own).real.max(axis=2)
-    sizes = chdtri(axes, 1 - probability) * 1.1 ** np.arange(40)
-    held = np.sum(ahead.weights[..., None] * chdtr(axes, sizes / scales[..., None]), axis=1)
+    sizes = chi_square.quantile(axes, probability) * 1.1 ** np.arange(40)
+    held = np.sum(ahead.weights[..., None] * (1 - chi_square.tail(axes, sizes / scales[..., None])), axis=1)
     return centres, shapes * sizes[np.minimum(np.sum(held < probability, axis=1), len(sizes) - 1), None, None]

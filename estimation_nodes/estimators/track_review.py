@@ -13,8 +13,8 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking import life
 from estimation_nodes.tracking.clutter import CHANCE
 from estimation_nodes.tracking.core import TrackStore
-from estimation_nodes.tracking.correction import Hits
 from estimation_nodes.tracking.detections import Batch
+from estimation_nodes.tracking.outcome import Hits
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, checked
+from estimation_nodes.filters.geometry import perpendiculars
 
 _TRUNCATION = 1e-6  # singular values below this share of the largest are taken as zero
 
@@ -90,17 +91,6 @@ def across_rows(directions: Array, steps: Array) -> tuple[Array, Array]:
     """Two axes across each ray, and the rows that give a state's position along them `steps` later."""
     across = perpendiculars(directions)
     return across, _timed(across, steps, 2)
-
-
-def perpendiculars(directions: Array) -> Array:
-    """For each unit vector, the unit vectors of growing azimuth and of growing elevation."""
-    x, y, z = directions[..., 0], directions[..., 1], directions[..., 2]
-    azimuth = np.arctan2(y, x)
-    cosine, sine = np.cos(azimuth), np.sin(azimuth)
-    across = np.zeros((*x.shape, 2, 3))
-    across[..., 0, 0], across[..., 0, 1] = -sine, cosine
-    across[..., 1, 0], across[..., 1, 1], across[..., 1, 2] = -z * cosine, -z * sine, x * cosine + y * sine
-    return across
 
 
 def _timed(rows: Array, steps: Array, order: int) -> Array:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import MOST_COMPONENTS
@@ -35,6 +36,8 @@ class Biases(NamedTuple):
     """(sensor, component): the state's index, or 0 for none."""
     shared: int = 0
     """The number of the last states, which are the shared error in x, y and z: 3 or 0."""
+    rates: Array = np.zeros(0)
+    """For each bias, one over its correlation time."""
 
     @classmethod
     def of(cls, sensors: Sensors) -> "Biases":
@@ -48,12 +51,20 @@ class Biases(NamedTuple):
         rows, columns = np.nonzero(wanted & (wanted.sum() <= MOST_BIASES))
         states = np.zeros(wanted.shape, int)
         states[rows, columns] = STATES + np.arange(len(rows))
-        return cls(rows, columns, folds[rows, columns], states, 3 * bool(sensors.bearing.any()))
+        folds, shared = folds[rows, columns], 3 * bool(sensors.bearing.any())
+        rates = np.concatenate([~folds / _CORRELATION_TIME, np.full(shared, 1 / _SHARED_TIME)])
+        return cls(rows, columns, folds, states, shared, rates)
 
     @property
     def own(self) -> slice:
         """The states of the sensors' own biases."""
         return slice(STATES, STATES + len(self.sensors))
+
+    def fold(self, batch: Batch, sensors: Sensors) -> int:
+        """The state of the batch's sensor's fold, or 0 if it has none. Such a sensor's looks come one at a time."""
+        component, number = batch.model.folded, batch.looks.sensors[0]
+        has_fold = component is not None and sensors.specs[number].check_doppler
+        return int(self.states[number, component]) if has_fold else 0
 
     def variances(self, sensors: Sensors, distances: Array, options: Options) -> Array:
         """(track, bias), before any detection."""
@@ -61,19 +72,18 @@ class Biases(NamedTuple):
         own = np.where(self.folds, options.speed_stddevs(distances)[:, None] ** 2, slow)
         return np.concatenate([own, np.full((len(own), self.shared), sensors.shared)], axis=1)
 
+    def steady_variances(self, sensors: Sensors) -> Array:
+        """For each bias, in the long run. A fold's means nothing, as that never changes."""
+        variances = np.empty(len(self.rates))
+        variances[: len(self.sensors)] = sensors.slow[self.sensors, self.components]
+        variances[len(self.sensors) :] = sensors.shared
+        return variances
+
     def white(self, sensors: Sensors) -> Array:
         """(sensor, component): the variance of the error that has no state."""
         slow = sensors.slow.copy()
-        slow[self.sensors[~self.folds], self.components[~self.folds]] = 0
+        slow[self.sensors, self.components] *= self.folds
         return sensors.white + slow
-
-    def transition(self, sensors: Sensors, steps: Array) -> tuple[Array, Array]:
-        """The diagonals of F and Q, as (step, bias)."""
-        rates = np.concatenate([~self.folds / _CORRELATION_TIME, np.full(self.shared, 1 / _SHARED_TIME)])
-        kept = np.exp(-steps[:, None] * rates)
-        return kept, (1 - kept * kept) * np.concatenate(
-            [sensors.slow[self.sensors, self.components], [sensors.shared] * self.shared]
-        )
 
 
 def rearranged(tracks: Tracks, old: Biases, new: Biases, variances: Array) -> Tracks:

@@ -5,12 +5,10 @@ not. Confirmed tracks claim their detections first, so two objects that come clo
 """
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.tracking.detections import Batch, Detections
-from estimation_nodes.tracking.search import likeliest, nearest
+from estimation_nodes.tracking.search import components, likeliest, nearest
 from estimation_nodes.tracking.sensor_model import label_means
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
@@ -75,8 +73,7 @@ def merged(batch: Batch, claimed: Array | None, sensors: Sensors) -> tuple[Batch
     linked = (squared < _NEAR) & extended[first] & (claims[first] < 0) & (claims[second] < 0)
     taken = np.flatnonzero(claims >= 0)
     ends = np.concatenate([first[linked], taken]), np.concatenate([second[linked], count + claims[taken]])
-    nodes = count + claims.max() + 1
-    labels = connected_components(coo_matrix((np.ones(len(ends[0])), ends), (nodes, nodes)), False)[1][:count]
+    labels = components(count + claims.max() + 1, *ends)[:count]
     _, heads, labels, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
     values = model.centres(own.values, labels)
     times = own.times[heads] + label_means((own.times - own.times[heads][labels])[:, None], labels)[:, 0]

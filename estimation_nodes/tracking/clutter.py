@@ -8,8 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import (
+    NAN,
+    Flag,
+    Index,
+    Indices,
+    Matrix,
+    OutMatrix,
+    OutVector,
+    fabs,
+    isnan,
+    sqrt,
+)
 from estimation_nodes.tracking.detections import Batch, Detections, Looks
-from estimation_nodes.tracking.search import group_sums, nearest
+from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import joined, take
@@ -36,40 +48,64 @@ class Unexplained(NamedTuple):
     """The key of an ill-fitting track that has taken it all the same, or -1."""
 
     def recent(self, sensors: Sensors, time: float) -> "Unexplained | None":
-        kept = time - self.looks.times < (MEMORY - 1 / 2) * sensors.revisits[self.looks.sensors]
+        kept = time - self.looks.times < (MEMORY - 0.5) * sensors.revisits[self.looks.sensors]
         return self if kept.all() else take(self, kept) if kept.any() else None
 
 
 def densities(batch: Batch, which: Array, loose: Array, past: Unexplained | None, sensors: Sensors) -> Array:
-    """At the detections `which`: false ones in a revisit and a unit of the residual's space.
+    """False detections in a revisit and a unit of the residual's space: at the detections `which`, and NaN at others.
 
     `loose` marks the batch's detections that no confirmed track could take. A uniform spread is the root of 12 times
     as wide as its standard deviation, so the neighbours' residuals give the volume that they fill.
     """
+    result = np.full(len(loose), NAN)
+    if not len(which):
+        return result
     model, own = batch.model, take(batch.detections, which) if len(which) < len(loose) else batch.detections
-    spans, count = model.clutter_spans(own.values), len(which)
-    found, widths, exposure = np.zeros(count, float), spans, np.minimum(sensors.looks[own.sensors], MEMORY)
-    if past or loose.any():
-        others, source = take(batch.detections, loose), np.flatnonzero(loose)
-        if past:
-            others = joined(others, past.detections)
-            source = np.concatenate([source, 0 * past.free - 1])
+    spans, found, source = np.array(model.clutter_spans(own.values), float, order="C"), None, loose.nonzero()[0]
+    if past or len(source):
+        others = take(batch.detections, source)
+        others = joined(others, past.detections) if past else others
         at, other = nearest(own.points, others.points, _NEIGHBOURS + 1, own.sensors, others.sensors)
-        squares = np.nan_to_num(model.residual(others.values[other], own.values[at])) ** 2
-        near = (source[other] != which[at]) & ~(squares > spans[at] ** 2).any(axis=1)
-        at, found = at[near], 1.0 * np.bincount(at, near, count)
-        lacking = np.maximum(_NEIGHBOURS - found, 0)
-        sums = group_sums(at, squares[near], count) + lacking[:, None] * spans**2 / 12
-        variances = sums / (found + lacking)[:, None]
-        widths = np.sqrt(12 * (variances + sensors.given[own.sensors, : spans.shape[1]]))
-    if np.isnan(own.values).any():
-        widths = np.where(np.isfinite(model.residual(own.values, own.values)), widths, 1.0)
-    result = np.maximum(found, 1) / (exposure * widths.prod(axis=1))
-    if given := sensors.specs[own.sensors[0]].clutter_density:
+        gaps = np.asarray(model.residual(others.values.take(other, 0), own.values.take(at, 0)), float)
+        found = _narrow(spans, gaps, at, other, which, source, sensors.given.take(own.sensors, 0))
+    if np.count_nonzero(np.isnan(own.values)):
+        spans[~np.isfinite(model.residual(own.values, own.values))] = 1.0
+    given = sensors.specs[own.sensors[0]].clutter_density
+    if given:
         # The setting is by area, and the first two components are a range and an angle.
-        ground = np.hypot(own.points[:, 0], own.points[:, 1]) + 1e-9
-        result = given * ground / widths[:, 2:].prod(axis=1)
+        result[which] = given * (np.hypot(own.points[:, 0], own.points[:, 1]) + 1e-9) / spans[:, 2:].prod(axis=1)
+    else:
+        exposure = np.minimum(sensors.looks.take(own.sensors), MEMORY)
+        result[which] = (1 if found is None else np.maximum(found, 1)) / (exposure * spans.prod(axis=1))
     return result
+
+
+def _narrow(
+    spans: OutMatrix, gaps: Matrix, at: Indices, other: Indices, which: Indices, source: Indices, noise: Matrix
+) -> Array:
+    """Narrows each detection's `spans` to what its neighbours within them fill, and gives their number.
+
+    `gaps` are the residuals of pairs of `at`, among the detections `which`, and `other`, of which `source` are the
+    batch's own. Neighbours that are lacking are taken to fill the spans.
+    """
+    found: OutVector = np.zeros(len(spans))
+    sums: OutMatrix = np.zeros((len(spans), spans.shape[1]))
+    for pair in range(len(at)):
+        row = at[pair]
+        is_near: Flag = other[pair] >= len(source) or source[other[pair]] != which[row]
+        for c in range(spans.shape[1]):
+            is_near &= not fabs(gaps[pair, c]) > fabs(spans[row, c])
+        if is_near:
+            found[row] += 1
+            for c in range(spans.shape[1]):
+                sums[row, c] += 0.0 if isnan(gaps[pair, c]) else gaps[pair, c] * gaps[pair, c]
+    for row in range(len(spans)):
+        lacking = max(_NEIGHBOURS - found[row], 0.0)
+        for c in range(spans.shape[1]):
+            variance = (sums[row, c] + lacking * spans[row, c] * spans[row, c] / 12) / (found[row] + lacking)
+            spans[row, c] = sqrt(12 * (variance + noise[row, c]))
+    return np.asarray(found)
 
 
 def counted(sensors: Sensors, model: SensorModel, pool: Unexplained | None) -> Sensors:
@@ -78,23 +114,46 @@ def counted(sensors: Sensors, model: SensorModel, pool: Unexplained | None) -> S
     With d1 and d2 the distances to the two nearest of the revisit before, (d1 / d2)^2 is uniform from 0 to 1 in clutter
     of any density, and small for an object.
     """
-    counts, own = np.zeros((sensors.total, 2)), np.array([spec.model is model for spec in sensors.specs])
-    if pool:
-        numbers = pool.looks.sensors
-        ages = (sensors.heard[numbers] - pool.looks.times) / sensors.revisits[numbers] + 2 * CHANCE
-        new, old = (take(pool.detections, ages // 1 == age) for age in (0, 1))
-        at, other = nearest(new.points, old.points, 2, new.sensors, old.sensors)
-        # Where there is no second, a field's width stands in.
-        squares = np.outer((new.points**2).sum(axis=1) / 4, np.ones(2))
-        ranks = np.arange(len(at)) - np.searchsorted(at, at)
-        squares[at, ranks] = ((new.points[at] - old.points[other]) ** 2).sum(axis=1)
-        recurs = squares.min(axis=1) < CHANCE * squares.max(axis=1)
-        counts = np.transpose([np.bincount(new.sensors, each, sensors.total) for each in (None, recurs)])
-    gain = np.maximum(_GAIN, 1 / np.maximum(sensors.looks - 1, 1))[:, None] * own[:, None]
-    return sensors._replace(unexplained=sensors.unexplained + gain * (counts - sensors.unexplained))
+    counts: OutMatrix = _recurring(pool, sensors) if pool else np.zeros((sensors.total, 2))
+    means: OutMatrix = sensors.unexplained.copy()
+    looks: Indices = sensors.looks
+    for sensor in range(len(means)):
+        if sensors.specs[sensor].model is model:
+            for column in range(2):
+                gain = max(_GAIN, 1.0 / max(looks[sensor] - 1, 1))
+                means[sensor, column] += gain * (counts[sensor, column] - means[sensor, column])
+    return sensors._replace(unexplained=np.asarray(means))
+
+
+def _recurring(pool: Unexplained, sensors: Sensors) -> Array:
+    """For each sensor: its detections of the last revisit, and those that recur."""
+    numbers, places = pool.looks.sensors, pool.detections.points
+    ages = np.floor((sensors.heard.take(numbers) - pool.looks.times) / sensors.revisits.take(numbers) + 2 * CHANCE)
+    new, old = (ages == 0).nonzero()[0], (ages == 1).nonzero()[0]
+    pairs = nearest(places.take(new, 0), places.take(old, 0), 2, numbers.take(new), numbers.take(old))
+    at: Indices = pairs[0]
+    others: Indices = old.take(pairs[1])
+    rows: Indices = new
+    own: Indices = numbers
+    points: Matrix = places
+    counts: OutMatrix = np.zeros((sensors.total, 2))
+    squares: OutVector = np.empty(2)
+    pair: Index = 0
+    for each in range(len(rows)):
+        for rank in range(2):
+            # Where there is no second, a field's width stands in.
+            squares[rank], is_found = 0, pair < len(at) and at[pair] == each
+            for axis in range(3):
+                own_place = points[rows[each], axis]
+                gap = own_place - points[others[pair], axis] if is_found else own_place / 2
+                squares[rank] += gap * gap
+            pair += is_found
+        counts[own[rows[each]], 0] += 1
+        counts[own[rows[each]], 1] += min(squares[0], squares[1]) < CHANCE * max(squares[0], squares[1])
+    return np.asarray(counts)
 
 
 def false_shares(sensors: Sensors) -> Array:
     """Of each sensor's unexplained detections. Those that recur are of objects that have no track yet."""
     count, recurring = sensors.unexplained.T
-    return np.clip(1 - _PER_RECURRING * (recurring / (count + 1e-9) - CHANCE), _LEAST_FALSE, 1)
+    return np.minimum(np.maximum(1 - _PER_RECURRING * (recurring / (count + 1e-9) - CHANCE), _LEAST_FALSE), 1)

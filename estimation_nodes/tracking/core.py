@@ -24,14 +24,14 @@ from estimation_nodes.tracking import (
 )
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.clutter import Unexplained
-from estimation_nodes.tracking.correction import Corrected, Correction, Hits
+from estimation_nodes.tracking.correction import Corrected, Correction
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.initiation import Starts
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.mirror import Mirror
 from estimation_nodes.tracking.misalignment import Misalignment
-from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.outcome import Hits
 from estimation_nodes.tracking.sensor_model import LINE, POINT, SURFACE, SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import joined, replaced, take
@@ -170,7 +170,7 @@ class Cycle:
         if not tracks.size:
             self._cluster(None)
             none = np.zeros(0, int)
-            densities = self._correction().clutter(none, none)
+            densities = self._correction().clutter(np.ones(len(self.batch.detections.times), bool), none)
             return Corrected(
                 tracks,
                 self._sensors,
@@ -192,7 +192,7 @@ class Cycle:
         tracks = prediction.moved(tracks, step - left, options, self._biases, self._sensors, mixing=step)
         tracks = heights.held(tracks, options)
         expected = gating.linearised(
-            self.batch.model, tracks.mean()[:, None, :STATES], when - time + left[:, None], looks, options.planar
+            self.batch.model, tracks.mean()[:, None], when - time + left[:, None], looks, options.planar
         )
         self._cluster(expected.values[(tracks.ids != 0) & (tracks.existence > LIKELY)])
         correction = self._correction()._replace(sensors=self._sensors._replace(impulses=impulses))
@@ -240,7 +240,8 @@ class Cycle:
     def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
         options, sensors = self._options, self._sensors
         size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
-        tracks = life.pruned(duplicates.without_twins(tracks, size, options), options)
+        tracks = duplicates.without_twins(tracks, size, options)
+        tracks = tracks.keep(life.surviving(tracks, options))
         tracks = tracks if born is None else joined(tracks, prediction.like_neighbours(born, tracks))
         if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:
             tracks = duplicates.inherited(

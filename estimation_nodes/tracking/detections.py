@@ -62,17 +62,26 @@ class Batch(NamedTuple):
                 last[part.sensor] = len(heads)
                 heads.append(part)
             numbers.append(last[part.sensor])
-        looks = Looks._make(map(np.array, zip(*[(head.sensor, head.time, *head.pose) for head in heads], strict=True)))
-        own, values = np.repeat(numbers, [len(part.values) for part in parts]), np.vstack([p.values for p in parts])
+        sensors, moments, poses, _, _ = zip(*heads, strict=True)
+        looks = Looks(np.array(sensors), *(np.array(each, float) for each in (moments, *zip(*poses, strict=True))))
+        own = np.array(numbers).repeat([len(part.values) for part in parts])
+        values = np.concatenate([part.values for part in parts])
         times = looks.times[own]
         if any(part.offsets is not None for part in parts):
             times = times + np.concatenate([np.zeros(len(p.values)) if p.offsets is None else p.offsets for p in parts])
-        return cls(model, looks, Detections(values, model.locate(values), times, looks.sensors[own], own))
+        return cls(
+            model, looks, Detections(values, np.asarray(model.locate(values), float), times, looks.sensors[own], own)
+        )
+
+    @property
+    def time(self) -> float:
+        """Of the last look."""
+        return float(self.looks.times[-1])
 
     @property
     def sweeps(self) -> bool:
         """Whether detections have times of their own."""
-        return bool((self.detections.times != self.looks.times[self.detections.looks]).any())
+        return np.count_nonzero(self.detections.times != self.looks.times[self.detections.looks]) > 0
 
     def world_points(self) -> Array:
         looks, own = self.looks, self.detections.looks

@@ -3,12 +3,19 @@
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.tracking.kalman import times
+from estimation_nodes.kernels.types import (
+    Array3,
+    Array4,
+    Indices,
+    Matrix,
+    OutFlags,
+)
+from estimation_nodes.tracking.kalman import squared_distances
 from estimation_nodes.tracking.life import LIKELY, is_tagged
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tables import replaced, take
+from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tracking.tracks import Tracks
 
 NEIGHBOURS = 3
@@ -25,23 +32,42 @@ def without_twins(tracks: Tracks, size: float, options: Options) -> Tracks:
 
     `size` is the variance of the distance between two detections of one object.
     """
-    likely = np.flatnonzero(tracks.existence > _HARMLESS)
+    likely = (tracks.existence > _HARMLESS).nonzero()[0]
     if len(likely) < 2:
         return tracks
     places = tracks.means[likely, 0, :2]
-    weak, strong = (likely[each] for each in nearest(places, places, NEIGHBOURS))
-    rank, spreads = tracks.hits * tracks.size - np.arange(tracks.size), _spreads(tracks)
-    near = np.square(tracks.means[weak, 0, :2] - tracks.means[strong, 0, :2]).sum(axis=1)
-    near = (near < _ALIKE * (spreads[weak] + spreads[strong] + size)) & (rank[weak] < rank[strong])
-    weak, strong = weak[near], strong[near]
-    apart = (tracks.support[weak] + tracks.support[strong] > _ONE_DETECTION).any(axis=1)
-    if apart.all():
+    first, second = nearest(places, places, NEIGHBOURS)
+    weak, strong = likely.take(first), likely.take(second)
+    suspects = _may_be_twins(tracks, weak, strong, size).nonzero()[0]
+    if not len(suspects):
         return tracks
-    weak, strong = weak[~apart], strong[~apart]
+    weak, strong = weak.take(suspects), strong.take(suspects)
     weak = weak[_squared(tracks, weak, strong, size, options) < _ALIKE]
     return tracks._replace(
         existence=replaced(tracks.existence, weak, tracks.existence[weak] * _PENALTY * (tracks.ids[weak] != 0))
     )
+
+
+def _may_be_twins(tracks: Tracks, weak: Indices, strong: Indices, size: float) -> Array:
+    """Which pairs are in that order, near each other on the ground, and not both detected."""
+    weights: Matrix = tracks.weights
+    x: Array3 = tracks.means
+    P: Array4 = tracks.covariances
+    hits: Indices = tracks.hits
+    support: Matrix = tracks.support
+    result: OutFlags = np.zeros(len(weak), bool)
+    for pair in range(len(weak)):
+        a, b, spread = weak[pair], strong[pair], size
+        if hits[a] < hits[b] or (hits[a] == hits[b] and a > b):
+            for mode in range(weights.shape[1]):
+                for i in range(2):
+                    spread += weights[a, mode] * P[a, mode, i, i] + weights[b, mode] * P[b, mode, i, i]
+            east, north = x[a, 0, 0] - x[b, 0, 0], x[a, 0, 1] - x[b, 0, 1]
+            result[pair] = east * east + north * north < _ALIKE * spread
+            for sensor in range(support.shape[1]):
+                if support[a, sensor] + support[b, sensor] > _ONE_DETECTION:
+                    result[pair] = False
+    return np.asarray(result)
 
 
 def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options: Options) -> Tracks:
@@ -64,7 +90,7 @@ def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options
     keys, ids, born, hits, moved, existence = (
         each.copy() for each in (tracks.keys, tracks.ids, tracks.born, tracks.hits, tracks.moved, tracks.existence)
     )
-    used = set[int]()
+    used: set[int] = set()
     for pair in np.argsort(squared)[: np.count_nonzero(squared < _SAME)].tolist():
         taker, giver = int(heir[pair]), int(old[pair])
         if used.isdisjoint((taker, giver)):
@@ -79,30 +105,33 @@ def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options
     return tracks.keep(existence > 0)
 
 
-def _spreads(tracks: Tracks) -> Array:
-    return (tracks.weights * (tracks.covariances[..., 0, 0] + tracks.covariances[..., 1, 1])).sum(axis=1)
+def _gaps(tracks: Tracks, first: Array, second: Array, options: Options) -> tuple[Array, Array, Array]:
+    """The differences of position and velocity, and the covariances of both sides."""
+    (a, P), (b, Q) = tracks.merged(6, first), tracks.merged(6, second)
+    gaps = a - b
+    gaps[:, 2::3] *= not options.planar
+    return gaps, P, Q
 
 
 def _squared(tracks: Tracks, first: Array, second: Array, size: float, options: Options) -> Array:
     """The Mahalanobis distance over position and velocity."""
-    (a, P), (b, Q) = take(tracks, first).merged(6), take(tracks, second).merged(6)
-    gaps, S = (a - b) * np.tile([1, 1, not options.planar], 2), P + Q + np.diag(np.repeat([size, 0], 3))
-    return (gaps * times(np.linalg.pinv(S, 1e-14, hermitian=True), gaps)).sum(axis=1)
+    gaps, P, Q = _gaps(tracks, first, second, options)
+    return squared_distances(gaps, P + Q + np.diag([size, size, size, 0, 0, 0]), 1e-14)
 
 
 def _squared_with_jump(tracks: Tracks, new: Array, old: Array, size: float, options: Options) -> Array:
     """The distance over position alone, had the velocity jumped as at a bounce between the old track's last hit and
     the new one's birth. It is infinite unless the one followed straight on the other."""
-    (a, P), (b, Q) = take(tracks, new).merged(6), take(tracks, old).merged(6)
-    gaps, jumps = np.split((a - b) * np.tile([1, 1, not options.planar], 2), 2, axis=1)
-    least, most = (tracks.last_hit[new] - each for each in (tracks.born[new], tracks.last_hit[old]))
+    gaps, P, Q = _gaps(tracks, new, old, options)
+    gaps, jumps = gaps[:, :3], gaps[:, 3:]
+    least, most = tracks.last_hit[new] - tracks.born[new], tracks.last_hit[new] - tracks.last_hit[old]
     # The old track may have taken a few detections after the jump.
     since = np.clip(
         (gaps * jumps).sum(axis=1) / ((jumps * jumps).sum(axis=1) + 1e-300), least, 2 * np.maximum(least, most)
     )
     gaps = gaps - jumps * since[:, None]
     S = (P + Q)[:, :3, :3] + P[:, 3:, 3:] * (since**2)[:, None, None] + size * np.eye(3)
-    squared = (gaps * times(np.linalg.pinv(S, hermitian=True), gaps)).sum(axis=1)
+    squared = squared_distances(gaps, S, 1e-15)
     # Where the views cannot tell that much, it is as likely to be another object.
-    sharp = np.einsum("tii->t", S[:, :2, :2]) < (_SHARP * tracks.distance[new]) ** 2
+    sharp = S[:, 0, 0] + S[:, 1, 1] < (_SHARP * tracks.distance[new]) ** 2
     return np.where((tracks.misses[old] < _MISSES) & sharp, squared, np.inf)

@@ -6,6 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
+from estimation_nodes.kernels.linalg import invert
+from estimation_nodes.kernels.types import (
+    Array3,
+    Flags2,
+    Indices,
+    Matrix,
+    OutArray3,
+    OutArray4,
+    OutMatrix,
+    OutVector,
+    Vector,
+    isnan,
+)
 from estimation_nodes.poses import unit_vectors
 from estimation_nodes.tracking import heights
 from estimation_nodes.tracking.bias import Biases
@@ -54,27 +67,22 @@ class Starts(NamedTuple):
 def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
     """A track from each detection, as likely as that is `free` of other tracks."""
     model, own, looks = batch.model, batch.detections, take(batch.looks, batch.detections.looks)
-    count, distances = len(free), np.linalg.norm(own.points, axis=1) + 1e-9
+    count, distances = len(free), np.sqrt((own.points * own.points).sum(axis=1)) + 1e-9
     x = np.zeros((count, STATES))
     x[:, :3] = batch.world_points()
     if options.planar:
         x[:, 2] = looks.positions[:, 2]
     middle, loose = heights.prior(options.height_range, x[:, 2], distances)
-    for _ in range(1 + 3 * bool(options.height_range)):  # a known height moves a plot along its arc
-        r, H, variances = _rows(model, own.values, x, looks, sensors, options)
+    for _ in range(4 if options.height_range else 1):  # a known height moves a plot along its arc
+        (r,), (H,), (variances,) = _rows(model, own.values, x[None], looks, sensors, options)
         rates = H[..., 3:6].any(axis=(0, 2))
-        J, weights = H[:, ~rates, :3], 1 / variances[:, ~rates]
-        shift, C = _step(J, r[:, ~rates], weights, middle - x[:, 2], loose, distances)
+        weights = ~rates / variances
+        shift, C = _step(H, r, weights, middle - x[:, 2], loose, distances)
         x[:, :3] += shift
-    # The arc of the error across the line of sight bends by d^2 / 2r; this is its mean square.
-    beams = (x[:, :3] - looks.positions) / distances[:, None]
-    across = (1 / (weights * (J * J).sum(axis=2) + 1e-300) * J.any(axis=2)).sum(axis=1)
-    covariances = np.zeros((count, 6, 6))
-    covariances[:, :3, :3] = C + (3 / 4 * (across / distances) ** 2)[:, None, None] * outer(beams)
-    covariances[:, 3:, 3:] = np.multiply.outer(options.speed_stddevs(distances) ** 2, np.diag(CLIMB**2))
+    covariances = _spread(C, H, weights, x[:, :3] - looks.positions, distances, options.speed_stddevs(distances))
     seen = np.where(own.sensors[:, None] == np.arange(sensors.total), own.times[:, None], -np.inf)
     tracks = Starts(x[:, :6], covariances, BIRTH * free, distances, seen, 0 * free).tracks(biases, sensors, options)
-    for component in np.flatnonzero(rates):
+    for component in rates.nonzero()[0]:
         row = np.zeros(tracks.means.shape[::2])
         row[np.arange(count), biases.states[own.sensors, component]] = 1
         row[:, :3], row[:, 3:6] = 0, H[:, component, 3:6]
@@ -82,13 +90,33 @@ def from_points(batch: Batch, free: Array, biases: Biases, sensors: Sensors, opt
     return tracks
 
 
+def _spread(C: Array3, H: Array3, weights: Matrix, offsets: Matrix, distances: Vector, speeds: Vector) -> Array:
+    """The covariances of position and velocity. C is the linear one of the position, at `offsets` from its sensor."""
+    result = np.zeros((len(C), 6, 6))
+    P: OutArray3 = result
+    climb: Vector = CLIMB
+    for row in range(len(C)):
+        across = 0.0
+        for c in range(H.shape[1]):
+            information = weights[row, c] * (H[row, c, 0] ** 2 + H[row, c, 1] ** 2 + H[row, c, 2] ** 2)
+            across += 1 / information if information > 0 else 0.0
+        # The arc of the error across the line of sight bends by d^2 / 2r; this is its mean square, over r^2.
+        bend = 0.75 * (across / (distances[row] * distances[row])) ** 2
+        for i in range(3):
+            P[row, 3 + i, 3 + i] = (speeds[row] * climb[i]) ** 2
+            for j in range(3):
+                P[row, i, j] = C[row, i, j] + bend * offsets[row, i] * offsets[row, j]
+    return result
+
+
 def from_surfaces(pools: Mapping[SensorModel, Unexplained], sensors: Sensors, options: Options) -> Starts | None:
     """The point that best fits each sensor's newest detection, if it does fit. Of two mirror images, the upper wins."""
     active = sensors.surface & (sensors.heard > sensors.heard.max() - _LONGEST_ROUND)
-    parts, seen = dict[SensorModel, Unexplained](), np.full((1, sensors.total), -np.inf)
+    parts, seen = {}, np.full((1, sensors.total), -np.inf)
     for model, pool in pools.items():
         numbers, moments = pool.looks.sensors, pool.looks.times
-        if (newest := pool.free & active[numbers] & (moments == sensors.heard[numbers])).any():
+        newest = pool.free & active[numbers] & (moments == sensors.heard[numbers])
+        if newest.any():
             parts[model], seen[0, numbers[newest]] = take(pool, newest), moments[newest]
     own = np.isfinite(seen[0])
     if own.sum() < max(_LEAST_SURFACES, active.sum() * 2 / 3) or sensors.looks[active].max() < 2:
@@ -102,7 +130,7 @@ def from_surfaces(pools: Mapping[SensorModel, Unexplained], sensors: Sensors, op
         return None
     mean, covariance = np.zeros((1, 6)), np.zeros((1, 6, 6))
     mean[0, :3], covariance[0, :3, :3], covariance[0, 3:, 3:] = places[best], C[best], np.diag(speed * CLIMB) ** 2
-    return Starts(mean, covariance, np.array([1 / 2]), np.array([reach]), seen, misfits[best, None])
+    return Starts(mean, covariance, np.array([0.5]), np.array([reach]), seen, misfits[best, None])
 
 
 def _on_sphere(count: int) -> Array:
@@ -141,26 +169,54 @@ def _on_surfaces(
 def _rows(
     model: SensorModel, values: Array, x: Array, looks: Looks, sensors: Sensors, options: Options
 ) -> tuple[Array, Array, Array]:
-    """The residuals, Jacobians and variances of detections at the states x; zero for what was not measured."""
-    expected = linearised(model, x, np.zeros(1), looks, options.planar)
-    flat = expected.values.reshape(-1, values.shape[1])
-    r = model.residual(np.tile(values, (len(flat) // len(values), 1)), flat).reshape(expected.H.shape[:-1])
-    r[~expected.visible] = np.nan
-    H, own = expected.H * ~np.isnan(r)[..., None], looks.sensors
-    variances = (sensors.white + sensors.slow)[own, : H.shape[-2]]
-    return np.nan_to_num(r), H, variances + sensors.size[own, None] * (H[..., :3] ** 2).sum(axis=-1)
+    """(state, look, ...): the residuals, Jacobians and variances of each look's detection at the states x.
+
+    The first two are zero for what was not measured. x is as for `linearised`.
+    """
+    expected = linearised(model, x, np.zeros((1, 1)), looks, options.planar)
+    values = values[None].repeat(len(x), 0).reshape(-1, values.shape[1])
+    residuals = np.array(model.residual(values, expected.values.reshape(values.shape)), float, order="C")
+    result = residuals.reshape(expected.H.shape[:3]), expected.H, np.empty(expected.H.shape[:3])
+    r: OutArray3 = result[0]
+    H: OutArray4 = result[1]
+    variances: OutArray3 = result[2]
+    visible: Flags2 = expected.visible
+    own: Indices = looks.sensors
+    noises: Matrix = sensors.white + sensors.slow
+    sizes: Vector = sensors.size
+    for t in range(len(r)):
+        for look in range(len(own)):
+            for c in range(r.shape[2]):
+                if isnan(r[t, look, c]) or not visible[t, look]:
+                    r[t, look, c], H[t, look, c, :] = 0, 0
+                slope = H[t, look, c, 0] ** 2 + H[t, look, c, 1] ** 2 + H[t, look, c, 2] ** 2
+                variances[t, look, c] = noises[own[look], c] + sizes[own[look]] * slope
+    return result
 
 
-def _step(J: Array, r: Array, weights: Array, rise: Array, loose: Array, distances: Array) -> tuple[Array, Array]:
-    """A step of Gauss and Newton on a position, with a prior on its height; and the covariance."""
-    weighted = J.swapaxes(1, 2) * weights[:, None]
-    information, pull = weighted @ J, times(weighted, r)
-    floor = 1 / distances**2 + MOST_SHRINKAGE * np.einsum("tii->t", information) / 1e3
-    information += floor[:, None, None] * np.eye(3)
-    information[:, 2, 2] += 1 / loose
-    pull[:, 2] += rise / loose
-    C = symmetric(np.linalg.inv(information))
-    return times(C, pull), C
+def _step(J: Array3, r: Matrix, weights: Matrix, rise: Vector, loose: Vector, distances: Vector) -> tuple[Array, Array]:
+    """A step of Gauss and Newton on a position, with a prior on its height; and the covariance.
+
+    C = (J'W J + prior)^-1        step = C (J'W r + rise / loose)
+    """
+    steps: OutMatrix = np.zeros((len(J), 3))
+    C: OutArray3 = np.zeros((len(J), 3, 3))
+    pull: OutVector = np.empty(3)
+    for row in range(len(J)):
+        for i in range(3):
+            pull[i] = rise[row] / loose[row] if i == 2 else 0.0
+            for c in range(J.shape[1]):
+                pull[i] += J[row, c, i] * weights[row, c] * r[row, c]
+                for j in range(3):
+                    C[row, i, j] += J[row, c, i] * J[row, c, j] * weights[row, c]
+        least = 1 / distances[row] ** 2 + MOST_SHRINKAGE * (C[row, 0, 0] + C[row, 1, 1] + C[row, 2, 2]) / 1e3
+        for i in range(3):
+            C[row, i, i] += least + (1 / loose[row] if i == 2 else 0.0)
+        invert(C[row], 3)
+        for i in range(3):
+            for j in range(3):
+                steps[row, i] += C[row, i, j] * pull[j]
+    return np.asarray(steps), symmetric(np.asarray(C))
 
 
 def _with_rate(tracks: Tracks, row: Array, residual: Array, variance: Array) -> Tracks:

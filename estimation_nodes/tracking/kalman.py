@@ -1,39 +1,79 @@
-"""Small matrix steps that several parts of the tracker share. Leading axes are free."""
+"""Small matrix steps that several parts of the tracker share."""
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.linalg import diagonalise
+from estimation_nodes.kernels.types import (
+    Array3,
+    Array4,
+    Index,
+    Matrix,
+    OutArray3,
+    OutArray4,
+    OutMatrix,
+    OutVector,
+    Vector,
+    fabs,
+)
 
-_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 MOST_SHRINKAGE = 1e-9
 """Of a variance in one update; past that, rounding could make it negative."""
-
-
-def inverted(S: Array) -> tuple[Array, Array]:
-    """The inverses and determinants. LAPACK is slow for many small matrices."""
-    if S.shape[-1] == 1:
-        return 1 / S, S[..., 0, 0]
-    if S.shape[-1] > 2:
-        return np.linalg.inv(S), np.linalg.det(S)
-    determinant = S[..., 0, 0] * S[..., 1, 1] - S[..., 0, 1] * S[..., 1, 0]
-    return S[..., ::-1, ::-1].swapaxes(-1, -2) * _SIGNS / determinant[..., None, None], determinant
 
 
 def times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def transposed(matrices: Array) -> Array:
-    """A copy, as a product with a transposed view is several times slower."""
-    return np.ascontiguousarray(matrices.swapaxes(-1, -2))
-
-
 def outer(vectors: Array) -> Array:
     return vectors[..., :, None] * vectors[..., None, :]
 
 
-def narrowed(x: Array, P: Array, state: int, centre: Array, limit: Array) -> tuple[Array, Array]:
+def narrowed(x: Array, P: Array, state: Index, centre: Array, limit: Array) -> tuple[Array, Array]:
     """After the measurement of one state at `centre` that leaves it no more variance than `limit`."""
     variance, c = P[..., state, state], P[..., state]
     gain = np.maximum(variance - np.maximum(limit, MOST_SHRINKAGE * variance), 0) / (variance**2 + 1e-300)
     return x + c * (gain * (centre - x[..., state]))[..., None], P - gain[..., None, None] * outer(c)
+
+
+def squared_distances(gaps: Matrix, covariances: Array3, least: float) -> Array:
+    """Mahalanobis's, without the directions whose variance is at most `least` of the largest."""
+    size = gaps.shape[1]
+    squares: OutVector = np.zeros(len(gaps))
+    D: OutMatrix = np.empty((size, size))
+    V: OutMatrix = np.empty((size, size))
+    for row in range(len(gaps)):
+        D[:, :] = covariances[row]
+        diagonalise(D, V)
+        largest = 0.0
+        for k in range(size):
+            largest = max(largest, fabs(D[k, k]))
+        for k in range(size):
+            along = 0.0
+            for i in range(size):
+                along += gaps[row, i] * V[i, k]
+            squares[row] += along * along / D[k, k] if fabs(D[k, k]) > least * largest else 0.0
+    return np.asarray(squares)
+
+
+def linear_step(states: Array, F: Array4, Q: Array4, scales: Vector) -> tuple[Array, Array, Array]:
+    """F x, F and Q over all three axes, from F and Q of one. `scales` are factors on each axis's noise.
+
+    `states` is (track, mode, 9). F and Q are (track, mode, 3, 3), and may have one entry for all tracks or modes.
+    """
+    before: Array3 = np.asarray(states, float)
+    result = np.zeros(states.shape), np.zeros((len(F), F.shape[1], 9, 9)), np.zeros((len(F), F.shape[1], 9, 9))
+    x: OutArray3 = result[0]
+    whole_F: OutArray4 = result[1]
+    whole_Q: OutArray4 = result[2]
+    for t in range(len(x)):
+        for mode in range(x.shape[1]):
+            own, kind = t if len(F) > 1 else 0, mode if F.shape[1] > 1 else 0
+            for i in range(3):
+                for j in range(3):
+                    f, q = F[own, kind, i, j], Q[own, kind, i, j]
+                    for axis in range(3):
+                        x[t, mode, 3 * i + axis] += f * before[t, mode, 3 * j + axis]
+                        whole_F[own, kind, 3 * i + axis, 3 * j + axis] = f
+                        whole_Q[own, kind, 3 * i + axis, 3 * j + axis] = q * scales[axis] * scales[axis]
+    return result

@@ -5,7 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import (
+    INFINITY,
+    Array4,
+    Flags,
+    Flags2,
+    Indices,
+    Matrix,
+    OutMatrix,
+    OutVector,
+    Vector,
+    exp,
+    fabs,
+    rint,
+)
 from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tracking.tracks import Tracks
@@ -40,7 +55,7 @@ class Residuals(NamedTuple):
 
 
 def is_due(sensors: Sensors, own: Array, time: float) -> bool:
-    return time - sensors.taught[own].min() > _PERIOD
+    return time - min(sensors.taught.take(own).tolist()) > _PERIOD
 
 
 def detection_probabilities(sensors: Sensors) -> Array:
@@ -49,15 +64,11 @@ def detection_probabilities(sensors: Sensors) -> Array:
 
 def learnt(sensors: Sensors, biases: Biases, tracks: Tracks, residuals: Residuals, time: float) -> Sensors:
     """`tracks` have been updated with those detections."""
-    members = residuals.sensor == np.arange(sensors.total)[:, None]
-    sensors = _with_gaps(sensors, members, residuals)
     learns = np.array([spec.learn_noise for spec in sensors.specs])
-    sensors = _with_noise(sensors, members * learns[:, None], residuals)
+    sensors = _with_noise(_with_gaps(sensors, residuals), learns, residuals)
     if not biases.folds.all():
-        taught = replaced(np.zeros(tracks.seen.shape), (residuals.track, residuals.sensor), 1) * learns
-        looks = (np.minimum(time - sensors.taught, 2 * _PERIOD) / sensors.revisits).clip(1)
-        sensors = _with_slow_noise(sensors, biases, tracks, taught * looks)
-    return sensors.put(residuals.sensor, taught=time)
+        sensors = _with_slow_noise(sensors, biases, tracks, learns, residuals, time)
+    return sensors._replace(taught=replaced(sensors.taught, residuals.sensor, time))
 
 
 def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Array) -> Sensors:
@@ -87,50 +98,101 @@ def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Arr
     return sensors._replace(jitter=jitter, shared=jitter + slow)
 
 
-def _with_gaps(sensors: Sensors, members: Array, residuals: Residuals) -> Sensors:
+def _with_gaps(sensors: Sensors, residuals: Residuals) -> Sensors:
     """The misses of a track that ends are never counted."""
-    looks = np.maximum(np.round(residuals.gaps / sensors.revisits[residuals.sensor]), 1)
-    short = looks <= _LONGEST_GAP
-    counts = sensors.detected + members @ np.array([short, np.where(short, looks, 0), ~short & (looks < np.inf)]).T
-    return sensors._replace(detected=counts * np.minimum(_DETECTION_MEMORY / counts[:, 1:2], 1))
+    own: Indices = residuals.sensor
+    gaps: Vector = residuals.gaps
+    revisits: Vector = sensors.revisits
+    counts: OutMatrix = sensors.detected.copy()
+    for row in range(len(own)):
+        looks = max(rint(gaps[row] / revisits[own[row]]), 1.0)
+        if looks <= _LONGEST_GAP:
+            counts[own[row], 0] += 1
+            counts[own[row], 1] += looks
+        elif looks < INFINITY:
+            counts[own[row], 2] += 1
+    for sensor in range(len(counts)):
+        kept = min(_DETECTION_MEMORY / counts[sensor, 1], 1.0)
+        for column in range(3):
+            counts[sensor, column] *= kept
+    return sensors._replace(detected=np.asarray(counts))
 
 
-def _with_noise(sensors: Sensors, members: Array, residuals: Residuals) -> Sensors:
+def _with_noise(sensors: Sensors, learns: Flags, residuals: Residuals) -> Sensors:
     """A step of Fisher scoring on the logarithms of the white variances, and of the objects' size."""
-    own, used, precisions = residuals.sensor, residuals.components, residuals.precisions
-    excess = np.minimum(residuals.squares, _CLIP * precisions) - precisions
-    white, size = sensors.white[own][:, used], sensors.size[own, None] * residuals.slopes
-    terms = np.zeros((2, len(own), sensors.information.shape[1]))
-    terms[0][:, used], terms[1][:, used] = excess * white, (precisions * white) ** 2
-    terms[0, :, -1], terms[1, :, -1] = (excess * size).sum(axis=1), ((precisions * size) ** 2).sum(axis=1)
-    gradient, gained = members @ terms
-    information = np.minimum(sensors.information, _MEMORY) + gained
-    step = (gradient / (information + _PRIOR)).clip(-_FASTEST, _FASTEST)
-    white = sensors.white * np.exp(step[:, :-1])
-    # A camera that is far off on one axis may be matched to the wrong object, so the other is not to be trusted.
-    worst = (white * sensors.measured).max(axis=1, keepdims=True)
-    white = np.maximum(white, worst * sensors.bearing[:, None] / _UNEVEN)
-    return sensors._replace(
-        white=white.clip(np.minimum(sensors.least, sensors.white), _MOST * sensors.given),
-        size=np.minimum(sensors.size * np.exp(step[:, -1]), _MOST * sensors.given[:, 0]),
-        # While the residuals keep saying the same, little has been learnt yet.
-        information=information * np.exp(-2 * np.abs(step)),
-    )
+    own: Indices = residuals.sensor
+    used: Indices = residuals.components
+    squares: Matrix = residuals.squares
+    precisions: Matrix = residuals.precisions
+    slopes: Matrix = residuals.slopes
+    given: Matrix = sensors.given
+    least: Matrix = np.minimum(sensors.least, sensors.white)
+    measured: Flags2 = sensors.measured
+    bearing: Flags = sensors.bearing
+    white: OutMatrix = sensors.white.copy()
+    sizes: OutVector = sensors.size.copy()
+    information: OutMatrix = np.minimum(sensors.information, _MEMORY)
+    gradient: OutMatrix = np.zeros(sensors.information.shape)
+    last = white.shape[1]  # the size's column
+    for row in range(len(own)):
+        sensor = own[row]
+        for c in range(len(used) if learns[sensor] else 0):
+            excess = min(squares[row, c], _CLIP * precisions[row, c]) - precisions[row, c]
+            noise, extent = white[sensor, used[c]], sizes[sensor] * slopes[row, c]
+            gradient[sensor, used[c]] += excess * noise
+            gradient[sensor, last] += excess * extent
+            information[sensor, used[c]] += (precisions[row, c] * noise) ** 2
+            information[sensor, last] += (precisions[row, c] * extent) ** 2
+    for sensor in range(len(white)):
+        worst = 0.0
+        for c in range(last + 1):
+            step = min(max(gradient[sensor, c] / (information[sensor, c] + _PRIOR), -_FASTEST), _FASTEST)
+            # While the residuals keep saying the same, little has been learnt yet.
+            information[sensor, c] *= exp(-2 * fabs(step))
+            if c == last:
+                sizes[sensor] = min(sizes[sensor] * exp(step), _MOST * given[sensor, 0])
+            else:
+                white[sensor, c] *= exp(step)
+                worst = max(worst, white[sensor, c] if measured[sensor, c] else 0.0)
+        for c in range(last):
+            # A camera that is far off on one axis may be matched to the wrong object, so the other is doubted too.
+            lowest = max(least[sensor, c], worst / _UNEVEN if bearing[sensor] else 0.0)
+            white[sensor, c] = min(max(white[sensor, c], lowest), _MOST * given[sensor, c])
+    return sensors._replace(white=np.asarray(white), size=np.asarray(sizes), information=np.asarray(information))
 
 
-def _with_slow_noise(sensors: Sensors, biases: Biases, tracks: Tracks, looks: Array) -> Sensors:
-    """MacKay's step: the biases' squared estimates, against the share of their variance that has been explained.
-
-    `looks` is (track, sensor): how many this step stands for.
-    """
-    cells, states = (biases.sensors, biases.components), biases.own
-    counts, slow = looks[:, biases.sensors] * ~biases.folds, sensors.slow[cells]
-    variances = (tracks.weights[:, None] @ tracks.covariances.diagonal(axis1=2, axis2=3)[..., states])[:, 0]
-    squares = (counts * tracks.mean()[:, states] ** 2).sum(axis=0)
-    explained = (counts * np.maximum(1 - variances / (slow + 1e-300), _LEAST_EXPLAINED)).sum(axis=0)
-    seconds = sensors.slow_information + looks.sum(axis=0) * sensors.revisits
-    memory = (np.minimum(2 + seconds / 4, _SLOW_MEMORY) / sensors.revisits)[biases.sensors]
-    slow = ((memory * slow + squares) / (memory + explained)).clip(
-        np.minimum(sensors.least[cells], slow), _MOST * sensors.given[cells]
-    )
-    return sensors._replace(slow=replaced(sensors.slow, cells, slow), slow_information=seconds)
+def _with_slow_noise(
+    sensors: Sensors, biases: Biases, tracks: Tracks, learns: Flags, residuals: Residuals, time: float
+) -> Sensors:
+    """MacKay's step: the biases' squared estimates, against the share of their variance that has been explained."""
+    taught: Matrix = replaced(np.zeros(tracks.seen.shape), (residuals.track, residuals.sensor), 1)
+    weights: Matrix = tracks.weights
+    x: Matrix = tracks.mean()
+    P: Array4 = tracks.covariances
+    own: Indices = biases.sensors
+    components: Indices = biases.components
+    folds: Flags = biases.folds
+    revisits: Vector = sensors.revisits
+    last_taught: Vector = sensors.taught
+    least: Matrix = sensors.least
+    given: Matrix = sensors.given
+    slow: OutMatrix = sensors.slow.copy()
+    seconds: OutVector = sensors.slow_information.copy()
+    looks: OutVector = np.zeros(len(seconds))  # for how many each sensor's step stands
+    for sensor in range(len(seconds)):
+        if learns[sensor]:
+            looks[sensor] = max(min(time - last_taught[sensor], 2 * _PERIOD) / revisits[sensor], 1.0)
+        for t in range(len(taught)):
+            seconds[sensor] += taught[t, sensor] * looks[sensor] * revisits[sensor]
+    for bias in range(len(own)):
+        sensor, c, state, squares, explained = own[bias], components[bias], STATES + bias, 0.0, 0.0
+        for t in range(0 if folds[bias] else len(taught)):
+            count, variance = taught[t, sensor] * looks[sensor], 0.0
+            for mode in range(weights.shape[1]):
+                variance += weights[t, mode] * P[t, mode, state, state]
+            squares += count * x[t, state] * x[t, state]
+            explained += count * max(1 - variance / (slow[sensor, c] + 1e-300), _LEAST_EXPLAINED)
+        memory = min(2 + seconds[sensor] / 4, _SLOW_MEMORY) / revisits[sensor]
+        new = max((memory * slow[sensor, c] + squares) / (memory + explained), min(least[sensor, c], slow[sensor, c]))
+        slow[sensor, c] = min(new, _MOST * given[sensor, c])
+    return sensors._replace(slow=np.asarray(slow), slow_information=np.asarray(seconds))

@@ -8,9 +8,32 @@ seen it does not count at all: its field of view is not known. A sensor that is 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import (
+    INFINITY,
+    Array3,
+    Array4,
+    Flag,
+    Flags,
+    Flags2,
+    Index,
+    Indices,
+    Matrix,
+    OutFlags,
+    OutFlags2,
+    OutIndices,
+    OutMatrix,
+    OutVector,
+    Vector,
+    cclass,
+    cfunc,
+    exp,
+    fabs,
+    isfinite,
+    log,
+    sqrt,
+)
 from estimation_nodes.tracking.detections import Batch, Looks
 from estimation_nodes.tracking.learning import detection_probabilities
 from estimation_nodes.tracking.options import Options
@@ -52,72 +75,143 @@ class Chances(NamedTuple):
 
 
 def survived(tracks: Tracks, step: float, options: Options) -> Tracks:
-    survival = np.exp(-step / (_LIFETIME * options.max_coast))
+    survival = exp(-step / (_LIFETIME * options.max_coast))
     return tracks._replace(existence=np.minimum(tracks.existence * survival, _SUREST))
 
 
-def chances(tracks: Tracks, looks: Looks, whole: Array | None, visible: Array, sensors: Sensors) -> Chances:
+def chances(tracks: Tracks, looks: Looks, whole: Array | None, visible: Matrix, sensors: Sensors) -> Chances:
     """`whole` marks the looks that cover their sensor's field; None counts no misses. `visible` is (track, look)."""
-    own, anywhere = looks.sensors, tracks.visibility.max(axis=1, keepdims=True)
-    v, detection = tracks.visibility[:, own], detection_probabilities(sensors)[own]
-    vanishes = sensors.detected[own, 2] / sensors.detected[own, 1]
-    returns = _RETURNS * (1 - anywhere) * np.isfinite(tracks.seen[:, own])
-    v = v * (1 - vanishes) + (1 - v) * returns
-    due = looks.times - tracks.looked[:, own] > OVERDUE * sensors.revisits[own]
-    due = due & False if whole is None else due | whole
-    hit = detection * np.maximum(v, _SHARED_VIEW * anywhere)
-    return Chances(v, hit, 1 - detection * v * visible * due, due)
+    shape = len(visible), visible.shape[1]
+    result = Chances(np.empty(shape), np.empty(shape), np.empty(shape), np.zeros(shape, bool))
+    visibility: OutMatrix = result.visibility
+    hit: OutMatrix = result.hit
+    miss: OutMatrix = result.miss
+    due: OutFlags2 = result.due
+    before: Matrix = tracks.visibility
+    seen: Matrix = tracks.seen
+    looked: Matrix = tracks.looked
+    own: Indices = looks.sensors
+    times: Vector = looks.times
+    detection: Vector = detection_probabilities(sensors)
+    counts: Matrix = sensors.detected
+    revisits: Vector = sensors.revisits
+    covers: Flags = np.zeros(len(own), bool) if whole is None else whole
+    for t in range(len(before)):
+        anywhere = 0.0
+        for sensor in range(before.shape[1]):
+            anywhere = max(anywhere, before[t, sensor])
+        for look in range(len(own)):
+            sensor = own[look]
+            vanishes = counts[sensor, 2] / counts[sensor, 1]
+            returns = _RETURNS * (1 - anywhere) if isfinite(seen[t, sensor]) else 0.0
+            v = visibility[t, look] = before[t, sensor] * (1 - vanishes) + (1 - before[t, sensor]) * returns
+            if whole is not None and (covers[look] or times[look] - looked[t, sensor] > OVERDUE * revisits[sensor]):
+                due[t, look] = True
+            hit[t, look] = detection[sensor] * max(v, _SHARED_VIEW * anywhere)
+            miss[t, look] = 1 - detection[sensor] * v * visible[t, look] if due[t, look] else 1.0
+    return result
 
 
 def observed(
-    tracks: Tracks, looks: Looks, prior: Chances, support: Array, times: Array, log_evidence: Array, unchecked: Array
+    tracks: Tracks, looks: Looks, prior: Chances, support: Matrix, times: Matrix, log_evidence: Vector, unchecked: Flags
 ) -> Tracks:
     """Bayes' rule on existence and visibility. `support` is the probability that each look detected each track, at
     `times`. The detections of the `unchecked` tracks are no evidence for either."""
-    hit, missed = support > LIKELY, 1 - (1 - prior.visibility) / prior.miss
-    visibility, last, seen, looked = map(np.copy, (tracks.visibility, tracks.support, tracks.seen, tracks.looked))
-    rows = np.nonzero(prior.due | hit)
-    cells = rows[0], looks.sensors[rows[1]]
-    visibility[cells], last[cells] = (support + (1 - support) * missed)[rows], support[rows]
-    looked[cells], rows = np.where(hit, times, looks.times)[rows], np.nonzero(hit)
-    seen[rows[0], looks.sensors[rows[1]]] = times[rows]
-    if unchecked.any():
-        log_evidence = np.where(unchecked, np.minimum(log_evidence, 0), log_evidence)
-        visibility[unchecked] = np.minimum(visibility, tracks.visibility)[unchecked]
-    existence = np.maximum(expit(logit(tracks.existence) + log_evidence), END * (tracks.ids != 0))
-    return tracks._replace(existence=existence, visibility=visibility, support=last, seen=seen, looked=looked)
+    result = tracks._replace(
+        existence=tracks.existence.copy(),
+        visibility=tracks.visibility.copy(),
+        support=tracks.support.copy(),
+        seen=tracks.seen.copy(),
+        looked=tracks.looked.copy(),
+    )
+    existence: OutVector = result.existence
+    visibility: OutMatrix = result.visibility
+    last: OutMatrix = result.support
+    seen: OutMatrix = result.seen
+    looked: OutMatrix = result.looked
+    before: Matrix = tracks.visibility
+    ids: Indices = tracks.ids
+    predicted: Matrix = prior.visibility
+    miss: Matrix = prior.miss
+    due: Flags2 = prior.due
+    own: Indices = looks.sensors
+    moments: Vector = looks.times
+    for t in range(len(existence)):
+        for look in range(len(own)):
+            sensor, chance = own[look], support[t, look]
+            if due[t, look] or chance > LIKELY:
+                v = chance + (1 - chance) * (1 - (1 - predicted[t, look]) / miss[t, look])
+                visibility[t, sensor] = min(v, before[t, sensor]) if unchecked[t] else v
+                last[t, sensor], looked[t, sensor] = chance, moments[look]
+            if chance > LIKELY:
+                looked[t, sensor] = seen[t, sensor] = times[t, look]
+        evidence = min(log_evidence[t], 0.0) if unchecked[t] else log_evidence[t]
+        against = (1 - existence[t]) * exp(-min(max(evidence, -700.0), 700.0))  # within a float's range
+        existence[t] = max(existence[t] / (existence[t] + against), END if ids[t] else 0.0)
+    return result
 
 
 def lived(
     before: Tracks,
     tracks: Tracks,
-    hits: Array,
-    covered: Array,
+    found: Indices,
+    covered: Flags,
     batch: Batch,
     step: float,
     sensors: Sensors,
     options: Options,
 ) -> tuple[Tracks, Array]:
-    """With their counts and clocks, after each took `hits` detections; and which of them some sensors place."""
-    time = float(batch.looks.times.max())
-    holding, existence = holders(tracks, sensors, time), tracks.existence
-    placed = fixed = np.ones(tracks.size, bool)
-    if batch.model.locus != POINT:
-        lately = holding & ((tracks.support > LIKELY) | (tracks.ids != 0)[:, None])
-        fixed = is_fixed(tracks, lately & ~sensors.ranging, sensors, options)
-        placed = fixed | (holding & sensors.ranging).any(axis=1)
+    """With their counts and clocks, after each took `found` detections; and which of them some sensors place."""
+    result = tracks._replace(
+        existence=tracks.existence.copy(),
+        hits=tracks.hits.copy(),
+        misses=tracks.misses.copy(),
+        last_hit=tracks.last_hit.copy(),
+        coasted=tracks.coasted.copy(),
+    )
+    existence: OutVector = result.existence
+    hits: OutIndices = result.hits
+    misses: OutIndices = result.misses
+    last_hit: OutVector = result.last_hit
+    coasted: OutVector = result.coasted
+    placed: OutFlags = np.empty(len(found), bool)
+    holding: OutFlags = np.empty(sensors.total, bool)
+    ids: Indices = tracks.ids
+    means: Array3 = tracks.means
+    support: Matrix = tracks.support
+    seen: Matrix = tracks.seen
+    looked: Matrix = tracks.looked
+    existed: Vector = before.existence
+    seen_before: Matrix = before.seen
+    looked_before: Matrix = before.looked
+    patience: Vector = sensors.patience
+    ranging: Flags = sensors.ranging
+    own: Indices = batch.looks.sensors
+    time: float = batch.time
+    has_points: Flag = batch.model.locus == POINT
+    places, watched = _Places(sensors, options), 0.0
+    for look in range(len(own)):
+        watched = max(watched, min(step, patience[own[look]]))
+    for t in range(len(found)):
+        is_ranged, is_supported, is_missed, newest = False, False, False, -INFINITY
+        for sensor in range(len(holding)):
+            holds, has_hit = time - seen[t, sensor] < patience[sensor], support[t, sensor] > LIKELY
+            holding[sensor] = holds and (has_hit or ids[t] != 0) and not ranging[sensor]
+            is_ranged |= holds and ranging[sensor] != 0
+            is_supported |= holds and has_hit
+            is_missed |= looked[t, sensor] > looked_before[t, sensor] and isfinite(seen_before[t, sensor])
+            newest = max(newest, seen[t, sensor])
+        is_fixed: Flag = has_points or places.fix(means, t, holding)
+        placed[t] = is_fixed or is_ranged
         # One view's rays would recur with or without an object at this distance. They keep a track, but prove none.
-        counts = np.where(tracks.ids == 0, fixed, placed | (before.existence > LIKELY))
-        existence = np.where(counts, existence, np.minimum(existence, before.existence))
-    fresh, missed = fixed & (hits > 0), ((tracks.looked > before.looked) & np.isfinite(before.seen)).any(axis=1)
-    watched = min(step, sensors.patience[batch.looks.sensors].max()) / np.where(covered, _SLOWED, 1)
-    return tracks._replace(
-        existence=existence,
-        hits=tracks.hits + hits * fixed,
-        misses=np.where((holding & (tracks.support > LIKELY)).any(axis=1), 0, tracks.misses + missed),
-        last_hit=np.where(fresh, tracks.seen.max(axis=1), tracks.last_hit),
-        coasted=np.where(fresh, 0.0, tracks.coasted + watched),
-    ), placed
+        if not (is_fixed or (ids[t] != 0 and (is_ranged or existed[t] > LIKELY))):
+            existence[t] = min(existence[t], existed[t])
+        misses[t] = 0 if is_supported else misses[t] + is_missed
+        if is_fixed and found[t] > 0:
+            hits[t], last_hit[t], coasted[t] = hits[t] + found[t], newest, 0
+        else:
+            coasted[t] += watched / (_SLOWED if covered[t] else 1.0)
+    return result, np.asarray(placed)
 
 
 def is_established(tracks: Tracks) -> Array:
@@ -135,53 +229,100 @@ def is_tagged(tracks: Tracks, sensors: Sensors) -> Array:
     return np.isfinite(tracks.seen[:, sensors.surface]).any(axis=1)
 
 
-def is_fixed(tracks: Tracks, holding: Array, sensors: Sensors, options: Options) -> Array:
-    """Whether the sensors `holding` each track give its place: by range, from two sides, or with a known height."""
-    offsets = tracks.means[:, None, 0, :3] - sensors.positions
-    beams = offsets / (np.sqrt((offsets * offsets).sum(axis=2, keepdims=True)) + 1e-12)
-    counts, sums = holding.sum(axis=1), (holding[:, None] @ beams)[:, 0]
-    fixed = (holding & sensors.ranging).any(axis=1) | ((sums * sums).sum(axis=1) < (1 - _PARALLAX**2) * counts**2)
-    if bounds := options.height_range:
-        fixed |= (holding & sensors.bearing & (np.abs(offsets[..., 2]) > 2 * (bounds[1] - bounds[0]))).any(axis=1)
-    return fixed
+def fixed(tracks: Tracks, holding: OutFlags2, sensors: Sensors, options: Options) -> Array:
+    """Whether the sensors `holding` each track give its place."""
+    places = _Places(sensors, options)
+    means: Array3 = tracks.means
+    result: OutFlags = np.empty(len(means), bool)
+    for t in range(len(means)):
+        result[t] = places.fix(means, t, holding[t])
+    return np.asarray(result)
 
 
-def pruned(tracks: Tracks, options: Options) -> Tracks:
-    """A track also ends when it may be anywhere within its distance, as it can then not be linearised."""
-    placed = tracks.covariances[:, 0, 0, 0] + tracks.covariances[:, 0, 1, 1] < tracks.distance**2
-    alive = (tracks.existence > END * (tracks.ids == 0)) & (tracks.coasted <= options.max_coast)
-    tracks = tracks.keep(alive & (placed | (tracks.coasted == 0)) & ~_is_lost_among_others(tracks))
-    if tracks.size > MOST_TRACKS:
-        return take(tracks, np.sort(np.argsort(-tracks.existence - (tracks.ids != 0))[:MOST_TRACKS]))
-    return tracks
+@cclass
+class _Places:
+    positions: Matrix
+    ranging: Flags
+    bearing: Flags
+    least_rise: float  # from which a line of sight meets the known heights steeply enough
+
+    def __init__(self, sensors: Sensors, options: Options) -> None:
+        self.positions, self.ranging, self.bearing = sensors.positions, sensors.ranging, sensors.bearing
+        bounds = options.height_range
+        self.least_rise = 2 * (bounds[1] - bounds[0]) if bounds else INFINITY
+
+    @cfunc
+    def fix(self, means: Array3, t: Index, holding: OutFlags) -> Flag:
+        """Whether those sensors give the place of track t: by range, with a known height, or from two sides."""
+        count, east, north, up = 0.0, 0.0, 0.0, 0.0
+        for sensor in range(len(holding)):
+            if holding[sensor]:
+                x = means[t, 0, 0] - self.positions[sensor, 0]
+                y = means[t, 0, 1] - self.positions[sensor, 1]
+                z = means[t, 0, 2] - self.positions[sensor, 2]
+                if self.ranging[sensor] or (self.bearing[sensor] and fabs(z) > self.least_rise):
+                    return True
+                length = sqrt(x * x + y * y + z * z) + 1e-12
+                count, east, north, up = count + 1, east + x / length, north + y / length, up + z / length
+        return east * east + north * north + up * up < (1 - _PARALLAX * _PARALLAX) * count * count
+
+
+def surviving(tracks: Tracks, options: Options) -> Array:
+    """Which tracks go on. One also ends when it may be anywhere within its distance, as it cannot be linearised."""
+    result = ~_is_lost_among_others(tracks)
+    alive: OutFlags = result
+    P: Array4 = tracks.covariances
+    existence: Vector = tracks.existence
+    ids: Indices = tracks.ids
+    coasted: Vector = tracks.coasted
+    distance: Vector = tracks.distance
+    longest: float = options.max_coast
+    for t in range(len(alive)):
+        is_placed = coasted[t] == 0 or P[t, 0, 0, 0] + P[t, 0, 1, 1] < distance[t] * distance[t]
+        if not (is_placed and existence[t] > (0.0 if ids[t] else END) and coasted[t] <= longest):
+            alive[t] = False
+    if np.count_nonzero(result) > MOST_TRACKS:
+        result[np.argsort(-(tracks.existence + (tracks.ids != 0)) * result)[MOST_TRACKS:]] = False
+    return result
 
 
 def _is_lost_among_others(tracks: Tracks) -> Array:
     """Which doubted tracks have spread over two other objects. What is found there could as well be a third."""
     result, confirmed, likely = np.zeros(tracks.size, bool), tracks.ids != 0, tracks.existence > LIKELY
-    lost, others = np.flatnonzero(confirmed & ~likely), tracks.means[confirmed & likely, 0, :2]
-    if lost.size and len(others) > 1:
-        places, P = take(tracks, lost).merged(2)
+    lost = (confirmed > likely).nonzero()[0]
+    others = tracks.means[confirmed & likely, 0, :2] if lost.size else lost
+    if len(others) > 1:
+        places, P = tracks.merged(2, lost)
         at, other = nearest(places, others, 2)
         squares = ((places[at] - others[other]) ** 2).sum(axis=1).reshape(-1, 2).max(axis=1)
-        result[lost] = squares**2 < _REGION**2 * np.linalg.det(P)
+        result[lost] = squares**2 < _REGION**2 * (P[:, 0, 0] * P[:, 1, 1] - P[:, 0, 1] ** 2)
     return result
 
 
 def is_proven(tracks: Tracks, sensors: Sensors, options: Options) -> Array:
     """Which tentative tracks are confirmed now. Rays and ranges from one moment to the next are far from independent,
     so there is a limit to what so many of them can prove."""
-    if not (proven := (tracks.ids == 0) & (tracks.existence >= options.confirm_probability)).any():
-        return proven
-    rays = _LEAST_HITS + np.log(options.confirm_probability / (1 - options.confirm_probability)) / np.log(_RAY_ODDS)
-    return proven & (
-        tracks.hits >= np.where((tracks.visibility[:, sensors.ranging] > 0).any(axis=1), _LEAST_HITS, rays)
-    )
+    least: float = options.confirm_probability
+    rays = _LEAST_HITS + log(least / (1 - least)) / log(_RAY_ODDS)
+    ids: Indices = tracks.ids
+    existence: Vector = tracks.existence
+    hits: Indices = tracks.hits
+    visibility: Matrix = tracks.visibility
+    ranging: Flags = sensors.ranging
+    result = np.zeros(len(ids), bool)
+    proven: OutFlags = result
+    for t in range(len(ids)):
+        if ids[t] == 0 and existence[t] >= least:
+            proven[t] = hits[t] >= rays
+            for sensor in range(len(ranging)):
+                if ranging[sensor] and visibility[t, sensor] > 0:
+                    proven[t] = hits[t] >= _LEAST_HITS
+    return result
 
 
 def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
     """A confirmed track gets its id once it is fit to be published."""
-    waiting = np.flatnonzero(tracks.ids == WITHHELD)
+    waiting = (tracks.ids == WITHHELD).nonzero()[0]
     if not waiting.size:
         return tracks
     ids, moved = tracks.ids.copy(), tracks.moved.copy()
@@ -196,10 +337,24 @@ def named(tracks: Tracks, identities: Identities, options: Options) -> Tracks:
 
 def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     """In the order of their ids, `silence` seconds after the last look."""
-    current = (tracks.existence >= LIKELY) & (tracks.coasted + silence <= options.max_coast)
-    current &= tracks.coasted <= tracks.last_hit - tracks.born  # a young track soon ends
-    which = np.flatnonzero((tracks.ids > 0) & current & (tracks.echo < LIKELY))
-    return take(tracks, which[np.argsort(tracks.ids[which])])
+    ids: Indices = tracks.ids
+    existence: Vector = tracks.existence
+    coasted: Vector = tracks.coasted
+    ages: Vector = tracks.last_hit - tracks.born
+    echo: Vector = tracks.echo
+    longest: float = options.max_coast
+    which = np.empty(len(ids), int)
+    rows: OutIndices = which
+    count: Index = 0
+    is_ordered = True
+    for t in range(len(ids)):
+        is_current = coasted[t] + silence <= longest and coasted[t] <= ages[t]  # a young track soon ends
+        if is_current and ids[t] > 0 and existence[t] >= LIKELY and echo[t] < LIKELY:
+            is_ordered = is_ordered and (count == 0 or ids[rows[count - 1]] < ids[t])
+            rows[count], count = t, count + 1
+    if is_ordered and count == len(ids):
+        return tracks
+    return take(tracks, which[:count][tracks.ids[which[:count]].argsort()])
 
 
 def is_moving(tracks: Tracks, least: float) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.motion import LinearMotion, singer
-from estimation_nodes.tracking.kalman import times
+from estimation_nodes.tracking.kalman import linear_step, times
 
 STATES = 9
 CLIMB = np.array([1.0, 1.0, 0.5])
@@ -50,8 +50,7 @@ class Singer(MotionModel):
     shares = (0.7, 0.2, 0.1)
 
     def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
-        F, Q = _singer_modes(manoeuvre).discretise_many(steps)
-        return _linear(states, on_axes(F, np.ones(3)), on_axes(Q, CLIMB**2))
+        return linear_step(states, *_singer_modes(manoeuvre).discretise_many(steps), CLIMB)
 
     def acceleration_stddevs(self, manoeuvre: Manoeuvre) -> Array:
         return _SIZES * manoeuvre.acceleration
@@ -61,9 +60,7 @@ class ConstantVelocity(MotionModel):
     """White acceleration, which changes the velocity by `acceleration` times one second in a second."""
 
     def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
-        motion = LinearMotion(np.diag([1.0, 0.0], 1), np.diag([0, manoeuvre.acceleration**2, 0]))
-        F, Q = (each[:, None] for each in motion.discretise_many(steps))
-        return _linear(states, on_axes(F, np.ones(3)), on_axes(Q, CLIMB**2))
+        return linear_step(states, *_white_acceleration(manoeuvre.acceleration).discretise_many(steps), CLIMB)
 
 
 class CoordinatedTurn(Singer):
@@ -82,7 +79,7 @@ class CoordinatedTurn(Singer):
         turn = [[1 + 0 * t, sine, versine], [0 * t, np.cos(angle), sine], [0 * t, -(rate**2) * sine, np.cos(angle)]]
         for axis in (0, 1):
             F[:, 1, axis::3, axis::3] = np.moveaxis(np.array(turn), 2, 0)
-        return _linear(states, F, Q)
+        return times(F, states), F, Q
 
 
 BUILT_IN: dict[str, MotionModel] = {
@@ -97,14 +94,6 @@ def usual_speed(distance: Any) -> Any:
     return np.minimum(6 * distance**0.38, 400.0)
 
 
-def on_axes(matrices: Array, factors: Array) -> Array:
-    """3 by 3 matrices of one axis, as 9 by 9 ones with a factor for each axis."""
-    full = np.zeros((*matrices.shape[:-2], STATES, STATES))
-    for axis, factor in enumerate(factors.tolist()):
-        full[..., axis::3, axis::3] = factor * matrices
-    return full
-
-
 @lru_cache(maxsize=32)
 def _singer_modes(manoeuvre: Manoeuvre) -> LinearMotion:
     sizes, times = _SIZES * manoeuvre.acceleration, np.multiply(_TIME_CONSTANTS, manoeuvre.time)
@@ -112,5 +101,6 @@ def _singer_modes(manoeuvre: Manoeuvre) -> LinearMotion:
     return LinearMotion(np.array([each.dynamics for each in modes]), np.array([each.intensity for each in modes]))
 
 
-def _linear(states: Array, F: Array, Q: Array) -> tuple[Array, Array, Array]:
-    return times(F, states), F, Q
+@lru_cache(maxsize=32)
+def _white_acceleration(stddev: float) -> LinearMotion:
+    return LinearMotion(np.diag([1.0, 0.0], 1)[None], np.diag([0, stddev**2, 0])[None])

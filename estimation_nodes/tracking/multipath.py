@@ -3,12 +3,18 @@
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import (
+    Array3,
+    Array4,
+    Indices,
+    Matrix,
+    Vector,
+)
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
 _MIRRORED = 14.0  # squared distance over position and velocity
@@ -30,7 +36,7 @@ def marked(tracks: Tracks, reflected: Array | None, batch: Batch, sensors: Senso
         steady = (tracks.hits >= _STEADY) & (tracks.hits > _STEADY_SHARE * looks)
         steady &= tracks.weights[:, -1] <= options.motion.shares[-1]
         echoes |= (reflected | (tracks.misses > 0) & (tracks.echo > 0)) & ~steady
-    if not (echoes.any() or tracks.echo.any()):
+    if not (np.count_nonzero(echoes) or np.count_nonzero(tracks.echo)):
         return tracks
     rate = np.where(echoes & (tracks.ids <= 0), 1.0, _RATE * np.isfinite(tracks.seen[:, number]))
     echo = tracks.echo + rate * (echoes - tracks.echo)
@@ -56,22 +62,37 @@ def _double_bounces(tracks: Tracks, batch: Batch, options: Options) -> Array:
     track an echo, which it then stays while it mirrors the other.
     """
     result, looks = np.zeros(tracks.size, bool), batch.looks
-    rows = np.flatnonzero(
-        (tracks.existence > LIKELY) & (tracks.hits > 1) & np.isfinite(tracks.seen[:, looks.sensors[0]])
-    )
+    is_seen = np.isfinite(tracks.seen[:, looks.sensors[0]])
+    rows = ((tracks.existence > LIKELY) & (tracks.hits > 1) & is_seen).nonzero()[0]
     if len(rows) < 2:
         return result
-    states = tracks.mean()[rows, :6] - np.concatenate([looks.positions[0], looks.velocities[0]])
+    states, covariances = tracks.merged(6, rows)
+    states -= np.concatenate([looks.positions[0], looks.velocities[0]])
     states[:, 2::3] *= not options.planar
-    variances = (tracks.weights[rows, None] @ tracks.covariances.diagonal(axis1=2, axis2=3)[rows, :, :6])[:, 0]
-    far, near = nearest(states[:, :2], 2 * states[:, :2], 2)
-    squared = ((states[far] - 2 * states[near]) ** 2 / (variances[far] + 4 * variances[near] + 1e-300)).sum(axis=1)
-    mirrored = (squared < _MIRRORED) & (far != near)
-    if mirrored.any():
-        far, near = far[mirrored], near[mirrored]
-        (a, P), (b, Q) = (take(tracks, rows[each]).merged(6) for each in (far, near))
-        beams = states[near, :3]  # along which a radar knows speeds best
-        faster = ((a - b)[:, 3:] * beams).sum(axis=1) ** 2
-        plain = faster > _MIRRORED / 2 * np.einsum("ti,tij,tj->t", beams, (P + Q)[:, 3:, 3:], beams)
-        result[rows[far[plain | (tracks.echo[rows[far]] > LIKELY)]]] = True
+    fars: Indices
+    nears: Indices
+    fars, nears = nearest(states[:, :2], 2 * states[:, :2], 2)
+    x: Matrix = states
+    P: Array3 = covariances
+    own: Indices = rows
+    weights: Matrix = tracks.weights
+    by_mode: Array4 = tracks.covariances
+    echo: Vector = tracks.echo
+    for pair in range(len(fars)):
+        far, near, squared = fars[pair], nears[pair], 0.0
+        for i in range(6):
+            gap, variance = x[far, i] - 2 * x[near, i], 1e-300
+            for mode in range(weights.shape[1]):
+                variance += weights[own[far], mode] * by_mode[own[far], mode, i, i]
+                variance += 4 * weights[own[near], mode] * by_mode[own[near], mode, i, i]
+            squared += gap * gap / variance
+        if far == near or not squared < _MIRRORED:
+            continue
+        faster, variance = 0.0, 0.0
+        for i in range(3):  # along the beam, where a radar knows speeds best
+            faster += (x[far, 3 + i] - x[near, 3 + i]) * x[near, i]
+            for j in range(3):
+                variance += x[near, i] * (P[far, 3 + i, 3 + j] + P[near, 3 + i, 3 + j]) * x[near, j]
+        if faster * faster > _MIRRORED * variance / 2 or echo[own[far]] > LIKELY:
+            result[own[far]] = True
     return result

@@ -98,10 +98,10 @@ def with_lone_rays(
     unchecked = np.zeros(tracks.size, bool)
     if not past:
         return pairs, unchecked
-    own, holding = looks.sensors[pairs.look], life.holders(tracks, sensors, looks.times.max()) & sensors.bearing
+    own, holding = looks.sensors[pairs.look], life.holders(tracks, sensors, looks.times[-1]) & sensors.bearing
     holding[pairs.track, own] = True
     lone = np.bincount(past.looks.sensors, minlength=sensors.total)[own] > MEMORY / 2
-    if lone.any() and (lone := lone & ~life.is_fixed(tracks, holding, sensors, options)[pairs.track]).any():
+    if lone.any() and (lone := lone & ~life.fixed(tracks, holding, sensors, options)[pairs.track]).any():
         H = expected.H[pairs.track, pairs.look, :, :3]
         variances = ((H @ tracks.merged(3)[1][pairs.track]) * H).sum(axis=2)
         pairs, unchecked[pairs.track[lone]] = (

@@ -3,9 +3,17 @@
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import (
+    Array3,
+    Array4,
+    Flags2,
+    Indices,
+    Matrix,
+    OutFlags2,
+    Vector,
+)
 from estimation_nodes.tracking.detections import Looks
 from estimation_nodes.tracking.gating import Expected
-from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
@@ -21,42 +29,64 @@ def exposed(
     tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors, options: Options
 ) -> tuple[Array, Array]:
     """Both (track, look): whether it is behind another, and the factor on its detection probability."""
-    if not options.allow_occlusion or tracks.size < 2:
-        return expected.visible & False, expected.visible
-    covered = _behind(tracks, looks, expected, sensors)
+    covered = np.zeros(expected.visible.shape, bool)
+    if options.allow_occlusion and np.count_nonzero(tracks.ids) > 1:
+        _mark_behind(tracks, looks, expected, sensors, covered)
+    if not np.count_nonzero(covered):
+        return covered, expected.visible.astype(float)
     return covered, expected.visible * np.where(covered, np.maximum(tracks.exposure, _LEAST_EXPOSURE)[:, None], 1.0)
 
 
-def _behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors) -> Array:
-    """(track, look). Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
-    result, confirmed = np.zeros(expected.visible.shape, bool), np.flatnonzero(tracks.ids)
+def _neighbours(tracks: Tracks, expected: Expected) -> tuple[Array, Array, Array]:
+    """Tracks that may be hidden, confirmed ones in nearly the same direction, and the looks in which that is so."""
+    confirmed, width = tracks.ids.nonzero()[0], expected.H.shape[1]
     # A track that several sensors hold loses nothing by one's misses.
-    lone = confirmed[(tracks.visibility[confirmed] > LIKELY).sum(axis=1) < 2]
-    if len(confirmed) < 2 or not lone.size:
-        return result
-    width, size = expected.H.shape[1:3]
-    places, distances = expected.relative[..., :3], expected.distances
-    beams = places / distances[..., None]
-    groups = [np.arange(len(each) * width) % width for each in (lone, confirmed)]
-    far, near = nearest(beams[lone].reshape(-1, 3), beams[confirmed].reshape(-1, 3), _NEIGHBOURS, *groups)
-    far, near, look = lone[far // width], confirmed[near // width], far % width
-
-    # From the near object to where the line of sight passes it, or to the far object if that is no further.
-    reach = np.minimum(distances[near, look], distances[far, look])[:, None]
-    offsets = times(looks.rotations[look], beams[far, look] * reach - places[near, look])
-    own, H = looks.sensors[look], expected.H[near, look, :, :3]
-    extents = np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)[own, None] * (H * H).sum(axis=2)
-    variances = np.maximum(sensors.given, sensors.white + sensors.slow)[own, :size] + extents
-    squared = (times(H, offsets) ** 2 / variances * sensors.measured[own, :size]).sum(axis=1)
-    facing = (beams[far, look] * beams[near, look]).sum(axis=1) > 0
-    covered = (squared < _WIDTH**2) & facing & (far != near) & (tracks.support[near, own] > LIKELY / 2)
-    result[far[covered], look[covered]] = True
-    return result
+    lone = confirmed[(tracks.visibility.take(confirmed, 0) > LIKELY).sum(axis=1) < 2]
+    beams = expected.relative[..., :3] / expected.distances[..., None]
+    queries, points = beams.take(lone, 0).reshape(-1, 3), beams.take(confirmed, 0).reshape(-1, 3)
+    far, near = nearest(queries, points, _NEIGHBOURS, np.arange(len(queries)) % width, np.arange(len(points)) % width)
+    return lone.take(far // width), confirmed.take(near // width), far % width
 
 
-def learnt(tracks: Tracks, covered: Array, hit: Array) -> Tracks:
+def _mark_behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors, covered: OutFlags2) -> None:
+    """Only a confirmed track that is being detected hides another, in azimuth and elevation both."""
+    fars: Indices
+    nears: Indices
+    views: Indices
+    fars, nears, views = _neighbours(tracks, expected)
+    places: Array3 = expected.relative
+    distances: Matrix = expected.distances
+    H: Array4 = expected.H
+    support: Matrix = tracks.support
+    own: Indices = looks.sensors
+    rotations: Array3 = looks.rotations
+    sizes: Vector = np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)
+    noises: Matrix = np.maximum(sensors.given, sensors.white + sensors.slow)
+    measured: Flags2 = sensors.measured
+    for pair in range(len(fars)):
+        far, near, look = fars[pair], nears[pair], views[pair]
+        if far == near or not support[near, own[look]] > LIKELY / 2:
+            continue
+        # From the near object to where the line of sight passes it, or to the far object if that is no further.
+        share, facing, squared = min(distances[near, look] / distances[far, look], 1.0), 0.0, 0.0
+        for i in range(3):
+            facing += places[far, look, i] * places[near, look, i]
+        for c in range(H.shape[2]):
+            offset, slope = 0.0, 0.0
+            for axis in range(3):
+                h = H[near, look, c, axis]
+                slope += h * h
+                for i in range(3):
+                    offset += h * rotations[look, axis, i] * (share * places[far, look, i] - places[near, look, i])
+            if measured[own[look], c]:
+                squared += offset * offset / (noises[own[look], c] + sizes[own[look]] * slope)
+        if squared < _WIDTH * _WIDTH and facing > 0:
+            covered[far, look] = True
+
+
+def learnt(tracks: Tracks, covered: Array, support: Array) -> Tracks:
     """An object that keeps being detected behind another is not hidden by it."""
-    if not covered.any():
+    if not np.count_nonzero(covered):
         return tracks
-    change = (covered * (hit - tracks.exposure[:, None])).sum(axis=1)
+    change = (covered * ((support > LIKELY) - tracks.exposure[:, None])).sum(axis=1)
     return tracks._replace(exposure=(tracks.exposure + _RATE * change).clip(0, 1))

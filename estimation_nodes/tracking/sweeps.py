@@ -7,7 +7,6 @@ from estimation_nodes.tracking import gating
 from estimation_nodes.tracking.correction import Corrected, Correction
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.life import LIKELY
-from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.tables import replaced, take
 from estimation_nodes.tracking.tracks import Tracks
 
@@ -19,9 +18,9 @@ def passes(tracks: Tracks, time: float, batch: Batch, planar: bool) -> Array:
     """(track, 1): when the beam passed each, taken as the time of the nearest detection. `time` is the tracks' own."""
     own = batch.detections.times
     middle = np.array([[(own.min() - time + own.max() - time) / 2]])
-    relative = gating.relative_states(tracks.mean()[:, None, :STATES], middle, batch.looks, planar)
+    relative = gating.relative_states(tracks.mean()[:, None], middle, batch.looks, planar)
     values = np.nan_to_num(batch.model.measure(relative[:, 0]))[:, None]
-    return own[gating.candidates(batch, values, 1)[2], None]
+    return own[gating.candidates(batch, values, 1)[1], None]
 
 
 def with_second_pass(first: Corrected, correction: Correction) -> Corrected:
@@ -43,9 +42,7 @@ def with_second_pass(first: Corrected, correction: Correction) -> Corrected:
     if not rows.size:
         return first
     when, some = (seen[rows] + revisit * np.sign(middle - seen[rows]))[:, None], take(tracks, rows)
-    expected = gating.linearised(
-        batch.model, some.mean()[:, None, :STATES], when - time, batch.looks, correction.options.planar
-    )
+    expected = gating.linearised(batch.model, some.mean()[:, None], when - time, batch.looks, correction.options.planar)
     correction = correction._replace(
         batch=batch._replace(detections=take(own, which)), whole=None, sensors=first.sensors
     )

@@ -13,7 +13,7 @@ def take(table: Table, which: Array | slice) -> Table:
     """The rows with these indices, flags or slice."""
     if isinstance(which, slice):
         return type(table)(*[take(each, which) if isinstance(each, tuple) else each[which] for each in table])
-    rows = np.flatnonzero(which) if which.dtype == bool else which
+    rows = which.nonzero()[0] if which.dtype == bool else which
     return type(table)(*[take(each, rows) if isinstance(each, tuple) else each.take(rows, 0) for each in table])
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.modes import merge
+from estimation_nodes.filters.modes import merge, merged_means
 from estimation_nodes.tracking.tables import replaced, take
 
 WITHHELD = -1
@@ -65,7 +65,7 @@ class Tracks(NamedTuple):
     ) -> "Tracks":
         """`seen` has the times of the detections that start each, and minus infinity for the other sensors."""
         count, holds = len(means), np.isfinite(seen)
-        weights, none, zeros = np.tile(shares, (count, 1)), np.zeros(count, np.int64), np.zeros(count)
+        weights, none, zeros = np.tile(shares, (count, 1)), np.zeros(count, int), np.zeros(count)
         return cls(
             weights=weights,
             means=means,
@@ -74,7 +74,7 @@ class Tracks(NamedTuple):
             agility=zeros + 1,
             correction=np.zeros((count, 3)),
             existence=existence,
-            keys=none,
+            keys=np.zeros(count, np.int64),
             ids=none,
             hits=holds.sum(axis=1),
             misses=none,
@@ -110,12 +110,12 @@ class Tracks(NamedTuple):
         """With `other` in place of the tracks at those indices."""
         return Tracks._make([replaced(old, which, new) for old, new in zip(self, other, strict=True)])
 
-    def merged(self, states: int | None = None) -> tuple[Array, Array]:
-        """Each track's mean and covariance over its modes; of the first so many states, or of all."""
-        return merge(self.weights, self.means[..., :states], self.covariances[..., :states, :states])
+    def merged(self, states: int | None = None, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """Each track's mean and covariance over its modes; of the first so many states and of those rows, or of all."""
+        return merge(self.weights[rows], self.means[rows, :, :states], self.covariances[rows, :, :states, :states])
 
     def mean(self) -> Array:
-        return (self.weights[:, None] @ self.means)[:, 0]
+        return merged_means(self.weights, self.means)
 
 
 class Identities:
