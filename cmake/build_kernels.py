@@ -7,6 +7,7 @@ where Python prefers them. Only what has changed is built again.
 import ast
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -15,6 +16,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 KERNELS = "estimation_nodes.kernels"
+# From 3.1 on, Cython can put its support for arrays in one module for all, which halves the time of a build.
+SHARED = ROOT / "estimation_nodes/kernels/_shared"
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # Indices are checked, and negative ones count from the end, as in Python. A division by zero gives infinity or NaN.
 DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False"
@@ -38,13 +41,9 @@ def _constants(file: Path, with_imported: bool = True) -> dict[str, float]:
         if isinstance(node, ast.ImportFrom) and with_imported and _file_of(node.module or "").is_file():
             theirs = _constants(_file_of(node.module or ""), False)
             found |= {each.asname or each.name: theirs[each.name] for each in node.names if each.name in theirs}
-        elif isinstance(node, ast.Assign):
-            names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
-            for name, value in zip(names, values, strict=False):
-                if isinstance(name, ast.Name) and name.id.isupper() and len(names) == len(values):
-                    number = getattr(value.operand if isinstance(value, ast.UnaryOp) else value, "value", None)
-                    if type(number) in (int, float):
-                        found[name.id] = ast.literal_eval(value)
+        for name, value in _assignments(node):
+            if name.isupper() and re.fullmatch(r"-?\d[\d.e+-]*", ast.unparse(value)):
+                found[name] = ast.literal_eval(value)
     return found
 
 
@@ -70,12 +69,39 @@ def translated(file: Path) -> dict[str, str]:
             edits.append((node, "" if is_included else f'include "{name}.pxi"'))
         else:
             edits += _for_old_cython(node)
+        if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
+            line = min(each.lineno for each in (node, *node.decorator_list))
+            start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
+            edits.append((start, " " * node.col_offset + f"@cython.locals({declared})\n"))
     lines = text.encode().split(b"\n")
     for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
         first, last = node.lineno - 1, node.end_lineno - 1
         line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
         lines[first : last + 1] = [line] + [b""] * (last - first)
-    return texts | {"": b"\n".join(lines).decode()}
+    return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", b"\n".join(lines).decode())}
+
+
+def _scalars(function: ast.FunctionDef) -> str:
+    """The C types of the locals that are ever given a literal float or flag. Cython infers no sum's type."""
+    found, annotated = {}, {each.arg for each in function.args.args}
+    for node in ast.walk(function):
+        if isinstance(node, ast.AnnAssign):
+            annotated.add(ast.unparse(node.target))
+        for name, value in _assignments(node):
+            literal = ast.unparse(value).lstrip("-")
+            if literal in ("True", "False"):
+                found[name] = "bint"
+            elif re.fullmatch(r"INFINITY|\d+\.\d+", literal):
+                found[name] = "double"
+    return ", ".join(f"{name}=cython.{kind}" for name, kind in found.items() if name not in annotated)
+
+
+def _assignments(node: ast.AST) -> list[tuple[str, ast.expr]]:
+    if not isinstance(node, ast.Assign):
+        return []
+    names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
+    pairs = zip(names, values, strict=True) if len(names) == len(values) else ()
+    return [(name.id, value) for name, value in pairs if isinstance(name, ast.Name)]
 
 
 def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
@@ -91,8 +117,16 @@ def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
     return []
 
 
+def _cython_version() -> tuple[int, ...]:
+    try:
+        from Cython import __version__
+    except ImportError:
+        return ()
+    return tuple(map(int, re.findall(r"\d+", __version__)[:3]))
+
+
 def _digest(file: Path) -> str:
-    return hashlib.sha256(repr((translated(file), DIRECTIVES, OPTIONS)).encode()).hexdigest()
+    return hashlib.sha256(repr((translated(file), DIRECTIVES, OPTIONS, _cython_version())).encode()).hexdigest()
 
 
 def _extension(file: Path, folder: Path) -> Path:
@@ -105,7 +139,13 @@ def stale(folder: Path = ROOT) -> list[Path]:
     return [file for file, own in built.items() if not (own.exists() and _digest(file).encode() in own.read_bytes())]
 
 
-def _compile(file: Path, folder: Path, work: Path) -> None:
+def _cython(*arguments: object) -> None:
+    result = subprocess.run([sys.executable, "-m", "cython", *map(str, arguments)], capture_output=True, text=True)
+    if result.returncode:
+        raise RuntimeError(result.stderr)
+
+
+def _compile(file: Path, folder: Path, work: Path, shares: bool) -> None:
     from setuptools import Distribution, Extension
 
     parts = file.relative_to(ROOT).with_suffix("").parts
@@ -114,15 +154,15 @@ def _compile(file: Path, folder: Path, work: Path) -> None:
     source.parent.mkdir(parents=True, exist_ok=True)
     for depth in range(1, len(parts)):  # Cython takes the module's name from the packages around it
         top.joinpath(*parts[:depth], "__init__.py").touch()
-    for name, text in translated(file).items():
-        source.with_name(name or source.name).write_text(text, "utf-8")
-    command = [sys.executable, "-m", "cython", "-X", DIRECTIVES, str(source)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=top)
-    if result.returncode:
-        raise RuntimeError(result.stderr)
-    with source.with_suffix(".c").open("a") as c_file:
-        c_file.write(f'\nconst char source_digest[] = "{_digest(file)}";\n')
-    extension = Extension(".".join(parts), [str(source.with_suffix(".c"))], extra_compile_args=OPTIONS)
+    c_file = source.with_suffix(".c")
+    if file == SHARED:
+        _cython(f"--generate-shared={c_file}")
+    else:
+        for name, text in translated(file).items():
+            source.with_name(name or source.name).write_text(text, "utf-8")
+        _cython("-X", DIRECTIVES, *[f"--shared={KERNELS}.{SHARED.stem}"] * shares, source)
+        c_file.write_bytes(c_file.read_bytes() + f'\nconst char source_digest[] = "{_digest(file)}";\n'.encode())
+    extension = Extension(".".join(parts), [str(c_file)], extra_compile_args=OPTIONS)
     builder = Distribution({"ext_modules": [extension]}).get_command_obj("build_ext")
     builder.build_lib, builder.build_temp, builder.force = str(folder), str(top), True
     builder.ensure_finalized()
@@ -131,17 +171,19 @@ def _compile(file: Path, folder: Path, work: Path) -> None:
 
 def build(folder: Path = ROOT, work: Path = ROOT / "build/kernels") -> bool:
     """Whether all were built. A module that was not runs from its source."""
-    for old in set(folder.glob(f"estimation_nodes/*/**/*{SUFFIX}")) - {_extension(each, folder) for each in sources()}:
+    files, shares = stale(folder), _cython_version() >= (3, 1)
+    current = {_extension(each, folder) for each in {*sources(), SHARED} - {*files}}
+    for old in set(folder.glob(f"estimation_nodes/*/**/*{SUFFIX}")) - current:
         old.unlink()
-    files = stale(folder)
-    for file in files:
-        _extension(file, folder).unlink(missing_ok=True)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_JOBS)) as pool:
-        jobs = [pool.submit(_compile, file, folder, work) for file in files]
-    errors = {str(job.exception()).strip() for job in jobs if job.exception()}
-    if errors:
-        print(*errors, "estimation_nodes is not compiled, and will run many times slower", sep="\n", file=sys.stderr)
-    return not errors
+    try:
+        if shares and (len(files) == len(sources()) or not _extension(SHARED, folder).exists()):
+            _compile(SHARED, folder, work, shares)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_JOBS)) as pool:
+            list(pool.map(lambda file: _compile(file, folder, work, shares), files))
+    except Exception as error:  # compilers fail in many ways, and none may stop the installation
+        print(error, "estimation_nodes is not compiled, and will run many times slower", sep="\n", file=sys.stderr)
+        return False
+    return True
 
 
 if __name__ == "__main__":

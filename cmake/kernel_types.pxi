@@ -1,4 +1,5 @@
 # The names of estimation_nodes/kernels/types.py, for C.
+cimport cython
 from cython cimport boundscheck, cclass, cfunc
 from libc.math cimport INFINITY, NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot
 from libc.math cimport isfinite, isnan, log, log1p, pow, rint, sin, sqrt

@@ -56,7 +56,8 @@ def cartesian(values: Array) -> Array:
     result = np.empty((len(given), 3))
     points: OutMatrix = result
     for row in range(len(given)):
-        level, points[row, 2] = given[row, 0], 0
+        level: float = given[row, 0]
+        points[row, 2] = 0
         if not isnan(given[row, 2]):
             level, points[row, 2] = level * cos(given[row, 2]), level * sin(given[row, 2])
         points[row, 0], points[row, 1] = level * cos(given[row, 1]), level * sin(given[row, 1])

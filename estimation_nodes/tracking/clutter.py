@@ -142,7 +142,8 @@ def _recurring(pool: Unexplained, sensors: Sensors) -> Array:
     for each in range(len(rows)):
         for rank in range(2):
             # Where there is no second, a field's width stands in.
-            squares[rank], is_found = 0, pair < len(at) and at[pair] == each
+            is_found: Flag = pair < len(at) and at[pair] == each
+            squares[rank] = 0
             for axis in range(3):
                 own_place = points[rows[each], axis]
                 gap = own_place - points[others[pair], axis] if is_found else own_place / 2

@@ -57,13 +57,13 @@ def _may_be_twins(tracks: Tracks, weak: Indices, strong: Indices, size: float) -
     support: Matrix = tracks.support
     result: OutFlags = np.zeros(len(weak), bool)
     for pair in range(len(weak)):
-        a, b, spread = weak[pair], strong[pair], size
+        a, b, spread = weak[pair], strong[pair], 0.0
         if hits[a] < hits[b] or (hits[a] == hits[b] and a > b):
             for mode in range(weights.shape[1]):
                 for i in range(2):
                     spread += weights[a, mode] * P[a, mode, i, i] + weights[b, mode] * P[b, mode, i, i]
             east, north = x[a, 0, 0] - x[b, 0, 0], x[a, 0, 1] - x[b, 0, 1]
-            result[pair] = east * east + north * north < _ALIKE * spread
+            result[pair] = east * east + north * north < _ALIKE * (spread + size)
             for sensor in range(support.shape[1]):
                 if support[a, sensor] + support[b, sensor] > _ONE_DETECTION:
                     result[pair] = False

@@ -195,7 +195,8 @@ def lived(
     for t in range(len(found)):
         is_ranged, is_supported, is_missed, newest = False, False, False, -INFINITY
         for sensor in range(len(holding)):
-            holds, has_hit = time - seen[t, sensor] < patience[sensor], support[t, sensor] > LIKELY
+            holds: Flag = time - seen[t, sensor] < patience[sensor]
+            has_hit: Flag = support[t, sensor] > LIKELY
             holding[sensor] = holds and (has_hit or ids[t] != 0) and not ranging[sensor]
             is_ranged |= holds and ranging[sensor] != 0
             is_supported |= holds and has_hit
@@ -278,7 +279,7 @@ def surviving(tracks: Tracks, options: Options) -> Array:
     distance: Vector = tracks.distance
     longest: float = options.max_coast
     for t in range(len(alive)):
-        is_placed = coasted[t] == 0 or P[t, 0, 0, 0] + P[t, 0, 1, 1] < distance[t] * distance[t]
+        is_placed: Flag = coasted[t] == 0 or P[t, 0, 0, 0] + P[t, 0, 1, 1] < distance[t] * distance[t]
         if not (is_placed and existence[t] > (0.0 if ids[t] else END) and coasted[t] <= longest):
             alive[t] = False
     if np.count_nonzero(result) > MOST_TRACKS:
@@ -348,7 +349,7 @@ def published(tracks: Tracks, silence: float, options: Options) -> Tracks:
     count: Index = 0
     is_ordered = True
     for t in range(len(ids)):
-        is_current = coasted[t] + silence <= longest and coasted[t] <= ages[t]  # a young track soon ends
+        is_current: Flag = coasted[t] + silence <= longest and coasted[t] <= ages[t]  # a young track soon ends
         if is_current and ids[t] > 0 and existence[t] >= LIKELY and echo[t] < LIKELY:
             is_ordered = is_ordered and (count == 0 or ids[rows[count - 1]] < ids[t])
             rows[count], count = t, count + 1

@@ -81,11 +81,11 @@ def _double_bounces(tracks: Tracks, batch: Batch, options: Options) -> Array:
     for pair in range(len(fars)):
         far, near, squared = fars[pair], nears[pair], 0.0
         for i in range(6):
-            gap, variance = x[far, i] - 2 * x[near, i], 1e-300
+            gap, variance = x[far, i] - 2 * x[near, i], 0.0
             for mode in range(weights.shape[1]):
                 variance += weights[own[far], mode] * by_mode[own[far], mode, i, i]
                 variance += 4 * weights[own[near], mode] * by_mode[own[near], mode, i, i]
-            squared += gap * gap / variance
+            squared += gap * gap / (variance + 1e-300)
         if far == near or not squared < _MIRRORED:
             continue
         faster, variance = 0.0, 0.0

@@ -125,7 +125,7 @@ class _Transition:
     @cfunc
     def assemble(self, t: Index, mode: Index, x: OutArray3) -> None:
         """Sets F, Q and that mode's x. A bias is a Gauss-Markov process:  f = exp(-rate dt),  q = (1 - f^2) variance"""
-        scale = self.agility[t]
+        scale: float = self.agility[t]
         if scale < 1:  # calm spares the steady mode
             scale = pow(scale, 1.0 * mode / max(self.means.shape[1] - 1, 1))
         _copy(self.motion_F, t, mode, 1, self.F)

@@ -93,7 +93,8 @@ class _Trees:
         middle, widest = (first + end) // 2, 0.0
         for axis in range(_AXES):
             low, high = INFINITY, -INFINITY
-            for row in range(first, end, 1 + (end - first) // _LEAF):
+            for sample in range(_LEAF):
+                row = first + sample * (end - first) // _LEAF
                 low, high = min(low, self.rows[row, axis]), max(high, self.rows[row, axis])
             if high - low > widest:
                 self.axes[middle], widest = axis, high - low

@@ -15,6 +15,7 @@ from estimation_nodes.kernels.linalg import invert
 from estimation_nodes.kernels.types import (
     INFINITY,
     Array3,
+    Flag,
     Index,
     Indices,
     Indices2,
@@ -165,7 +166,7 @@ class _Crossing:
         return self.origins[ray, axis] - self.origins[self.groups[group, 0], axis]
 
     def solve(self, middle: Vector, loose: Vector, fit: Fit) -> None:
-        """With n each normal, o its origin and w its weight:  C = (sum w n n' + prior)^-1,  x = C (sum w n n'o + ...)"""
+        """Over normals n with origins o and weights w:  C = (sum w n n' + prior)^-1,  x = C (sum w n n'o + prior)"""
         C: OutArray3 = fit.covariances
         places: OutMatrix = fit.points
         times: OutVector = fit.times
@@ -242,7 +243,7 @@ class _Crossing:
             # A new object is anywhere within about its distance, but for its height.
             volume = (3 * _LOG_TAU - log(fabs(self.determinants[group]))) / 2 - 2 * log(distances[group])
             height = ((places[group, 2] - middle[group]) ** 2 / loose[group] + _LOG_TAU + log(loose[group])) / 2
-            is_placed = C[group, 0, 0] + C[group, 1, 1] < (_DEPTH * distances[group]) ** 2
+            is_placed: Flag = C[group, 0, 0] + C[group, 1, 1] < (_DEPTH * distances[group]) ** 2
             scores[group] = log_birth + logs - clutter + clutter / count + volume - height
             if not (is_placed and nearest > _NEAREST * baseline):
                 scores[group] = -INFINITY
@@ -256,14 +257,14 @@ def _angles(normals: Array3, ray: Index) -> Index:
 
 @cfunc
 def _log_density(squares: float, variances: float, angles: Index) -> float:
-    """Of a ray's residuals under a heavy tail, from the sum of their normalised squares and their variances' product."""
+    """Of a ray's residuals under a heavy tail, from their normalised squares' sum and their variances' product."""
     narrow = log(1 - _WIDE_SHARE) - squares / 2
     wide = log(_WIDE_SHARE) - (squares / _WIDE + angles * log(_WIDE)) / 2
     return max(narrow, wide) + log1p(exp(-fabs(narrow - wide))) - (angles * _LOG_TAU + log(variances)) / 2
 
 
 def _supporters(rays: Rays, seeds: Indices2, fit: Fit, options: Options) -> tuple[Array, Array, Array]:
-    """All (point, view): its seed or else its best ray, or -1; what that adds to its score; whether it is an outlier."""
+    """All (point, view): its seed or best ray, or -1; what that adds to its score; whether it is an outlier."""
     names, numbers = np.unique(rays.sensors, return_inverse=True)
     shape = len(seeds), len(names)
     result = np.full(shape, -1), np.zeros(shape), np.zeros(shape, bool)
@@ -288,15 +289,16 @@ def _supporters(rays: Rays, seeds: Indices2, fit: Fit, options: Options) -> tupl
                 along += (points[point, i] - origins[ray, i]) * directions[ray, i]
             if not along > 0:
                 continue
+            motion, squared = (speeds[point] * (times[ray] - moments[point])) ** 2, along * along + 1e-12
             for c in range(angles):
-                offset, spread = 0.0, (speeds[point] * (times[ray] - moments[point])) ** 2
+                offset, spread = 0.0, 0.0
                 for i in range(3):
                     offset += (points[point, i] - origins[ray, i]) * n[ray, c, i]
                     for j in range(3):
                         spread += n[ray, c, i] * C[point, i, j] * n[ray, c, j]
-                variance = noise[ray, c] + spread / (along * along + 1e-12)
+                variance = noise[ray, c] + (spread + motion) / squared
                 squares, variances = (
-                    squares + offset * offset / (along * along + 1e-12) / variance,
+                    squares + offset * offset / squared / variance,
                     variances * variance,
                 )
             gain, view = _log_density(squares, variances, angles) + log_odds[ray], views[ray]

@@ -14,6 +14,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.kernels.linalg import diagonalise, invert, require_shapes, solve
 from estimation_nodes.kernels.types import (
+    INFINITY,
     Array3,
     Array4,
     Flag,
@@ -151,23 +152,23 @@ class _Update:
         self.y, self.wide = np.empty(size), np.empty((size, 2 * size + 1))
 
     def run(self, association: Callable[[Array, Array, Array], Array], detections: Array) -> Posterior:
-        count, size, shape = len(self.track), self.size, (len(self.residual), self.modes, self.noise.shape[1])
+        count, size, pairs, hypotheses = len(self.track), self.size, len(self.residual), self.noise.shape[1]
         result = Posterior(
             weights=np.empty((len(self.means), self.modes)),
             means=np.array(self.means, order="C"),
             covariances=np.array(self.covariances, order="C"),
             log_evidence=np.empty(len(self.means)),
-            shares=np.empty(shape),
-            inverse=np.empty((*shape, size, size)),
-            scaled=np.zeros((*shape, size)),
-            rows=np.empty(len(self.residual), int),
+            shares=np.empty((pairs, self.modes, hypotheses)),
+            inverse=np.empty((pairs, self.modes, hypotheses, size, size)),
+            scaled=np.zeros((pairs, self.modes, hypotheses, size)),
+            rows=np.empty(pairs, int),
             centres=np.asarray(self.centres),
             predicted=np.empty((count, self.modes, size, size)),
         )
         self.x, self.P, self.logs = result.means, result.covariances, result.weights
         self.shares, self.inverse, self.scaled = result.shares, result.inverse, result.scaled
         self.predict(result.rows, result.predicted)
-        chances: OutVector = np.zeros(len(self.residual))
+        chances: OutVector = np.zeros(pairs)
         for done in range(_ROUNDS):
             self.find_likelihoods()
             self.weigh(association(result.rows, detections, self.odds()))
@@ -221,8 +222,10 @@ class _Update:
                             r[a] -= self.offsets[pair, k, a]
                             for b in range(size):
                                 S[a, b] = self.A[row, mode, a, b] * (1 + MOST_SHRINKAGE) * self.are_known(pair, a, b)
-                            S[a, a] += 1.0 if isnan(self.residual[pair, a]) else self.noise[pair, k, a]
-                            r[a], volume = (0.0, volume) if isnan(self.residual[pair, a]) else (r[a], volume * tau)
+                            if isnan(self.residual[pair, a]):
+                                S[a, a], r[a] = 1, 0
+                            else:
+                                S[a, a], volume = S[a, a] + self.noise[pair, k, a], volume * tau
                         volume *= fabs(invert(S, size))
                         for a in range(size):
                             u = 0.0
@@ -259,10 +262,11 @@ class _Update:
         odds: OutVector = result
         for row in range(len(self.track)):
             t = self.track[row]
-            top = absent = log(max(1 - self.existence[t], 1e-300))
+            absent: float = log(max(1 - self.existence[t], 1e-300))
+            top: float = absent
             for mode in range(self.modes):
                 top = max(top, self.beliefs[row, mode])
-            missed = exp(absent - top)
+            missed: float = exp(absent - top)
             for mode in range(self.modes):
                 present = exp(self.beliefs[row, mode] - top)
                 missed += present * self.miss[t, self.look[row]]
@@ -281,7 +285,8 @@ class _Update:
         size, u, g, G = self.size, self.scaled, self.g, self.G
         for row in range(len(self.track)):
             t, first, end = self.track[row], self.first[row], self.first[row + 1]
-            miss = best = self.miss[t, self.look[row]]
+            miss: float = self.miss[t, self.look[row]]
+            best: float = miss
             chosen: Index = -1
             for pair in range(first, end):
                 if self.decisive[t] and available[pair] * self.chance(pair, t) > best:
@@ -292,7 +297,8 @@ class _Update:
                     for k in range(self.shares.shape[2]):
                         self.shares[pair, mode, k] *= available[pair] if pair == chosen or not self.decisive[t] else 0
                         found += self.shares[pair, mode, k]
-                self.evidence[row, mode], total = miss + found, found + (1e-6 * miss if self.decisive[t] else miss)
+                self.evidence[row, mode] = miss + found
+                total: float = found + (1e-6 * miss if self.decisive[t] else miss)
                 for pair in range(first, end):
                     for k in range(self.shares.shape[2]):
                         self.shares[pair, mode, k] /= total
@@ -352,7 +358,7 @@ class _Update:
                     for b in range(size):
                         self.y[a] += self.A[row, mode, a, b] * self.g[row, mode, b]
                 for a in range(size):
-                    pull = self.g[row, mode, a]
+                    pull: float = self.g[row, mode, a]
                     for b in range(size):
                         pull += new[a, b] * self.y[b]
                         self.W[row, mode, a, b] += damping * (new[a, b] - self.W[row, mode, a, b])
@@ -408,7 +414,7 @@ class _Update:
     @cfunc
     def tension(self, row: Index, mode: Index, a: Index, y: OutVector) -> float:
         """A component of e - W y."""
-        total = self.e[row, mode, a]
+        total: float = self.e[row, mode, a]
         for b in range(self.size):
             total -= self.W[row, mode, a, b] * y[b]
         return total
@@ -453,7 +459,7 @@ class _Update:
         """`logs` become the modes' weights, and `shares` take those in."""
         weights = self.logs
         for t in range(len(weights)):
-            top, total = weights[t, 0], 0.0
+            top, total = -INFINITY, 0.0
             for mode in range(self.modes):
                 top = max(top, weights[t, mode])
             for mode in range(self.modes):
