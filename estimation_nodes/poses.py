@@ -45,7 +45,8 @@ class Pose(NamedTuple):
 
     @classmethod
     def from_angles(cls, position: Sequence[float], roll_pitch_yaw: Sequence[float]) -> "Pose":
-        return cls(np.array(position, dtype=float), rotations().from_euler("xyz", roll_pitch_yaw).as_matrix())
+        w, x, y, z = quaternion_of(*roll_pitch_yaw)
+        return cls.from_quaternion(position, (x, y, z, w))
 
     @classmethod
     def from_quaternion(cls, position: Sequence[float], xyzw: Sequence[float]) -> "Pose":

@@ -85,7 +85,7 @@ class MultiSensorTracker(Snapshots[State]):
         if state.waiting.looks and not state.waiting.takes(look, state.store.time, self._settings):
             state, found = self._work(state)
         waiting, is_whole = state.waiting.including(look, self._settings)
-        state = self._knowing(state._replace(waiting=waiting), look)
+        state = self._knowing(State(state.store, waiting, *state[2:]), look)
         self._state, new = self._work(state) if is_whole else (state, [])
         return found + new
 
@@ -177,7 +177,8 @@ class MultiSensorTracker(Snapshots[State]):
     def _cycled(self, state: State) -> tuple[State, list[Innovation]]:
         waiting, store, found = state.waiting, state.store, list[Innovation]()
         measured = [Scan.joined(waiting.looks)] if waiting.is_scan else waiting.looks
-        state = state._replace(has_height=state.has_height or any(map(tells_height, measured)))
+        if not state.has_height and any(map(tells_height, measured)):
+            state = state._replace(has_height=True)
         options, looks = self._options(state), dict[SensorModel, list[Look]]()
         for each in measured:
             number = state.numbers[self._key(state, each)]
@@ -189,8 +190,7 @@ class MultiSensorTracker(Snapshots[State]):
             cycle = Cycle(store, Batch.of(model, looks[model]), state.time, options, self._identities)
             review = review.before(cycle.batch)
             store, latest[model] = cycle.run(), cycle.batch
-            found += [
-                each for hits in cycle.hits for each in track_outputs.innovations(hits, cycle.batch, store.sensors)
-            ]
+            for hits in cycle.hits:
+                found += track_outputs.innovations(hits, cycle.batch, store.sensors)
             review = review.after(store, cycle.batch, cycle.hits)
-        return state._replace(store=store, waiting=waiting._replace(looks=()), latest=latest, review=review), found
+        return state._replace(store=store, waiting=Waiting((), *waiting[1:]), latest=latest, review=review), found

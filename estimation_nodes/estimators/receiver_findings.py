@@ -4,6 +4,7 @@ A finding's size grows with its samples, so that a run keeps the text that rests
 """
 
 import math
+import statistics
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -23,12 +24,11 @@ _REMOTE = 30.0  # times as far as the others; it would add nothing even if it sa
 
 
 def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterator[Finding]:
-    current = {
-        number: offsets.stacked(record.samples)
-        for number, record in records.items()
-        if len(record.samples) >= offsets.LEAST
-    }
-    stddevs, angles = np.sqrt(sensors.given[:, 0]), {number: np.median(each.angle) for number, each in current.items()}
+    ready = {number: record.samples for number, record in records.items() if len(record.samples) >= offsets.LEAST}
+    stddevs = np.sqrt(sensors.given[:, 0])
+    angles = {number: statistics.median(float(each.angle) for each in samples) for number, samples in ready.items()}
+    # Where most rays meet a track, there is nothing more to ask.
+    current = {number: offsets.stacked(ready[number]) for number in ready if angles[number] >= OFF * stddevs[number]}
     found, disagreeing = dict[int, Offset](), dict[int, float]()
     for number, samples in current.items():
         is_lone = records[number].is_unmatched and not np.delete(keeps_seeing(sensors), number).any()

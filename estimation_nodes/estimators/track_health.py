@@ -1,6 +1,7 @@
 """A tracker's figures for `/diagnostics` and `summary.json`."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def health(store: TrackStore, review: Review, setup: Setup, options: Options, ti
     tentative = tracks.size - int(confirmed.sum()) + (store.parked[1].size if store.parked else 0)
     names = {Scan: "tentative tracks", Bearings: "candidates"}
     result.values |= {name: tentative for kind, name in names.items() if kind in setup.kinds}
-    agility = float(np.median(tracks.agility[confirmed])) if confirmed.any() else 1.0
+    agility = statistics.median(tracks.agility[confirmed].tolist() or [1.0])
     result.values["acceleration stddev"] = options.manoeuvre.acceleration * math.sqrt(agility)
     result.values["manoeuvre time"] = options.manoeuvre.time
     variances, probabilities = sensors.white + sensors.slow, detection_probabilities(sensors)

@@ -1,7 +1,9 @@
 """From the core's arrays to what a tracker gives: track lists, innovations, and what markers and reports draw."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
 
-_HEIGHTS = [2, 5, 8]
+_HEIGHTS = slice(2, STATES, 3)
 
 
 def label(sensors: Sensors, number: int) -> str:
@@ -35,24 +37,24 @@ def track_list(
     store: TrackStore, latest: Sequence[Batch], time: float, options: Options, fix: Fix | None = None
 ) -> TrackList:
     sensors, silence = store.sensors, time - store.time
-    tracks = store.tracks._replace(
-        means=store.tracks.means[..., :STATES], covariances=store.tracks.covariances[..., :STATES, :STATES]
-    )
-    tracks = life.published(tracks, silence, options)
+    tracks = life.published(store.tracks, silence, options)
     if options.hide_misaligned and (twins := store.misalignment.twins):
         tracks = tracks.keep(~np.isin(tracks.keys, list(twins)))
     gaps = store.mirror and store.mirror.gap(tracks)
     if silence:
+        tracks = tracks._replace(
+            means=tracks.means[..., :STATES], covariances=tracks.covariances[..., :STATES, :STATES]
+        )
         tracks = prediction.predicted(life.survived(tracks, silence, options), silence, options, store.biases, sensors)
-    states, covariances = tracks.merged()
+    states, covariances = tracks.merged(STATES)
     if gaps is not None:  # until the ranges decide, either side is taken to be as likely
         covariances += outer(gaps) / 2
     if options.planar:
-        states[:, _HEIGHTS] *= [not sensors.ranging.all(), 0, 0]
+        states[:, _HEIGHTS] *= [not all(sensors.ranging.tolist()), 0, 0]
         covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0
-        covariances[:, _HEIGHTS, _HEIGHTS] = UNMEASURED_VARIANCE
+        covariances[:, _HEIGHTS, _HEIGHTS] = UNMEASURED_VARIANCE * np.eye(3)
     is_lone_radar = sensors.total == 1 and sensors.ranging[0]
-    overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > sensors.patience.max()
+    overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > max(sensors.patience.tolist())
     counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, (tracks.misses > 0) | overdue
     details = _Details(store, latest, tracks, time, options, fix)
     return TrackList(time, tracks.ids, states, covariances, *counts, details)
@@ -60,26 +62,31 @@ def track_list(
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
     """A radar's components are metres along the beam and across it. A ray's are azimuth and elevation."""
-    own, residuals, variances = take(batch.detections, hits.detection), hits.residuals, hits.variances
-    values, size = own.values, residuals.shape[1]
+    own, rows, residuals, variances = batch.detections, hits.detection, hits.residuals, hits.variances
+    values = own.values.take(rows, 0)
     if isinstance(batch.model, RayModel):
-        x, y, z = values.T
-        values = np.array([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])[:size].T
+        angles = [(math.atan2(y, x), math.atan2(z, math.hypot(x, y))) for x, y, z in values.tolist()]
+        measured = [list(each[: residuals.shape[1]]) for each in angles]
     elif isinstance(batch.model, RadarModel):
-        beams, looks = own.points / values[:, :1], take(batch.looks, own.looks)
-        axes = np.concatenate([beams[:, None], perpendiculars(beams)], axis=1) @ looks.rotations.swapaxes(1, 2)
-        scales = np.c_[np.ones(len(values)), np.hypot(*own.points.T[:2]), values[:, 0], np.ones(len(values))]
-        places = times(axes, looks.positions) + values[:, :1] * [1, 0, 0]
-        size = 2 + int(np.flatnonzero(np.r_[True, np.isfinite(batch.detections.values[:, 2:]).any(axis=0)])[-1])
-        values = np.c_[places, values[:, 3] + (axes[:, 0] * looks.velocities).sum(axis=1)] + 0 * residuals
-        values, residuals, variances = (each[:, :size] for each in (values, residuals * scales, variances * scales**2))
-    columns = own.times, own.sensors, values, residuals, variances, hits.squared, hits.doubts, hits.ids
-    return [
-        Innovation(time, sensors.specs[number].name, measured, residual, variance, squared, doubt, Use.FUSED, name)
-        for time, number, measured, residual, variance, squared, doubt, name in zip(
-            *[column.tolist() for column in columns], strict=True
-        )
-    ]
+        size = 4 if np.count_nonzero(np.isfinite(own.values[:, 3])) else 2 + np.isfinite(own.values[:, 2]).any()
+        points, look = own.points.take(rows, 0), own.looks.take(rows)
+        beams, scales = points / values[:, :1], np.ones(values.shape)
+        scales[:, 1], scales[:, 2] = np.hypot(points[:, 0], points[:, 1]), values[:, 0]
+        # The sensor's place and velocity, on its own axes
+        looks = batch.looks
+        place, velocity = ((each[:, None] @ looks.rotations)[look, 0] for each in (looks.positions, looks.velocities))
+        values[:, 0] += (beams * place).sum(axis=1)
+        values[:, 1:3] = times(perpendiculars(beams), place)
+        values[:, 3] += (beams * velocity).sum(axis=1)
+        measured = (values + 0 * residuals)[:, :size].tolist()
+        residuals, variances = (residuals * scales)[:, :size], (variances * scales**2)[:, :size]
+    else:
+        measured = values.tolist()
+    names = [sensors.specs[number].name for number in own.sensors.take(rows).tolist()]
+    compared = (each.tolist() for each in (residuals, variances, hits.squared, hits.doubts))
+    return list(
+        map(Innovation, own.times.take(rows).tolist(), names, measured, *compared, repeat(Use.FUSED), hits.ids.tolist())
+    )
 
 
 @dataclass(frozen=True)

@@ -77,10 +77,9 @@ class ReceiverRecord(NamedTuple):
             return self
         moving, first = self.moving, self.looks[:_FIRST_LOOKS]
         if len(first) == _FIRST_LOOKS:
-            left, steps = (
-                np.linalg.norm(rays[:, None] - each, axis=2).min(axis=1) for each in (np.vstack(first), self.looks[-1])
-            )
-            moving += _GAIN * (((left > _MOVED * stddev) & (steps < _STEP + offsets.OFF * stddev)).any() - moving)
+            left, steps = (_distances(rays, each) for each in (np.concatenate(first), self.looks[-1]))
+            is_moving = np.count_nonzero((left > _MOVED * stddev) & (steps < _STEP + offsets.OFF * stddev)) > 0
+            moving += _GAIN * (is_moving - moving)
         if sample is None:
             return self._replace(looks=(*first, rays), moving=moving)
         samples, angle = (*self.samples[1 - offsets.KEPT :], sample), float(sample.angle)
@@ -98,8 +97,8 @@ class Review(NamedTuple):
     first: float = math.inf
     """Since when two sensors have kept seeing something, with no track so far."""
     has_tracked: bool = False
-    ids: Array = np.zeros(0, int)
-    hits: Array = np.zeros(0, int)
+    ids: Sequence[int] = ()
+    hits: Sequence[int] = ()
     brief: tuple[bool, ...] = ()
 
     def before(self, batch: Batch) -> "Review":
@@ -126,12 +125,20 @@ class Review(NamedTuple):
                 rays, stddev = own.points[own.sensors == number][:_MOST_RAYS], sensors.specs[number].stddevs[0]
                 receivers[number] = receivers.get(number, ReceiverRecord()).reviewed(rays, samples.get(number), stddev)
         published, brief = tracks.ids > 0, self.brief
-        if not np.array_equal(ids := tracks.ids[published], self.ids):
-            brief = (*brief, *(self.hits[~np.isin(self.ids, ids)] < PROVEN)[-LIVES:].tolist())[-LIVES:]
+        if (ids := tracks.ids[published].tolist()) != self.ids:
+            left = set(ids)
+            ended = (count < PROVEN for name, count in zip(self.ids, self.hits, strict=True) if name not in left)
+            brief = (*brief, *ended)[-LIVES:]
         has_tracked = self.has_tracked or bool(held.any())
         first = min(self.first, time) if not has_tracked and keeps_seeing(sensors).sum() > 1 else math.inf
         ticks = {**self.ticks, **dict.fromkeys(due, tick)}
-        return Review(ticks, radars, receivers, first, has_tracked, ids, tracks.hits[published], brief)
+        return Review(ticks, radars, receivers, first, has_tracked, ids, tracks.hits[published].tolist(), brief)
+
+
+def _distances(rays: Array, others: Array) -> Array:
+    """Of each ray from the nearest of the others."""
+    gaps = rays[:, None] - others
+    return np.sqrt(np.einsum("ijk,ijk->ij", gaps, gaps).min(axis=1))
 
 
 def keeps_seeing(sensors: Sensors) -> Array:

@@ -1,6 +1,7 @@
 """From a tracker's settings and measurements to what its core takes: sensors, looks and options."""
 
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,8 @@ class Setup:
             for name in getattr(settings, group, ())
         }
         self._models = dict(BUILT_IN)
+        self._named = {key: getattr(settings, key) for key in Options._fields[4:] if hasattr(settings, key)}
+        self._last_options: tuple[Any, Options] | None = None
         for (group, name), own in self._members.items():
             if own.model and own.model not in self._models:
                 check = partial(_try_sensor_model, settings=own)
@@ -63,9 +66,7 @@ class Setup:
         values = {key: getattr(own, key, getattr(self.settings, key)) for key in _SHARED + _OF_RADARS * (kind is Scan)}
         return SensorSpec(name, model, tuple(map(float, model.stddevs(own))), **values)
 
-    def pose(self, measured: Measured) -> Pose:
-        if isinstance(measured, Bearings):
-            return Pose(measured.origin)
+    def pose(self, measured: Scan | AnchorRange) -> Pose:
         given = (
             measured.pose if isinstance(measured, Scan) else measured.position is not None and Pose(measured.position)
         )
@@ -75,17 +76,23 @@ class Setup:
         return given or self.own(Scan, measured.sensor).pose(self.settings.origin)
 
     def look(self, measured: Measured, number: int, planar: bool) -> Look:
-        pose, own = self.pose(measured), self.own(type(measured), measured.sensor)
         if isinstance(measured, Bearings):
-            return Look(number, measured.time, pose, measured.directions)
+            return Look(number, measured.time, Pose(measured.origin), measured.directions)
+        pose, own = self.pose(measured), self.own(type(measured), measured.sensor)
         if isinstance(measured, AnchorRange):
             return Look(number, measured.time, pose, np.array([[measured.range + own.range_offset]]))
         return Look(number, measured.time, pose, plot_values(measured, own, pose, planar), measured.time_offset)
 
     def options(self, sensors: Sensors, has_height: bool) -> Options:
         """What the settings leave open goes by the sensors that have been heard."""
-        settings, periods = self.settings, sensors.revisits[sensors.ranging].tolist()
-        others = sorted(sensors.revisits[~sensors.ranging].tolist())
+        key = sensors.revisits.tolist(), sensors.ranging.tolist(), has_height
+        if self._last_options is None or self._last_options[0] != key:
+            self._last_options = key, self._options(*key)
+        return self._last_options[1]
+
+    def _options(self, revisits: list[float], ranging: list[bool], has_height: bool) -> Options:
+        settings, periods = self.settings, list(compress(revisits, ranging))
+        others = sorted(each for each, is_ranging in zip(revisits, ranging, strict=True) if not is_ranging)
         by_radar = bool(periods) and not (others and has_height)
         acceleration = settings.acceleration_stddev or (_RADAR_ACCELERATION if by_radar else _RAY_ACCELERATION)
         lasting = settings.manoeuvre_time or max(
@@ -99,13 +106,12 @@ class Setup:
             coast = max(coast, longest, _COAST_REVISITS * others[len(others) // 2] if others else 0)
         dimensions = 0 if others else getattr(settings, "dimensions", 0)
         planar = dimensions == 2 or not (dimensions or has_height or settings.height_range)
-        named = {key: getattr(settings, key) for key in Options._fields[4:] if hasattr(settings, key)}
-        return Options(self.motion, Manoeuvre(acceleration, lasting), coast, planar, **named)
+        return Options(self.motion, Manoeuvre(acceleration, lasting), coast, planar, **self._named)
 
 
 def tells_height(measured: Measured) -> bool:
     if isinstance(measured, Scan):
-        return bool(np.isfinite(measured.elevation).any())
+        return np.count_nonzero(np.isfinite(measured.elevation)) > 0
     return isinstance(measured, AnchorRange) or (not measured.flat and len(measured.directions) > 0)
 
 

@@ -7,7 +7,17 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.kernels.linalg import require_shapes
-from estimation_nodes.kernels.types import Array3, Array4, Index, Matrix, OutArray3, OutMatrix, boundscheck
+from estimation_nodes.kernels.types import (
+    Array3,
+    Array4,
+    Index,
+    Indices,
+    Matrix,
+    OutArray3,
+    OutMatrix,
+    OutVector,
+    boundscheck,
+)
 
 
 def mix(weights: Array, means: Array, covariances: Array, switching: Array) -> tuple[Array, Array, Array]:
@@ -24,15 +34,22 @@ def mix(weights: Array, means: Array, covariances: Array, switching: Array) -> t
                 after[t, j] += shares[t, j, i]
             for i in range(modes):
                 shares[t, j, i] /= after[t, j]
-    x, P = _moments(shares, _stacked(means, 2), _stacked(covariances, 3))
+    x, P = _moments(shares, _stacked(means, 2), _stacked(covariances, 3), None, means.shape[-1])
     return np.asarray(after).reshape(weights.shape), x.reshape(means.shape), P.reshape(covariances.shape)
 
 
 def merge(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
     """The mean and covariance of the mixture."""
-    x, P = _moments(_stacked(weights, 1)[:, None], _stacked(means, 2), _stacked(covariances, 3))
+    x, P = merged_rows(_stacked(weights, 1), _stacked(means, 2), _stacked(covariances, 3), None, means.shape[-1])
     shape = weights.shape[:-1] + means.shape[-1:]
     return x.reshape(shape), P.reshape(shape + shape[-1:])
+
+
+def merged_rows(
+    weights: Array, means: Array, covariances: Array, rows: Array | None, size: Index
+) -> tuple[Array, Array]:
+    """`merge` for the first `size` states of a stack of mixtures: those `rows` of it, or all."""
+    return _moments(weights[:, None], means, covariances, rows, size)
 
 
 def merged_means(weights: Matrix, means: Array3) -> Array:
@@ -46,30 +63,33 @@ def merged_means(weights: Matrix, means: Array3) -> Array:
 
 
 @boundscheck(False)
-def _moments(shares: Array3, means: Array3, covariances: Array4) -> tuple[Array, Array]:
-    """For each row w of `shares`:  x = sum w_i x_i,  P = sum w_i (P_i + (x_i - x)(x_i - x)')"""
-    count, rows, modes, size = shares.shape[0], shares.shape[1], shares.shape[2], means.shape[2]
-    require_shapes(means.shape[0] == covariances.shape[0] == count and means.shape[1] == covariances.shape[1] == modes)
-    require_shapes(covariances.shape[2] == covariances.shape[3] == size)
-    result = np.zeros((count * rows, size)), np.empty((count * rows, size, size))
+def _moments(
+    shares: Array3, means: Array3, covariances: Array4, rows: Array | None, size: Index
+) -> tuple[Array, Array]:
+    """For each set w of a mixture's `shares`:  x = sum w_i x_i,  P = sum w_i (P_i + (x_i - x)(x_i - x)')"""
+    total, sets, modes = shares.shape[0], shares.shape[1], shares.shape[2]
+    require_shapes(len(means) == len(covariances) == total and means.shape[1] == covariances.shape[1] == modes)
+    require_shapes(0 <= size <= min(means.shape[2], covariances.shape[2], covariances.shape[3]))
+    chosen: Indices = np.arange(total) if rows is None else rows
+    result = np.zeros((len(chosen) * sets, size)), np.zeros((len(chosen) * sets, size, size))
     x: OutMatrix = result[0]
     P: OutArray3 = result[1]
-    gaps: OutMatrix = np.empty((modes, size))
-    row: Index
-    for row in range(count * rows):
-        t, j = row // rows, row % rows
+    gap: OutVector = np.empty(size)
+    for out in range(len(x)):
+        t, own = chosen[out // sets], out % sets
+        require_shapes(0 <= t < total)
         for i in range(modes):
             for a in range(size):
-                x[row, a] += shares[t, j, i] * means[t, i, a]
+                x[out, a] += shares[t, own, i] * means[t, i, a]
         for i in range(modes):
+            w = shares[t, own, i]
             for a in range(size):
-                gaps[i, a] = means[t, i, a] - x[row, a]
+                gap[a] = means[t, i, a] - x[out, a]
+                for b in range(a + 1):
+                    P[out, a, b] += w * (covariances[t, i, a, b] + gap[a] * gap[b])
         for a in range(size):
-            for b in range(a + 1):
-                total = 0.0
-                for i in range(modes):
-                    total += shares[t, j, i] * (covariances[t, i, a, b] + gaps[i, a] * gaps[i, b])
-                P[row, a, b] = P[row, b, a] = total
+            for b in range(a):
+                P[out, b, a] = P[out, a, b]
     return result
 
 

@@ -33,17 +33,23 @@ class LinearMotion:
 
     def discretise(self, step: float) -> tuple[Array, Array]:
         """The transition F and the process noise Q over `step` seconds."""
-        return self._series(step, step, ())
+        halvings = self._halvings(step)
+        return self._series((step / 2**halvings) ** _POWERS, halvings)
 
     def discretise_many(self, steps: Array) -> tuple[Array, Array]:
         """The same with a first axis for the steps, none of which may be negative."""
-        return self._series(steps[:, None], float(steps.max(initial=0)), steps.shape)
+        if len(steps) == 1:
+            F, Q = self.discretise(float(steps[0]))
+            return F[None], Q[None]
+        halvings = self._halvings(float(steps.max(initial=0)))
+        return self._series(np.vander(steps / 2**halvings, _TERMS, increasing=True), halvings)
 
-    def _series(self, steps: Array | float, longest: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        halvings = math.ceil(math.log2(longest / self._longest)) if longest > self._longest else 0
-        powers = (steps / 2**halvings) ** _POWERS
-        F = powers.dot(self._transitions).reshape(shape + self.dynamics.shape)
-        Q = powers.dot(self._noises).reshape(shape + self.intensity.shape)
+    def _halvings(self, step: float) -> int:
+        return math.ceil(math.log2(step / self._longest)) if step > self._longest else 0
+
+    def _series(self, powers: Array, halvings: int) -> tuple[Array, Array]:
+        F = powers.dot(self._transitions).reshape(powers.shape[:-1] + self.dynamics.shape)
+        Q = powers.dot(self._noises).reshape(powers.shape[:-1] + self.intensity.shape)
         for _ in range(halvings):
             F, Q = F @ F, F @ Q @ F.swapaxes(-1, -2) + Q
         return F, Q

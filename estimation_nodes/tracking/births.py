@@ -29,7 +29,7 @@ def from_points(
     batch: Batch, free: Array, biases: Biases, sensors: Sensors, options: Options, identities: Identities
 ) -> Tracks | None:
     """Each at its detection's time. `free` is the probability that no track took that."""
-    which = np.flatnonzero(initiation.BIRTH * free > END)
+    which = (initiation.BIRTH * free > END).nonzero()[0]
     if not which.size:
         return None
     own = batch._replace(detections=take(batch.detections, which))
@@ -39,8 +39,10 @@ def from_points(
 
 def is_search_due(sensors: Sensors, since: float) -> bool:
     """Once a revisit, so that every view has had its say."""
+    if not (since > _SEARCH_PERIOD and any(sensors.intervals)):
+        return False
     own = sorted(sensors.revisits[~sensors.ranging].tolist())
-    return any(sensors.intervals) and since > max(OVERDUE * own[(len(own) - 1) // 2], _SEARCH_PERIOD)
+    return since > OVERDUE * own[(len(own) - 1) // 2]
 
 
 def from_views(

@@ -4,6 +4,8 @@ Such a sensor has far more pairs of detections within the noise of each other th
 not. Confirmed tracks claim their detections first, so two objects that come close stay two.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
@@ -22,22 +24,29 @@ _WIDEST = 9.0  # times the variance that was set: the most scatter that is learn
 
 
 def is_extended(sensors: Sensors) -> Array:
-    looks, near, further = sensors.neighbours.T
-    given, allowed = np.array([(spec.cluster_distance, spec.merge_detections) for spec in sensors.specs]).T
-    shown = near > 2 * further + _COMMON * looks
+    shown = [near > 2 * further + _COMMON * looks for looks, near, further in sensors.neighbours.tolist()]
+    bearing = sensors.bearing.tolist()
     # Objects in line with one camera are not so with most.
-    shown &= ~sensors.bearing | (2 * np.sum(shown & sensors.bearing) > np.sum(sensors.bearing))
-    return ((given > 0) | shown) & (allowed > 0)
+    is_usual = 2 * sum(compress(shown, bearing)) > sum(bearing)
+    return np.array(
+        [
+            spec.merge_detections and (spec.cluster_distance > 0 or (is_shown and (is_usual or not is_line)))
+            for spec, is_shown, is_line in zip(sensors.specs, shown, bearing, strict=True)
+        ]
+    )
 
 
 def counted(sensors: Sensors, batch: Batch) -> Sensors:
     """With the pairs of the batch's detections counted, now and then."""
-    own, looks = batch.detections, sensors.looks[batch.looks.sensors]
-    due = (looks < _PERIOD) | (looks % _PERIOD == 0)
-    if not due.any() or not (
-        sensors.neighbours[:, 1].any() or np.bincount(own.looks, minlength=1).max() > 1 or looks.min() < _PERIOD
+    own, looks = batch.detections, sensors.looks.take(batch.looks.sensors).tolist()
+    flags = [count < _PERIOD or count % _PERIOD == 0 for count in looks]
+    if not any(flags) or not (
+        min(looks) < _PERIOD
+        or np.count_nonzero(sensors.neighbours[:, 1])
+        or np.count_nonzero(np.bincount(own.looks) > 1)
     ):
         return sensors
+    due = np.array(flags)
     counts = np.zeros_like(sensors.neighbours)
     counts[:, 0] = np.bincount(batch.looks.sensors, due, sensors.total)
     if np.bincount(own.looks, due[own.looks], 1).max() > 1:

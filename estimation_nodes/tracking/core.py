@@ -83,7 +83,7 @@ class Cycle:
         tracks, placed = life.lived(
             before, result.tracks, result.detections, result.covered, self.batch, self._step, sensors, options
         )
-        held = (tracks.last_hit - before.last_hit).clip(0) * life.is_established(before)
+        held = np.maximum(tracks.last_hit - before.last_hit, 0) * life.is_established(before)
         tracks = prediction.adapted(tracks, held, result.contested, options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
         free, pools = self._left_over(tracks, result, placed)
@@ -99,13 +99,13 @@ class Cycle:
             born, tracks, pools = births.from_views(pools, tracks, time, *context)
             searched = time
         unsettled = tracks
-        if is_due or life.is_proven(tracks, self._sensors, options).any():
+        if is_due or np.count_nonzero(life.is_proven(tracks, self._sensors, options)):
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
-        if sensors.surface.any():
+        if any(spec.model.locus == SURFACE for spec in sensors.specs):
             new = life.is_proven(unsettled, self._sensors, options) & life.is_tagged(unsettled, sensors)
             image = mirror.renewed(image, tracks, bool(new.any()), self.batch, self._sensors, time)
 
-        occluded = bool((result.covered & (result.detections == 0)).any())
+        occluded = np.count_nonzero(result.covered > result.detections) > 0
         misalignment = self._store.misalignment.checked(tracks, self._sensors, time)
         return TrackStore(
             tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment, image
@@ -125,20 +125,26 @@ class Cycle:
 
     def _left_over(self, tracks: Tracks, result: Corrected, placed: Array) -> tuple[Array, births.Pools]:
         """Each detection's chance of being no track's, and the pools with those that no confirmed track explains."""
-        count = len(self.batch.detections.times)
+        count, track, detection = len(self.batch.detections.times), result.track, result.detection
         # A track that one view holds may be wrong in depth, so its rays stay open to a better one.
-        taken, owners = result.chances * placed[result.track], np.full(count, -1)
+        taken, owners = result.chances * placed.take(track), None
         if self.batch.model.locus == LINE and np.count_nonzero(tracks.ids) > 1:
-            doubted = bias.is_strained(tracks, self._biases, self._sensors)[result.track] & (taken > LIKELY)
-            owners[result.detection[doubted]], taken[doubted] = tracks.keys[result.track[doubted]], 0
-        free = 1 - np.bincount(result.detection, taken, count)
-        unexplained = np.bincount(result.detection, taken * (tracks.ids[result.track] != 0), count) < LIKELY
-        return free, self._pools(unexplained, result.densities, free > LIKELY, owners)
+            doubted = bias.is_strained(tracks, self._biases, self._sensors)[track] & (taken > LIKELY)
+            owners, taken[doubted] = replaced(np.full(count, -1), detection[doubted], tracks.keys[track[doubted]]), 0
+        free = 1 - np.bincount(detection, taken, count)
+        rows = (np.bincount(detection, taken * (tracks.ids.take(track) != 0), count) < LIKELY).nonzero()[0]
+        pools = {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model}
+        pool = self._past
+        if len(rows):
+            own, keys = take(self.batch.detections, rows), np.full(len(rows), -1) if owners is None else owners[rows]
+            new = Unexplained(own, take(self.batch.looks, own.looks), result.densities[rows], free[rows] > LIKELY, keys)
+            pool = joined(pool, new) if pool else new
+        return free, pools | {self.batch.model: pool} if pool else pools
 
     def _count_clutter(self, pools: births.Pools) -> None:
         views = {spec.model for spec in self._sensors.specs if spec.model.locus != POINT}
         for model in {self.batch.model} if self._has_points else views:
-            if model in pools or self._sensors.unexplained.max() > clutter.CHANCE:
+            if model in pools or np.count_nonzero(self._sensors.unexplained > clutter.CHANCE):
                 self._sensors = clutter.counted(self._sensors, model, pools.get(model))
 
     def _active(self) -> tuple[Tracks, tuple[float, Tracks] | None]:
@@ -151,7 +157,7 @@ class Cycle:
             return joined(
                 tracks, prediction.predicted(parked[1], waited, self._options, self._biases, self._sensors)
             ), None
-        if not (self._has_points or parked or tracks.ids.all()):
+        if not (self._has_points or parked or np.count_nonzero(tracks.ids) == tracks.size):
             waiting = (tracks.ids == 0) & ~np.isfinite(tracks.seen[:, ~self._sensors.ranging]).any(axis=1)
             if waiting.any():
                 return take(tracks, ~waiting), (store.time, take(tracks, waiting))
@@ -168,9 +174,10 @@ class Cycle:
         """Predicted to when the looks saw them, updated, and predicted on to the batch's time."""
         options, looks, time, step = self._options, self.batch.looks, self._time, self._step
         if not tracks.size:
-            self._cluster(None)
+            if self._is_clustered():
+                self._cluster(None)
             none = np.zeros(0, int)
-            densities = self._correction().clutter(np.ones(len(self.batch.detections.times), bool), none)
+            densities = self._correction(impulses).clutter(np.ones(len(self.batch.detections.times), bool), none)
             return Corrected(
                 tracks,
                 self._sensors,
@@ -185,38 +192,44 @@ class Cycle:
                 evidence=none,
             )
         tracks = life.survived(tracks, step, options)
-        when, left = looks.times + np.zeros((tracks.size, 1)), np.zeros(1)
-        if self.batch.sweeps:
+        is_swept, steps = self.batch.sweeps, np.array([step])
+        if is_swept:
             when = sweeps.passes(tracks, time - step, self.batch, options.planar)
             left = np.minimum(time - when[:, 0], step)
-        tracks = prediction.moved(tracks, step - left, options, self._biases, self._sensors, mixing=step)
+            steps, lags = step - left, when - time + left[:, None]
+        else:
+            when, lags = looks.times[None].repeat(tracks.size, 0), looks.times[None] - time
+        tracks = prediction.moved(tracks, steps, options, self._biases, self._sensors, mixing=step)
         tracks = heights.held(tracks, options)
-        expected = gating.linearised(
-            self.batch.model, tracks.mean()[:, None], when - time + left[:, None], looks, options.planar
-        )
-        self._cluster(expected.values[(tracks.ids != 0) & (tracks.existence > LIKELY)])
-        correction = self._correction()._replace(sensors=self._sensors._replace(impulses=impulses))
+        expected = gating.linearised(self.batch.model, tracks.mean()[:, None], lags, looks, options.planar)
+        if self._is_clustered():
+            self._cluster(expected.values[(tracks.ids != 0) & (tracks.existence > LIKELY)])
+        correction = self._correction(impulses)
         result = correction.applied(tracks, expected, when)
-        if not self.batch.sweeps:
+        if not is_swept:
             return result
         del tracks, expected  # in a large scan, these are much of the memory
         result = result._replace(tracks=self._moved(result.tracks, left))
         return sweeps.with_second_pass(result, correction)
 
-    def _correction(self) -> Correction:
-        looks = self.batch.looks
-        whole = looks.times - self._store.sensors.heard[looks.sensors] > self._sensors.revisits[looks.sensors] / 2
-        return Correction(self.batch, whole, self._past, self._biases, self._sensors, self._options)
+    def _correction(self, impulses: tuple[ImpulseNoise, ...]) -> Correction:
+        looks, sensors = self.batch.looks, self._sensors
+        whole = looks.times - self._store.sensors.heard.take(looks.sensors) > sensors.revisits.take(looks.sensors) / 2
+        sensors = sensors if impulses is sensors.impulses else sensors._replace(impulses=impulses)
+        return Correction(self.batch, whole, self._past, self._biases, sensors, self._options)
 
     def _moved(self, tracks: Tracks, steps: Array) -> Tracks:
         return prediction.moved(tracks, steps, self._options, self._biases, self._sensors)
 
+    def _is_clustered(self) -> bool:
+        looks = self.batch.detections.looks
+        is_crowded = len(looks) > len(self.batch.looks.times) or len(set(looks.tolist())) < len(looks)
+        return is_crowded and any(clustering.is_extended(self._sensors).take(self.batch.looks.sensors).tolist())
+
     def _cluster(self, claims: Array | None) -> None:
-        is_crowded = len(self.batch.detections.times) > 1 and np.bincount(self.batch.detections.looks).max() > 1
-        if is_crowded and clustering.is_extended(self._sensors)[self.batch.looks.sensors].any():
-            self.batch, sizes, self._sensors = clustering.merged(self.batch, claims, self._sensors)
-            if self.batch.model.folded is not None:
-                self._reflections = multipath.reflections(self.batch, sizes, self._sensors)
+        self.batch, sizes, self._sensors = clustering.merged(self.batch, claims, self._sensors)
+        if self.batch.model.folded is not None:
+            self._reflections = multipath.reflections(self.batch, sizes, self._sensors)
 
     def _with_echoes(self, tracks: Tracks, result: Corrected) -> Tracks:
         if not self._options.hide_multipath:
@@ -227,23 +240,13 @@ class Cycle:
             reflected = shares > tracks.existence / 2
         return multipath.marked(tracks, reflected, self.batch, self._sensors, self._options)
 
-    def _pools(self, unexplained: Array, *columns: Array) -> births.Pools:
-        """With the batch's unexplained detections."""
-        pools = {model: own for model, own in self._store.unexplained.items() if model is not self.batch.model}
-        pool = self._past
-        if unexplained.any():
-            own = take(self.batch.detections, unexplained)
-            new = Unexplained(own, take(self.batch.looks, own.looks), *(each[unexplained] for each in columns))
-            pool = joined(pool, new) if pool else new
-        return pools | {self.batch.model: pool} if pool else pools
-
     def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
         options, sensors = self._options, self._sensors
         size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
         tracks = duplicates.without_twins(tracks, size, options)
         tracks = tracks.keep(life.surviving(tracks, options))
         tracks = tracks if born is None else joined(tracks, prediction.like_neighbours(born, tracks))
-        if (new := np.flatnonzero(life.is_proven(tracks, self._sensors, options))).size:
+        if (new := life.is_proven(tracks, self._sensors, options).nonzero()[0]).size:
             tracks = duplicates.inherited(
                 tracks._replace(ids=replaced(tracks.ids, new, WITHHELD)), new, size, sensors, options
             )

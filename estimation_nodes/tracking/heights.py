@@ -25,7 +25,9 @@ def prior(bounds: tuple[float, ...], guesses: Array, distances: Array) -> tuple[
 def held(tracks: Tracks, options: Options) -> Tracks:
     """No height, nor its rates, is less certain than its prior allows, and none is outside the bounds."""
     x, P, bounds = tracks.means, tracks.covariances, options.height_range
-    if options.planar or not (bounds or ((_UNKNOWN_ELEVATION * tracks.distance) ** 2 < P[..., _Z, _Z].T).any()):
+    if options.planar or not (
+        bounds or np.count_nonzero((_UNKNOWN_ELEVATION * tracks.distance) ** 2 < P[..., _Z, _Z].T)
+    ):
         return tracks
     middle, widest = (each[:, None] for each in prior(bounds, x[:, 0, _Z], tracks.distance))
     for order, state in ((2, _AZ), (1, _VZ), (0, _Z)):

@@ -66,36 +66,45 @@ def learnt(sensors: Sensors, biases: Biases, tracks: Tracks, residuals: Residual
     """`tracks` have been updated with those detections."""
     learns = np.array([spec.learn_noise for spec in sensors.specs])
     sensors = _with_noise(_with_gaps(sensors, residuals), learns, residuals)
-    if not biases.folds.all():
+    if not all(biases.folds.tolist()):
         sensors = _with_slow_noise(sensors, biases, tracks, learns, residuals, time)
     return sensors._replace(taught=replaced(sensors.taught, residuals.sensor, time))
 
 
-def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Array) -> Sensors:
+def with_shared_noise(sensors: Sensors, before: Tracks, after: Tracks, rows: Indices) -> Sensors:
     """From the tracks `rows`, which cameras have just updated.
 
     No view's residual shows an error that all share, such as the jitter of the point that they take for a walker's
     centre. But a filter that follows it must take each correction back with the next, and that correlation shows it.
     The slow error that they share is taken from how much they plainly differ.
     """
-    last, now, count = before.correction[rows], after.correction[rows], len(rows)
-    ranges = float((after.distance[rows] ** 2).sum()) / count
-    squares = (last * last + now * now).sum(axis=1) / 2 + 1e-300
-    white = ranges * sensors.white[sensors.bearing, 0]
+    last: Matrix = before.correction
+    now: Matrix = after.correction
+    distances: Vector = after.distance
+    squares: OutVector = np.zeros(len(rows))
+    count, ranges, undone = len(rows), 0.0, 0.0
+    jitter: float = sensors.jitter
+    for row in range(count):
+        ranges += distances[rows[row]] ** 2 / count
+        for axis in range(3):
+            squares[row] += (last[rows[row], axis] ** 2 + now[rows[row], axis] ** 2) / 2
+    white = sensors.white[sensors.bearing, 0].tolist()
     # The present value has two votes in the median, so that an outlier of a lone track leaves no mark.
-    usual = np.sort(np.append(squares, [_CLIP * (sensors.jitter + white.min())] * 2))[count // 2 + 1]
-    # The jitter is part of every correction, so smaller corrections refute it, however they are correlated.
-    steps = np.where(
-        squares < sensors.jitter, squares - sensors.jitter, -usual * (last * now).sum(axis=1) / squares / 2
-    )
+    usual: float = sorted(np.asarray(squares).tolist() + [_CLIP * (jitter + ranges * min(white))] * 2)[count // 2 + 1]
+    for row in range(count):
+        # The jitter is part of every correction, so smaller corrections refute it, however they are correlated.
+        if squares[row] < jitter:
+            undone += squares[row] - jitter
+        else:
+            for axis in range(3):
+                undone -= usual * last[rows[row], axis] * now[rows[row], axis] / (squares[row] + 1e-300) / 2
     # The views' own noise is taken back in the same way.
-    undone = steps.sum() - count * white.mean()
-    jitter = max(sensors.jitter + float(undone) / (count + _SLOW_MEMORY), 0.0)
+    undone -= count * ranges * sum(white) / len(white)
+    jitter = max(jitter + undone / (count + _SLOW_MEMORY), 0.0)
     # At first the slow variance is still the setting's, so it counts as far as it has been learnt.
     known = np.minimum(sensors.slow_information / _SLOW_MEMORY, 1)
-    own = np.sort((known * ((sensors.slow - sensors.white) * sensors.measured).max(axis=1))[sensors.bearing])
-    slow = _SHARED * max(own[(len(own) - 1) // 2], 0.0) * ranges
-    return sensors._replace(jitter=jitter, shared=jitter + slow)
+    own = sorted((known * ((sensors.slow - sensors.white) * sensors.measured).max(axis=1))[sensors.bearing].tolist())
+    return sensors._replace(jitter=jitter, shared=jitter + _SHARED * max(own[(len(own) - 1) // 2], 0.0) * ranges)
 
 
 def _with_gaps(sensors: Sensors, residuals: Residuals) -> Sensors:

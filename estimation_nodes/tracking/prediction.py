@@ -38,27 +38,30 @@ _HARD_SHARE = 0.4  # of the time; where the most agile mode is needed for more i
 _AGILITY_RATE = 10.0  # nats in a switch time
 _LEAST_AGILITY, _MOST_AGILITY = 0.15, 4096.0
 _NEAR = 0.3  # of its distance from its sensor
-_BLOCK = 200  # tracks that are predicted at once, so that their matrices stay in the cache
+_BLOCK = 250  # tracks that are predicted at once, so that their matrices stay in the cache
 
 
 def moved(
     tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors, mixing: float = 0.0
 ) -> Tracks:
     """After the modes have switched for `mixing` seconds. `steps` has one entry for each track, or one for all."""
-    if not (tracks.size and (mixing or steps.any())):
+    if not (tracks.size and (mixing or np.count_nonzero(steps))):
         return tracks
     weights, means, covariances = tracks.weights, tracks.means, tracks.covariances
     if mixing and weights.shape[1] > 1:
         weights, means, covariances = mix(weights, means, covariances, _switching(tracks.shares, mixing, options))
         x, P = means, covariances
     else:
-        x, P = np.empty(means.shape), np.empty(covariances.shape)
+        x, P = np.empty(means.shape), np.array(covariances, order="C")
     steps = np.minimum(steps, LONGEST_STEP)
-    for first in range(0, tracks.size, _BLOCK):
-        rows = slice(first, first + _BLOCK)
-        own = steps[rows] if len(steps) > 1 else steps
-        motion = _Transition(means[rows], tracks.agility[rows], own, options, biases, sensors)
-        motion.apply(covariances[rows], x[rows], P[rows])
+    if tracks.size <= _BLOCK:
+        _Transition(means, tracks.agility, steps, options, biases, sensors).apply(x, P)
+    else:
+        for first in range(0, tracks.size, _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            own = steps[rows] if len(steps) > 1 else steps
+            motion = _Transition(means[rows], tracks.agility[rows], own, options, biases, sensors)
+            motion.apply(x[rows], P[rows])
     return tracks._replace(weights=weights, means=x, covariances=P)
 
 
@@ -106,12 +109,12 @@ class _Transition:
         square = means.shape[2], means.shape[2]
         self.F, self.Q, self.FP = np.zeros(square), np.zeros(square), np.empty(square)
 
-    def apply(self, covariances: Array4, x: OutArray3, P: OutArray4) -> None:
-        """x and P may be the very means and covariances."""
+    def apply(self, x: OutArray3, P: OutArray4) -> None:
+        """P is moved in place. x may be the very means."""
         for t in range(len(self.means)):
             for mode in range(self.means.shape[1]):
                 self.assemble(t, mode, x)
-                self.propagate(t, mode, covariances, P)
+                self.propagate(t, mode, P)
 
     def matrices(self) -> tuple[Array, Array, Array]:
         count, modes, size = self.means.shape[0], self.means.shape[1], self.means.shape[2]
@@ -139,27 +142,27 @@ class _Transition:
 
     @cfunc
     @boundscheck(False)
-    def propagate(self, t: Index, mode: Index, covariances: Array4, P: OutArray4) -> None:
+    def propagate(self, t: Index, mode: Index, P: OutArray4) -> None:
         """P = F P F' + Q, where most of F is zero."""
         size = len(self.F)
-        require_shapes(t < min(len(covariances), len(P)) and mode < min(covariances.shape[1], P.shape[1]))
-        require_shapes(covariances.shape[2] == covariances.shape[3] == P.shape[2] == P.shape[3] == size)
+        require_shapes(t < len(P) and mode < P.shape[1] and P.shape[2] == P.shape[3] == size >= STATES)
+        F, Q, FP = self.F, self.Q, self.FP
         for i in range(size):
             for j in range(size):
-                self.FP[i, j] = 0
-            for k in range(size):
-                f = self.F[i, k]
+                FP[i, j] = 0
+            for k in range(0 if i < STATES else i, max(STATES, i + 1)):
+                f = F[i, k]
                 if f != 0:
                     for j in range(size):
-                        self.FP[i, j] += f * covariances[t, mode, k, j]
+                        FP[i, j] += f * P[t, mode, k, j]
         for i in range(size):
             for j in range(i + 1):
-                P[t, mode, i, j] = self.Q[i, j]
-            for k in range(size):
-                f = self.F[i, k]
+                P[t, mode, i, j] = Q[i, j]
+            for k in range(0 if i < STATES else i, max(STATES, i + 1)):
+                f = F[i, k]
                 if f != 0:
                     for j in range(i + 1):
-                        P[t, mode, i, j] += f * self.FP[j, k]
+                        P[t, mode, i, j] += f * FP[j, k]
             for j in range(i):
                 P[t, mode, j, i] = P[t, mode, i, j]
 
@@ -189,8 +192,8 @@ def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sen
 
 def like_neighbours(born: Tracks, tracks: Tracks) -> Tracks:
     """A new track is as agile as the nearest confirmed one, which is often its own object, lost in a manoeuvre."""
-    confirmed = np.flatnonzero(tracks.ids)
-    if not (tracks.agility[confirmed] > 1).any():
+    confirmed = tracks.ids.nonzero()[0]
+    if not np.count_nonzero(tracks.agility.take(confirmed) > 1):
         return born
     places, others = born.means[:, 0, :3], tracks.means[confirmed, 0, :3]
     other = nearest(places, others, 1)[1]

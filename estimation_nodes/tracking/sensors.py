@@ -9,6 +9,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.detections import SAME_LOOK, Batch, Detections
 from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT, SensorModel
+from estimation_nodes.tracking.tables import replaced
 
 _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken
@@ -143,19 +144,19 @@ class Sensors(NamedTuple):
         """With their times, poses and intervals."""
         looks, detections = batch.looks, batch.detections
         heard, revisits, counts = self.heard.tolist(), self.revisits.tolist(), self.looks.tolist()
-        intervals, recent, lone = list(self.intervals), list(self.recent), {}
+        intervals, recent, lone = list(self.intervals), list(self.recent), dict[int, list[float] | None]()
         if batch.model.locus == LINE:
-            alone = np.bincount(detections.looks)[detections.looks] == 1
-            lone = dict(zip(detections.looks[alone].tolist(), detections.points[alone].tolist(), strict=True))
+            for look, point in zip(detections.looks.tolist(), detections.points.tolist(), strict=True):
+                lone[look] = None if look in lone else point
         for look, (number, time) in enumerate(zip(looks.sensors.tolist(), looks.times.tolist(), strict=True)):
             interval, heard[number] = time - heard[number], time
             counts[number] += 1
-            if look in lone:
-                recent[number] = (*recent[number][-_RECENT:], (time, *lone[look]))
+            if point := lone.get(look):
+                recent[number] = recent[number][-_RECENT:] + ((time, *point),)
             if counts[number] > _RECENT and counts[number] % _THINNING:
                 continue
-            if look in lone and len(recent[number]) > 1:
-                interval = _revisit(np.array(recent[number]), self.given[number, 0])
+            if point and len(recent[number]) > 1:
+                interval = _revisit(recent[number], float(self.given[number, 0]))
             if SAME_LOOK <= interval < math.inf:
                 own = intervals[number] = (*intervals[number][1 - _INTERVALS :], interval)
                 revisits[number] = self.specs[number].scan_period or sorted(own)[(len(own) - 1) // 2]
@@ -173,12 +174,11 @@ class Sensors(NamedTuple):
         )
 
     def _measuring(self, model: SensorModel, detections: Detections) -> Array:
-        if not len(detections.times) or (model.locus == LINE and self.measured[detections.sensors, 0].all()):
+        if not len(detections.times) or (model.locus == LINE and all(self.measured[detections.sensors, 0].tolist())):
             return self.measured
-        rows, columns = np.nonzero(np.isfinite(model.residual(detections.values, detections.values)))
-        measured = self.measured.copy()
-        measured[detections.sensors[rows], columns] = True
-        return self.measured if np.array_equal(measured, self.measured) else measured
+        rows, columns = np.isfinite(model.residual(detections.values, detections.values)).nonzero()
+        cells = detections.sensors.take(rows), columns
+        return self.measured if self.measured[cells].all() else replaced(self.measured, cells, True)
 
 
 def _first_row(spec: SensorSpec | None) -> dict[str, Any]:
@@ -212,11 +212,15 @@ def _first_row(spec: SensorSpec | None) -> dict[str, Any]:
     }
 
 
-def _revisit(recent: Array, variance: float) -> float:
+def _revisit(recent: tuple[tuple[float, ...], ...], variance: float) -> float:
     """The age of the earlier ray that is likeliest to be of the same object, as a scanning antenna meets others first.
 
     Each is scored by the likelihood of the angle between the two, for a direction that turns at a steady rate.
     """
-    gaps = recent[:-1] - recent[-1]
-    variances = (_TURN * gaps[:, 0]) ** 2 + _BLUR * variance
-    return float(-gaps[((gaps[:, 1:] ** 2).sum(axis=1) / (2 * variances) + np.log(variances)).argmin(), 0])
+    now, x, y, z = recent[-1]
+    best, least = 0.0, math.inf
+    for time, east, north, up in recent[:-1]:
+        spread = (_TURN * (now - time)) ** 2 + _BLUR * variance
+        if (cost := ((east - x) ** 2 + (north - y) ** 2 + (up - z) ** 2) / (2 * spread) + math.log(spread)) < least:
+            best, least = now - time, cost
+    return best

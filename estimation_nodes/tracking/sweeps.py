@@ -19,7 +19,8 @@ def passes(tracks: Tracks, time: float, batch: Batch, planar: bool) -> Array:
     own = batch.detections.times
     middle = np.array([[(own.min() - time + own.max() - time) / 2]])
     relative = gating.relative_states(tracks.mean()[:, None], middle, batch.looks, planar)
-    values = np.nan_to_num(batch.model.measure(relative[:, 0]))[:, None]
+    values = batch.model.measure(relative[:, 0])[:, None]
+    values = np.where(np.isfinite(values), values, 0.0)
     return own[gating.candidates(batch, values, 1)[1], None]
 
 
@@ -29,9 +30,11 @@ def with_second_pass(first: Corrected, correction: Correction) -> Corrected:
     own, number, time = batch.detections, batch.looks.sensors[0], batch.looks.times[0]
     revisit, seen = first.sensors.revisits[number], tracks.seen[:, number]
     middle, free = time - revisit / 2, np.bincount(first.detection, first.chances, len(own.times)) < LIKELY
-    rows = np.flatnonzero((first.detections > 0) & (tracks.ids != 0) & (np.abs(seen - middle) > _EDGE * revisit))
-    which = np.flatnonzero(free & (np.abs(own.times - middle) > _EDGE * revisit))
-    if not (rows.size and which.size):
+    which = (free & (np.abs(own.times - middle) > _EDGE * revisit)).nonzero()[0]
+    if not which.size:
+        return first
+    rows = ((first.detections > 0) & (tracks.ids != 0) & (np.abs(seen - middle) > _EDGE * revisit)).nonzero()[0]
+    if not rows.size:
         return first
     gaps = np.abs(own.times[which] - seen[rows, None]) > 2 * _EDGE * revisit
     reach = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.modes import merge, merged_means
+from estimation_nodes.filters.modes import merged_means, merged_rows
 from estimation_nodes.tracking.tables import replaced, take
 
 WITHHELD = -1
@@ -104,15 +104,15 @@ class Tracks(NamedTuple):
         return len(self.keys)
 
     def keep(self, wanted: Array) -> "Tracks":
-        return self if wanted.all() else take(self, wanted)
+        return self if np.count_nonzero(wanted) == len(wanted) else take(self, wanted)
 
     def put(self, which: Array, other: "Tracks") -> "Tracks":
         """With `other` in place of the tracks at those indices."""
         return Tracks._make([replaced(old, which, new) for old, new in zip(self, other, strict=True)])
 
-    def merged(self, states: int | None = None, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+    def merged(self, states: int | None = None, rows: Array | None = None) -> tuple[Array, Array]:
         """Each track's mean and covariance over its modes; of the first so many states and of those rows, or of all."""
-        return merge(self.weights[rows], self.means[rows, :, :states], self.covariances[rows, :, :states, :states])
+        return merged_rows(self.weights, self.means, self.covariances, rows, states or self.means.shape[2])
 
     def mean(self) -> Array:
         return merged_means(self.weights, self.means)

@@ -45,10 +45,8 @@ class Sample(NamedTuple):
     """Others hold the track, and the ray could not stand in for one of theirs."""
     remoteness: Array
     """The receiver's distance from the track, over that of the farthest other one that holds it."""
-
-    @property
-    def angle(self) -> Array:
-        return 2 * np.arcsin(np.minimum(np.linalg.norm(self.ray - self.towards, axis=-1) / 2, 1))
+    angle: Array
+    """Between `ray` and `towards`."""
 
 
 class Offset(NamedTuple):
@@ -71,15 +69,15 @@ def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict
     cosines = cosines + (1 - np.cos(IN_VIEW)) * (votes > 1)
     ray = likeliest(rays.sensors, cosines.max(axis=0))
     track, own = cosines[:, ray].argmax(axis=0), rays.sensors[ray]
-    ranges = np.linalg.norm(places[track, ray], axis=1, keepdims=True) + 1e-12
+    ranges = _lengths(places[track, ray])[:, None] + 1e-12
     towards, velocities = places[track, ray] / ranges, states[track, 3:6] * axes
     rates = (velocities - towards * (towards * velocities).sum(axis=1, keepdims=True)) / ranges
     others = holding[track] & (own[:, None] != np.arange(sensors.total))
     beams = states[track, None, :3] - sensors.positions
     # With two others, a ray that meets either's would make as good a track, and leave the third as the odd one.
-    across = np.abs((_units(np.cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
+    across = np.abs((_units(_cross(towards[:, None], beams * axes)) * directions[ray, None]).sum(axis=2))
     meets = (others & sensors.bearing & (across < OFF * np.sqrt(sensors.given[own, :1]))).any(axis=1)
-    farthest = np.where(others, np.linalg.norm(beams, axis=2), 0).max(axis=1)
+    farthest = np.where(others, _lengths(beams), 0).max(axis=1)
     taken = tracks.seen[:, own] >= rays.times[ray]
     columns = Sample(
         time=rays.times[ray],
@@ -91,8 +89,10 @@ def sampled(batch: Batch, tracks: Tracks, sensors: Sensors, time: float) -> dict
         joined=taken.any(axis=0),
         outvoted=others.sum(axis=1) > 1 + meets,
         remoteness=ranges[:, 0] / np.where(farthest > 0, farthest, np.inf),
+        angle=2 * np.arcsin(np.minimum(_lengths(directions[ray] - towards) / 2, 1)),
     )
-    return {number: Sample(*row) for number, *row in zip(own.tolist(), *columns, strict=True)}
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return dict(zip(own.tolist(), map(Sample._make, rows), strict=True))
 
 
 def stacked(samples: tuple[Sample, ...]) -> Sample:
@@ -159,4 +159,14 @@ def _noise(times: Array, directions: Array) -> float:
 
 
 def _units(vectors: Array) -> Array:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12)
+    return vectors / (_lengths(vectors)[..., None] + 1e-12)
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """Several times as fast as NumPy's."""
+    ahead, behind = (1, 2, 0), (2, 0, 1)
+    return a.take(ahead, -1) * b.take(behind, -1) - a.take(behind, -1) * b.take(ahead, -1)

@@ -31,19 +31,21 @@ class TrackedPlots(NamedTuple):
     """Stretches of a track in which only the other sign fits; and all in which the sign matters."""
 
     def including(self, ids: Array, plots: Detections) -> "TrackedPlots":
-        samples = (*self.samples, np.c_[ids, plots.times, plots.values][np.argsort(ids)[:_MOST_TRACKS]])
+        first = ids.argsort()[:_MOST_TRACKS]
+        samples = (*self.samples, np.column_stack([ids[first], plots.times[first], plots.values[first]]))
         if len(samples) < _BLOCK:
-            return self._replace(samples=samples)
-        rows, errors, flipped, judged = np.concatenate(samples), [self.errors], self.flipped, self.judged
-        for name in np.unique(rows[:, 0]):
-            times, values = (own := rows[rows[:, 0] == name])[:, 1], own[:, 2:]
-            if len(own) >= _LEAST:
-                errors.append(deviations(times, np.c_[values[:, 0], np.unwrap(values[:, 1]), values[:, 2:]]))
-                given, other, folded = _rate_misfits(times, values[:, 0], values[:, 3])
-                is_flipped = _CLEARER * other < given and other < _CLEARER * folded
-                flipped += is_flipped
-                judged += is_flipped or _CLEARER * min(given, folded) < other
-        return TrackedPlots((), np.concatenate(errors)[-_KEPT:], flipped, judged)
+            return TrackedPlots(samples, self.errors, self.flipped, self.judged)
+        rows = np.concatenate(samples)
+        rows = rows[rows[:, 0].argsort(kind="stable")]
+        _, tracks, counts = np.unique(rows[:, 0], return_inverse=True, return_counts=True)
+        times, values, is_long = rows[:, 1], rows[:, 2:], counts >= _LEAST
+        values[:, 1] = np.unwrap(values[:, 1])
+        inner = (tracks[:-2] == tracks[2:]) & is_long[tracks[2:]]
+        errors = np.concatenate([self.errors, deviations(times, values)[inner]])[-_KEPT:]
+        given, other, folded = _rate_misfits(tracks, times, values[:, 0], values[:, 3])[:, is_long]
+        flipped = (_CLEARER * other < given) & (other < _CLEARER * folded)
+        judged = flipped | (_CLEARER * np.minimum(given, folded) < other)
+        return TrackedPlots((), errors, self.flipped + int(flipped.sum()), self.judged + int(judged.sum()))
 
     @property
     def stddevs(self) -> Array:
@@ -51,12 +53,20 @@ class TrackedPlots(NamedTuple):
         return stddev_of(np.nan_to_num(self.errors)) if len(self.errors) else np.zeros(4)
 
 
-def _rate_misfits(times: Array, ranges: Array, rates: Array) -> tuple[float, float, float]:
-    """How far the ranges stray from the sum of the rates: as given, with the other sign, and with a constant added."""
-    moved, steps = np.r_[0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2)], times - times.mean()
+def _rate_misfits(tracks: Array, times: Array, ranges: Array, rates: Array) -> Array:
+    """How far each track's ranges stray from the sum of its rates: as given, with the other sign, and with a constant
+    added. `tracks` rise from 0. A track that lacks a rate gets NaN."""
+    counts, lacks = np.bincount(tracks), np.bincount(tracks, np.isnan(rates)) > 0
+
+    def centred(values: Array) -> Array:
+        return values - (np.bincount(tracks, values) / counts)[tracks]
+
+    moves = np.diff(times) * np.nan_to_num(rates[1:] + rates[:-1]) / 2 * (np.diff(tracks) == 0)
+    moved, steps, ranges = centred(np.append(0, moves.cumsum())[: len(tracks)]), centred(times), centred(ranges)
     left = ranges - moved
-    trend = steps * (steps @ left) / (steps @ steps + 1e-30)
-    return float(np.std(left)), float(np.std(ranges + moved)), float(np.std(left - trend))
+    trend = steps * (np.bincount(tracks, steps * left) / (np.bincount(tracks, steps * steps) + 1e-30))[tracks]
+    squares = [np.bincount(tracks, each * each) / counts for each in (left, ranges + moved, left - trend)]
+    return np.where(lacks, np.nan, np.sqrt(squares))
 
 
 class ClosePlots(NamedTuple):
@@ -70,20 +80,25 @@ class ClosePlots(NamedTuple):
     """Of the recent plots."""
 
     def including(self, plots: Detections) -> "ClosePlots":
-        return self._replace(scans=(*self.scans[-2:], plots))
+        return ClosePlots((*self.scans[-2:], plots), self.rows, self.share)
 
     def judged(self, stddevs: Array) -> "ClosePlots":
         if len(self.scans) < 3 or not all(0 < len(each.times) <= _MOST_PLOTS for each in self.scans):
             return self
         before, now, after = self.scans
-        gaps = np.abs(now.values[:, None, :3] - now.values[:, :3])
-        squares = np.nansum((gaps / stddevs[:3]) ** 2, axis=2) + np.diag(np.full(len(gaps), np.inf))
-        close = np.flatnonzero(squares.min(axis=1) < _UNRESOLVED**2)
+        scaled, count = now.values[:, :3] / stddevs[:3], len(now.times)
+        squares = np.zeros((count, count))
+        for column in scaled.T[~np.isnan(scaled).all(axis=0)]:
+            squares += np.fmax(np.subtract.outer(column, column) ** 2, 0)  # NaN adds nothing
+        squares.flat[:: count + 1] = np.inf
+        close = (squares.min(axis=1) < _UNRESOLVED**2).nonzero()[0]
+        share = self.share + (len(close) / count - self.share) / _BLOCK
+        if not len(close):
+            return ClosePlots(self.scans, self.rows, share)
         earlier = nearest(now.points[close], before.points, 1)[1]
         later = nearest(2 * now.points[close] - before.points[earlier], after.points, 1)[1]
         bends = (before.values[earlier, 0] - 2 * now.values[close, 0] + after.values[later, 0]) / np.sqrt(6)
-        rows = np.c_[bends, gaps[close, squares[close].argmin(axis=1), 0]]
-        share = self.share + (len(close) / len(gaps) - self.share) / _BLOCK
+        rows = np.column_stack([bends, np.abs(now.values[close, 0] - now.values[squares[close].argmin(axis=1), 0])])
         return ClosePlots(self.scans, np.concatenate([self.rows, rows])[-_KEPT:], share)
 
     @property
