@@ -14,6 +14,15 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msg
 # The generated code owns the same Python package, so ament_python_install_package would clash with it.
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE PATTERN msg EXCLUDE PATTERN *.so EXCLUDE)
+option(COMPILE_KERNELS "Compile the estimators' inner steps; without that they run many times slower" ON)
+if(COMPILE_KERNELS)
+  set(kernels ${CMAKE_CURRENT_BINARY_DIR}/kernels)
+  file(MAKE_DIRECTORY ${kernels}/${PROJECT_NAME})
+  # It may fail, as the sources also run uncompiled.
+  add_custom_target(compile_kernels ALL
+    ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/cmake/build_kernels.py ${kernels} ${kernels}/work || true)
+  install(DIRECTORY ${kernels}/${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+endif()
 # Replay reads the definitions itself, so that it needs no ROS.
 install(FILES ${messages} DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/messages/definitions)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)

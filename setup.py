@@ -1,4 +1,4 @@
-"""Install with pip. Where the ROS 2 wheels exist, CMakeLists.txt generates the messages, as under colcon."""
+"""Install with pip. As under colcon, the inner steps are compiled, and CMakeLists.txt generates the messages."""
 
 import importlib.util
 import os
@@ -32,7 +32,14 @@ LIBRARIES += [
     "backports.zstd; python_version < '3.14'",
 ]
 
-AMENT = None if os.environ.get("ESTIMATION_NODES_LIBRARY_ONLY") else importlib.util.find_spec("ament_package")
+
+def has_compilers() -> bool:
+    commands = [f"{os.environ.get(variable, usual)} --version" for variable, usual in (("CC", "cc"), ("CXX", "c++"))]
+    return not any(subprocess.run(command, shell=True, capture_output=True).returncode for command in commands)
+
+
+HAS_MESSAGES = not os.environ.get("ESTIMATION_NODES_LIBRARY_ONLY") and has_compilers()
+AMENT = importlib.util.find_spec("ament_package") if HAS_MESSAGES else None
 
 
 class BuildPython(build_py):
@@ -43,18 +50,23 @@ class BuildPython(build_py):
         shutil.copytree(ROOT / "msg", Path(self.build_lib, NAME, "messages/definitions"), dirs_exist_ok=True)
 
 
-class BuildMessages(build_ext):
-    """Runs CMake, then hands its Python files to the package and the rest to the environment's prefix."""
-
+class BuildExtensions(build_ext):
     def run(self) -> None:
         work = Path(self.build_temp).resolve()
         # A CMake cache from an earlier isolated build names folders that are gone.
         shutil.rmtree(work, ignore_errors=True)
+        folder = ROOT if self.inplace else Path(self.build_lib).resolve()
+        # It may fail, as the sources also run uncompiled.
+        subprocess.run([sys.executable, ROOT / "cmake/build_kernels.py", folder, work / "kernels"], check=False)
+        if AMENT:
+            self._generate_messages(work, folder / NAME)
+
+    def _generate_messages(self, work: Path, package: Path) -> None:
+        """Runs CMake, then hands its Python files to the package and the rest to the environment's prefix."""
         stage = work / "stage"
         self._run_cmake(work / "cmake", stage)
 
         generated = stage / "python" / NAME
-        package = ROOT / NAME if self.inplace else Path(self.build_lib, NAME)
         ignore = shutil.ignore_patterns("*.c", "__pycache__")
         shutil.copytree(generated / "msg", package / "msg", ignore=ignore, dirs_exist_ok=True)
         for library in generated.glob("*.so"):
@@ -78,6 +90,7 @@ class BuildMessages(build_ext):
             "BUILD_TESTING": "OFF",
             "CMAKE_BUILD_TYPE": "Release",
             "CMAKE_INSTALL_PREFIX": stage,
+            "COMPILE_KERNELS": "OFF",
             "EXECUTABLE_PYTHON": "/usr/bin/env python3",
             "PYTHON_INSTALL_DIR": "python",
             "Python3_EXECUTABLE": sys.executable,
@@ -104,8 +117,8 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]),
     package_data={NAME: ["py.typed"], f"{NAME}.report": ["page.js"]},
     data_files=[(f"share/{NAME}", ["package.xml"])],
-    ext_modules=[Extension(f"{NAME}.msg", sources=[])] if AMENT else [],
-    cmdclass={"build_py": BuildPython, "build_ext": BuildMessages},
+    ext_modules=[Extension(f"{NAME}.kernels", sources=[])],
+    cmdclass={"build_py": BuildPython, "build_ext": BuildExtensions},
     distclass=WithEditableData,
     install_requires=LIBRARIES + [f"{requirement}; {HAS_WHEELS}" for requirement in ROS],
     entry_points={"console_scripts": [f"{name} = {NAME}.cli.entry:main" for name in EXECUTABLES]},

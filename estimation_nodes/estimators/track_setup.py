@@ -111,7 +111,7 @@ class Setup:
 
 def tells_height(measured: Measured) -> bool:
     if isinstance(measured, Scan):
-        return np.count_nonzero(np.isfinite(measured.elevation)) > 0
+        return bool(np.count_nonzero(np.isfinite(measured.elevation)))
     return isinstance(measured, AnchorRange) or (not measured.flat and len(measured.directions) > 0)
 
 

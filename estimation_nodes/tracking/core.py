@@ -105,7 +105,7 @@ class Cycle:
             new = life.is_proven(unsettled, self._sensors, options) & life.is_tagged(unsettled, sensors)
             image = mirror.renewed(image, tracks, bool(new.any()), self.batch, self._sensors, time)
 
-        occluded = np.count_nonzero(result.covered > result.detections) > 0
+        occluded = bool(np.count_nonzero(result.covered > result.detections))
         misalignment = self._store.misalignment.checked(tracks, self._sensors, time)
         return TrackStore(
             tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment, image

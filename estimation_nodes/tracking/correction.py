@@ -73,7 +73,7 @@ class Correction(NamedTuple):
         after = occlusion.learnt(after._replace(distance=taken.distances), covered, taken.support)
         paired = pairs.track, pairs.detection, taken.chances * after.existence.take(pairs.track)
         return Corrected(
-            after, sensors, *paired, densities, taken.counts, covered.any(axis=1), contested, hits, evidence
+            after, sensors, *paired, densities, taken.counts, np.logical_or.reduce(covered, 1), contested, hits, evidence
         )
 
     def clutter(self, loose: Array, paired: Array) -> Array:

@@ -81,7 +81,7 @@ class Batch(NamedTuple):
     @property
     def sweeps(self) -> bool:
         """Whether detections have times of their own."""
-        return np.count_nonzero(self.detections.times != self.looks.times[self.detections.looks]) > 0
+        return bool(np.count_nonzero(self.detections.times != self.looks.times.take(self.detections.looks)))
 
     def world_points(self) -> Array:
         looks, own = self.looks, self.detections.looks

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from estimation_nodes.tracking.association import belief_propagation, nearest_neighbour
 
@@ -63,3 +64,11 @@ def test_a_large_cluster_gives_probabilities():
     chances = probabilities(pairs, odds)
     assert np.bincount(pairs[0], chances).max() <= 1
     assert 0.9 < np.bincount(pairs[1], chances).max() < 1.01
+
+
+@given(st.integers(0, 10**6))
+def test_nearest_neighbour_equals_scipys_assignment_in_a_large_cluster(seed):
+    odds, pairs = problem(seed, 40, 30 + seed % 20, 0.2)
+    gains, chosen = np.log1p(odds), nearest_neighbour(*pairs, odds[pairs]) > 0
+    assert gains[pairs][chosen].sum() == pytest.approx(gains[linear_sum_assignment(gains, maximize=True)].sum())
+    assert max(np.bincount(each[chosen]).max() for each in pairs) == 1

@@ -7,7 +7,8 @@ import pytest
 from filterpy.kalman import update
 from scipy.stats import multivariate_normal
 
-from estimation_nodes.tracking.update import Problem, updated
+from estimation_nodes.tracking.problem import Problem
+from estimation_nodes.tracking.update import updated
 
 WEIGHTS, EXISTENCE, DETECTION = np.array([0.7, 0.3]), 0.6, 0.8
 MEANS = np.array([[0.0, 0, 3, 1], [1, -1, 4, 0]])
