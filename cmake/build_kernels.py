@@ -21,7 +21,7 @@ SHARED = ROOT / "estimation_nodes/kernels/_shared"
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # Indices are checked, and negative ones count from the end, as in Python. A division by zero gives infinity or NaN.
 DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False"
-OPTIONS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0", "-w"] if os.name == "posix" else []
+OPTIONS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-wrapv", "-g0", "-w"] if os.name == "posix" else []
 MOST_JOBS = 4  # a compiler may take 500 MB
 
 

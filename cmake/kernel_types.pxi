@@ -14,7 +14,6 @@ ctypedef const double[:, :, :, :] Array4
 ctypedef const double[:, :, :, :, :] Array5
 ctypedef const Py_ssize_t[:] Indices
 ctypedef const Py_ssize_t[:, :] Indices2
-ctypedef const long long[:] Ids
 ctypedef const unsigned char[:] Flags
 ctypedef const unsigned char[:, :] Flags2
 

@@ -1,6 +1,6 @@
 """Small dense matrices, without NumPy's cost for each call. Results go into arrays that the caller gives."""
 
-from estimation_nodes.kernels.types import Flag, Index, Matrix, OutMatrix, boundscheck, cfunc, fabs, hypot
+from estimation_nodes.kernels.types import Flag, Index, OutMatrix, boundscheck, cfunc, fabs, hypot
 
 _MOST_SWEEPS, _NEGLIGIBLE = 30, 1e-17
 
@@ -10,21 +10,6 @@ def require_shapes(do_fit: Flag) -> Index:
     if not do_fit:
         raise ValueError("the arrays' shapes do not fit each other")
     return 0
-
-
-@cfunc
-@boundscheck(False)
-def multiply(A: Matrix, B: Matrix, out: OutMatrix) -> None:
-    """out = A B. It is quicker the more zeros A has."""
-    require_shapes(A.shape[1] == B.shape[0] and out.shape[0] == A.shape[0] and out.shape[1] == B.shape[1])
-    for i in range(A.shape[0]):
-        for j in range(B.shape[1]):
-            out[i, j] = 0
-        for k in range(A.shape[1]):
-            a = A[i, k]
-            if a != 0:
-                for j in range(B.shape[1]):
-                    out[i, j] += a * B[k, j]
 
 
 @cfunc

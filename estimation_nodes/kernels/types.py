@@ -27,7 +27,7 @@ logging.getLogger("estimation_nodes").warning(
 Index = int
 Flag = bool
 
-# Arrays that are only read, with any strides: of floats with one to five axes, of `int`, of `np.int64` and of `bool`.
+# Arrays that are only read, with any strides: of floats with one to five axes, of `int` and of `bool`.
 Vector = np.ndarray
 Matrix = np.ndarray
 Array3 = np.ndarray
@@ -35,7 +35,6 @@ Array4 = np.ndarray
 Array5 = np.ndarray
 Indices = np.ndarray
 Indices2 = np.ndarray
-Ids = np.ndarray
 Flags = np.ndarray
 Flags2 = np.ndarray
 

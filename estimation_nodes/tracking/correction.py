@@ -72,9 +72,8 @@ class Correction(NamedTuple):
         after = life.observed(after, looks, prior, taken.support, taken.times, evidence, unchecked)
         after = occlusion.learnt(after._replace(distance=taken.distances), covered, taken.support)
         paired = pairs.track, pairs.detection, taken.chances * after.existence.take(pairs.track)
-        return Corrected(
-            after, sensors, *paired, densities, taken.counts, np.logical_or.reduce(covered, 1), contested, hits, evidence
-        )
+        counts = taken.counts, np.logical_or.reduce(covered, 1), contested
+        return Corrected(after, sensors, *paired, densities, *counts, hits, evidence)
 
     def clutter(self, loose: Array, paired: Array) -> Array:
         """The density at the detections `paired`, and at all that await other views. `loose` is as for `densities`."""

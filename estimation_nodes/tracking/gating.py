@@ -234,7 +234,7 @@ class _Gate:
         """Those of the candidates that pass. `raw` are their residuals, and `times` those of all detections."""
         size, width = self.H.shape[2], self.H.shape[1]
         indices, numbers = np.empty((3, len(rows)), int), np.empty((3, len(rows), size))
-        result = Pairs(*indices, *numbers, np.empty(len(rows)))
+        result = Pairs(indices[0], indices[1], indices[2], numbers[0], numbers[1], numbers[2], np.empty(len(rows)))
         tracks: OutIndices = result.track
         looks: OutIndices = result.look
         detections: OutIndices = result.detection

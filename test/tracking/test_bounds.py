@@ -59,7 +59,8 @@ def test_the_update_refuses_indices_out_of_range(name):
 
 
 def test_a_motion_model_that_gives_the_wrong_shapes_is_refused():
-    tracks = Tracks.started(WEIGHTS[0], *(np.r_[each, each] for each in (MEANS, COVARIANCES)), *np.ones((2, 4)), np.ones((4, 1)))
+    means, covariances = (np.concatenate([each, each]) for each in (MEANS, COVARIANCES))
+    tracks = Tracks.started(WEIGHTS[0], means, covariances, np.ones(4), np.ones(4), np.ones((4, 1)))
     right = tracks.means, tracks.covariances, tracks.covariances
 
     def moved(result):
