@@ -19,7 +19,7 @@ from estimation_nodes.evaluation.playback import Progress, played
 from estimation_nodes.evaluation.smoothing import smoothed
 from estimation_nodes.findings import ERROR, WARN, Finding, verdict, worst_first
 from estimation_nodes.inputs.pipeline import Step
-from estimation_nodes.messages.bag_types import bag_types
+from estimation_nodes.messages.bag_types import OutgoingTypes
 from estimation_nodes.recordings.bag_writer import BagWriter, is_own_bag
 from estimation_nodes.recordings.bursts import in_bursts
 from estimation_nodes.recordings.csv_writer import CsvWriter
@@ -116,6 +116,7 @@ def _write(
     """With no `topics` there is no bag."""
     count, first, last, definition = 0, None, None, runner.definition
     form = definition.table(runner.settings) if definition.table else definition.csv_output
+    types: Any = OutgoingTypes() if topics else None
     with ExitStack() as stack:
         table = stack.enter_context(closing(CsvWriter(folder, form)))
         bag = stack.enter_context(closing(BagWriter(folder / _BAG, runner.output_types))) if topics else None
@@ -127,7 +128,7 @@ def _write(
                 count, last = count + 1, step.stamp / SECOND
                 first = last if first is None else first
             if bag:
-                for topic, message in runner.messages(step, bag_types(), topics.__contains__):
+                for topic, message in runner.messages(step, types, topics.__contains__):
                     bag.write(topic, step.stamp, message)
     return {"estimates": count, "first_time": first, "last_time": last}
 

@@ -1,7 +1,8 @@
 """The message classes of rosbags, which need no ROS: the standard ones of Jazzy, and ours."""
 
+import array
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,13 @@ class BagTypes:
 
         self._makers[name] = eval(f"lambda: {default(Nodetype.NAME, name)}", objects)
         return self._makers[name]
+
+
+class OutgoingTypes:
+    """For messages that only `cdr.Serializer` will see. It takes `array`s too, which are made faster than NumPy's."""
+
+    def __init__(self) -> None:
+        self.new, self.floats = bag_types().new, partial(array.array, "d")
 
 
 def _definition(name: str) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from estimation_nodes import geodesy
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.estimators.tracker import TrackerSettings, TrackList
-from estimation_nodes.messages.common import odometry, set_vector, stamped
+from estimation_nodes.messages.common import odometry, stamped
 from estimation_nodes.messages.types import MessageTypes
 
 TRACKS = "estimation_nodes/msg/TrackArray"
@@ -25,9 +25,8 @@ def write_tracks(types: MessageTypes, stamp: int, tracks: TrackList, settings: T
     for covariance, track_id, state, coasting, existence, hits, misses, born, last_hit in rows:
         track = types.new("estimation_nodes/msg/Track")
         track.id, track.status = track_id, _COASTING if coasting else _CONFIRMED
-        set_vector(track.position, state[:3])
-        set_vector(track.velocity, state[3:6])
-        set_vector(track.acceleration, state[6:])
+        p, v, a = track.position, track.velocity, track.acceleration
+        p.x, p.y, p.z, v.x, v.y, v.z, a.x, a.y, a.z = state
         track.covariance, track.existence, track.hits, track.misses = covariance, existence, hits, misses
         track.age, track.time_since_hit = float(tracks.time - born), float(tracks.time - last_hit)
         message.tracks.append(track)

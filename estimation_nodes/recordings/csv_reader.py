@@ -2,6 +2,7 @@
 
 import array
 import itertools
+import marshal
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from estimation_nodes.stamps import LAST_STAMP, SECOND
 from estimation_nodes.units import Unit
 
 _MOST_UNSORTED = 5_000_000  # rows; only these have to be held in memory
+_MOST_KEPT = 5_000_000  # bytes of converted rows that are kept from the check, so that they are not parsed again
 _JUMP = SECOND
 _STRAY = 10 * SECOND
 _SHORTEST_RUN = 10  # rows
@@ -40,11 +42,16 @@ class CsvRecording:
         self.table.require(form.layouts)
         self.filled: set[str] = set()
         stamps, degrees = array.array("q"), _DegreeCheck(self.table)
+        kept, size = [], 0
         for block in self.table.blocks():
+            if size <= _MOST_KEPT:
+                kept.append(marshal.dumps((list(block.lines), block.columns)))
+                size += len(kept[-1])
             self.filled.update(name for name, cells in block.columns.items() if cells.count(None) < len(cells))
             stamps.extend(np.array(block.columns["t"], object).clip(-LAST_STAMP, LAST_STAMP).tolist())
             degrees.add(block)
         self.filled.discard("t")
+        self._kept = kept if size <= _MOST_KEPT else []
         self.length = len(stamps)
         if not stamps:
             raise InputError(f"{path} has a header but no rows; check the file")
@@ -80,7 +87,8 @@ class CsvRecording:
         return self._order is not None
 
     def __iter__(self) -> Iterator[Row]:
-        rows = itertools.chain.from_iterable(map(self._rows, self.table.blocks()))
+        blocks = (Block(*marshal.loads(each)) for each in self._kept) if self._kept else self.table.blocks()
+        rows = itertools.chain.from_iterable(map(self._rows, blocks))
         return rows if self._order is None else map(list(rows).__getitem__, self._order)
 
     def _rows(self, block: Block) -> Iterator[Row]:

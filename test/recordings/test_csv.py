@@ -5,6 +5,7 @@ import pytest
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.csv_table import _BLOCK, CsvTable
+from estimation_nodes.recordings import csv_reader
 from estimation_nodes.recordings.csv_reader import CsvRecording
 
 CLEAN = "t,altitude,range\n0.5,10.25,\n1.5,,2.5\n2.5,-1.5,3.5\n"
@@ -222,6 +223,14 @@ def test_an_unusual_row_changes_no_other(tmp_path, place, mark, line, cells):
 def test_a_comment_is_passed_over_though_it_stands_in_a_column_that_is_not_used(tmp_path):
     lines = [f"{'# old' if n == PLACES[0] else 'new'},{n},1" for n in range(2 * _BLOCK)]
     assert opened(tmp_path, "\n".join(["note,t,range", *lines])).length == 2 * _BLOCK - 1
+
+
+def test_a_file_that_is_too_long_to_keep_gives_the_same_rows(tmp_path, monkeypatch):
+    text = long_file({PLACES[0]: "# a comment", PLACES[1]: "3.25;b;;1"})
+    kept = rows(tmp_path, text, name="radar")
+    monkeypatch.setattr(csv_reader, "_MOST_KEPT", 30_000)  # more than a block
+    assert not opened(tmp_path, text, name="radar")._kept
+    assert rows(tmp_path, text, name="radar") == kept
 
 
 def test_degrees_are_counted_over_all_blocks(tmp_path):

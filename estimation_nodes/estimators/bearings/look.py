@@ -1,7 +1,7 @@
 """What a receiver measures."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Bearings:
     """The receiver measures the azimuth alone, so the directions' z means nothing."""
     coarse: bool = False
     """They come from whole pixels, so a repeat is no sign of a stuck sensor."""
+    fingerprint: float | None = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -57,11 +58,8 @@ class Bearings:
             unusable=unusable + len(directions) - len(units),
             flat=flat,
             coarse=coarse,
+            fingerprint=sum(map(sum, units)) if units and not coarse else None,
         )
-
-    @property
-    def fingerprint(self) -> float | None:
-        return None if self.coarse or not len(self.directions) else sum(self.directions.ravel().tolist())
 
     def blank(self) -> "Bearings":
         return Bearings(self.time, self.sensor, self.origin, (), flat=self.flat)
