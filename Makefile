@@ -26,7 +26,7 @@ lint: install
 install: $(VENV)/installed
 	@$(BIN)/python cmake/build_kernels.py || true
 
-$(VENV)/installed: pyproject.toml setup.py CMakeLists.txt $(wildcard cmake/* msg/* launch/*.py config/*)
+$(VENV)/installed: pyproject.toml setup.py CMakeLists.txt $(wildcard cmake/*.* msg/* launch/*.py config/*)
 	@echo "Installing into $(VENV) and compiling; this takes a few minutes."
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"

@@ -4,7 +4,6 @@ Usage: build_kernels.py [FOLDER [WORK]]. The extensions go to FOLDER/estimation_
 where Python prefers them. Only what has changed is built again.
 """
 
-import ast
 import hashlib
 import os
 import re
@@ -14,107 +13,14 @@ import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
-KERNELS = "estimation_nodes.kernels"
-# From 3.1 on, Cython can put its support for arrays in one module for all, which halves the time of a build.
+from kernel_sources import KERNELS, ROOT, sources, translated
+
+# From 3.1 on, Cython can put its support for arrays in one module for all, which shortens the build.
 SHARED = ROOT / "estimation_nodes/kernels/_shared"
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # Indices are checked, and negative ones count from the end, as in Python. A division by zero gives infinity or NaN.
 DIRECTIVES = "language_level=3,infer_types=True,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False"
-OPTIONS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-wrapv", "-g0", "-w"] if os.name == "posix" else []
 MOST_JOBS = 4  # a compiler may take 500 MB
-
-
-def sources() -> list[Path]:
-    files = sorted(file for file in (ROOT / "estimation_nodes").rglob("*.py") if file.parent.name != "kernels")
-    return [file for file in files if f"\nfrom {KERNELS}." in file.read_text("utf-8")]
-
-
-def _file_of(module: str) -> Path:
-    return ROOT.joinpath(*module.split(".")).with_suffix(".py")
-
-
-def _constants(file: Path, with_imported: bool = True) -> dict[str, float]:
-    """The module's capitalised names that stand for literal numbers."""
-    found = {}
-    for node in ast.parse(file.read_text("utf-8")).body:
-        if isinstance(node, ast.ImportFrom) and with_imported and _file_of(node.module or "").is_file():
-            theirs = _constants(_file_of(node.module or ""), False)
-            found |= {each.asname or each.name: theirs[each.name] for each in node.names if each.name in theirs}
-        for name, value in _assignments(node):
-            if name.isupper() and re.fullmatch(r"-?\d[\d.e+-]*", ast.unparse(value)):
-                found[name] = ast.literal_eval(value)
-    return found
-
-
-def translated(file: Path) -> dict[str, str]:
-    """For Cython, line for line: the file, under the name "", and all that it includes.
-
-    An import from `kernels` becomes an include, so that its functions are C's. A constant becomes its number, which
-    would else be looked up as a Python object at each use.
-    """
-    text, constants = file.read_text("utf-8"), _constants(file)
-    texts, edits = {}, []
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in constants:
-            edits.append((node, f"({constants[node.id]!r})"))
-        elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith(KERNELS):
-            name = node.module.rpartition(".")[2]
-            if name == "types":
-                texts["types.pxi"] = (ROOT / "cmake/kernel_types.pxi").read_text("utf-8")
-            else:
-                texts |= {key or f"{name}.pxi": own for key, own in translated(_file_of(node.module)).items()}
-            # Each of the others includes the types.
-            is_included = name == "types" and text.count(f"\nfrom {KERNELS}.") > 1
-            edits.append((node, "" if is_included else f'include "{name}.pxi"'))
-        else:
-            edits += _for_old_cython(node)
-        if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
-            line = min(each.lineno for each in (node, *node.decorator_list))
-            start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
-            edits.append((start, " " * node.col_offset + f"@cython.locals({declared})\n"))
-    lines = text.encode().split(b"\n")
-    for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
-        first, last = node.lineno - 1, node.end_lineno - 1
-        line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
-        lines[first : last + 1] = [line] + [b""] * (last - first)
-    return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", b"\n".join(lines).decode())}
-
-
-def _scalars(function: ast.FunctionDef) -> str:
-    """The C types of the locals that are ever given a literal float or flag. Cython infers no sum's type."""
-    found, annotated = {}, {each.arg for each in function.args.args}
-    for node in ast.walk(function):
-        if isinstance(node, ast.AnnAssign):
-            annotated.add(ast.unparse(node.target))
-        for name, value in _assignments(node):
-            literal = ast.unparse(value).lstrip("-")
-            if literal in ("True", "False"):
-                found[name] = "bint"
-            elif re.fullmatch(r"INFINITY|\d+\.\d+", literal):
-                found[name] = "double"
-    return ", ".join(f"{name}=cython.{kind}" for name, kind in found.items() if name not in annotated)
-
-
-def _assignments(node: ast.AST) -> list[tuple[str, ast.expr]]:
-    if not isinstance(node, ast.Assign):
-        return []
-    names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
-    pairs = zip(names, values, strict=True) if len(names) == len(values) else ()
-    return [(name.id, value) for name, value in pairs if isinstance(name, ast.Name)]
-
-
-def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
-    """Cython 0.29 takes an array's length as unsigned, knows no `-> None`, and hides a named tuple's fields."""
-    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
-        return [(node.func, "<Py_ssize_t>len")]
-    if isinstance(node, ast.FunctionDef) and isinstance(node.returns, ast.Constant) and node.returns.value is None:
-        return [(node.returns, "object")]
-    if isinstance(node, ast.ClassDef) and any(getattr(base, "id", "") == "NamedTuple" for base in node.bases):
-        fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
-        names = f"__annotations__ = dict.fromkeys({[each.target.id for each in fields]}, object)"
-        return [(fields[0].target, f"{names}; {fields[0].target.id}")]
-    return []
 
 
 def _cython_version() -> tuple[int, ...]:
@@ -125,8 +31,15 @@ def _cython_version() -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", __version__)[:3]))
 
 
+def _options(file: Path) -> list[str]:
+    """Loops with checked indices gain little from more than -O1, which builds twice as fast."""
+    is_hot = file == SHARED or "@boundscheck(False)" in file.read_text("utf-8")
+    level = ["-O2", "-ftree-vectorize"] if is_hot else ["-O1"]
+    return [*level, "-fno-math-errno", "-fno-wrapv", "-g0", "-w"] if os.name == "posix" else []
+
+
 def _digest(file: Path) -> str:
-    return hashlib.sha256(repr((translated(file), DIRECTIVES, OPTIONS, _cython_version())).encode()).hexdigest()
+    return hashlib.sha256(repr((translated(file), DIRECTIVES, _options(file), _cython_version())).encode()).hexdigest()
 
 
 def _extension(file: Path, folder: Path) -> Path:
@@ -162,7 +75,7 @@ def _compile(file: Path, folder: Path, work: Path, shares: bool) -> None:
             source.with_name(name or source.name).write_text(text, "utf-8")
         _cython("-X", DIRECTIVES, *[f"--shared={KERNELS}.{SHARED.stem}"] * shares, source)
         c_file.write_bytes(c_file.read_bytes() + f'\nconst char source_digest[] = "{_digest(file)}";\n'.encode())
-    extension = Extension(".".join(parts), [str(c_file)], extra_compile_args=OPTIONS)
+    extension = Extension(".".join(parts), [str(c_file)], extra_compile_args=_options(file))
     builder = Distribution({"ext_modules": [extension]}).get_command_obj("build_ext")
     builder.build_lib, builder.build_temp, builder.force = str(folder), str(top), True
     builder.ensure_finalized()

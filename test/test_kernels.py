@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import build_kernels
+import kernel_sources
 import numpy as np
 import pytest
 
@@ -35,7 +36,7 @@ def sources(tmp_path):
 @needs_compiler
 def test_the_extensions_were_built_from_the_sources_as_they_are():
     assert not build_kernels.stale(), "run `make install`"
-    modules = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in build_kernels.sources()]
+    modules = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in kernel_sources.sources()]
     result = run(ROOT, "-c", f"import {', '.join(modules)}")
     assert (result.returncode, result.stderr) == (0, "")
 
@@ -62,7 +63,7 @@ def test_a_build_without_a_compiler_says_so_and_leaves_no_old_extension(sources)
     assert not list(sources.rglob("*.so"))
 
 
-@pytest.mark.parametrize("file", build_kernels.sources(), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", kernel_sources.sources(), ids=lambda file: file.stem)
 def test_an_error_in_a_compiled_module_names_the_line_of_its_source(file):
-    source, translated = file.read_text("utf-8").splitlines(), build_kernels.translated(file)[""].splitlines()
+    source, translated = file.read_text("utf-8").splitlines(), kernel_sources.translated(file)[""].splitlines()
     assert len(translated) == len(source)

@@ -171,6 +171,7 @@ class MultiSensorTracker(Snapshots[State]):
     def _work(self, state: State) -> tuple[State, list[Innovation]]:
         """The state after what waits. `estimate` and the next `update` both ask, so the last answer is kept."""
         if self._worked is None or self._worked[0] is not state:
+            self._worked = None  # it holds an older state, which may be large
             self._worked = (state, *self._cycled(state))
         return self._worked[1:]
 

@@ -87,6 +87,7 @@ class Cycle:
         tracks = prediction.adapted(tracks, held, result.contested, options)
         tracks = heights.held(tracks, options) if options.height_range else tracks
         free, pools = self._left_over(tracks, result, placed)
+        occluded = bool(np.count_nonzero(result.covered > result.detections))
 
         born, searched = None, self._store.searched
         is_due = self._has_points or births.is_search_due(sensors, time - searched)
@@ -98,14 +99,13 @@ class Cycle:
         elif is_due:
             born, tracks, pools = births.from_views(pools, tracks, time, *context)
             searched = time
-        unsettled = tracks
+        has_anchors = any(spec.model.locus == SURFACE for spec in sensors.specs)
+        has_new_tag = has_anchors and life.is_proven(tracks, sensors, options)[life.is_tagged(tracks, sensors)].any()
         if is_due or np.count_nonzero(life.is_proven(tracks, self._sensors, options)):
             tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
-        if any(spec.model.locus == SURFACE for spec in sensors.specs):
-            new = life.is_proven(unsettled, self._sensors, options) & life.is_tagged(unsettled, sensors)
-            image = mirror.renewed(image, tracks, bool(new.any()), self.batch, self._sensors, time)
+        if has_anchors:
+            image = mirror.renewed(image, tracks, bool(has_new_tag), self.batch, self._sensors, time)
 
-        occluded = bool(np.count_nonzero(result.covered > result.detections))
         misalignment = self._store.misalignment.checked(tracks, self._sensors, time)
         return TrackStore(
             tracks, time, self._sensors, self._biases, parked, pools, searched, occluded, misalignment, image

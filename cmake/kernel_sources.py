@@ -1,0 +1,100 @@
+"""Which modules are compiled, and the few changes with which Cython reads their plain Python."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+KERNELS = "estimation_nodes.kernels"
+
+
+def sources() -> list[Path]:
+    files = sorted(file for file in (ROOT / "estimation_nodes").rglob("*.py") if file.parent.name != "kernels")
+    return [file for file in files if f"\nfrom {KERNELS}." in file.read_text("utf-8")]
+
+
+def _file_of(module: str) -> Path:
+    return ROOT.joinpath(*module.split(".")).with_suffix(".py")
+
+
+def _constants(file: Path, with_imported: bool = True) -> dict[str, float]:
+    """The module's capitalised names that stand for literal numbers."""
+    found = {}
+    for node in ast.parse(file.read_text("utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and with_imported and _file_of(node.module or "").is_file():
+            theirs = _constants(_file_of(node.module or ""), False)
+            found |= {each.asname or each.name: theirs[each.name] for each in node.names if each.name in theirs}
+        for name, value in _assignments(node):
+            if name.isupper() and re.fullmatch(r"-?\d[\d.e+-]*", ast.unparse(value)):
+                found[name] = ast.literal_eval(value)
+    return found
+
+
+def translated(file: Path) -> dict[str, str]:
+    """For Cython, line for line: the file, under the name "", and all that it includes.
+
+    An import from `kernels` becomes an include, so that its functions are C's. A constant becomes its number, which
+    would else be looked up as a Python object at each use.
+    """
+    text, constants = file.read_text("utf-8"), _constants(file)
+    texts, edits = {}, []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in constants:
+            edits.append((node, f"({constants[node.id]!r})"))
+        elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith(KERNELS):
+            name = node.module.rpartition(".")[2]
+            if name == "types":
+                texts["types.pxi"] = (ROOT / "cmake/kernel_types.pxi").read_text("utf-8")
+            else:
+                texts |= {key or f"{name}.pxi": own for key, own in translated(_file_of(node.module)).items()}
+            # Each of the others includes the types.
+            is_included = name == "types" and text.count(f"\nfrom {KERNELS}.") > 1
+            edits.append((node, "" if is_included else f'include "{name}.pxi"'))
+        else:
+            edits += _for_old_cython(node)
+        if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
+            line = min(each.lineno for each in (node, *node.decorator_list))
+            start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
+            edits.append((start, " " * node.col_offset + f"@cython.locals({declared})\n"))
+    lines = text.encode().split(b"\n")
+    for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
+        first, last = node.lineno - 1, node.end_lineno - 1
+        line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
+        lines[first : last + 1] = [line] + [b""] * (last - first)
+    return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", b"\n".join(lines).decode())}
+
+
+def _scalars(function: ast.FunctionDef) -> str:
+    """The C types of the locals that are ever given a literal float or flag. Cython infers no sum's type."""
+    found, annotated = {}, {each.arg for each in function.args.args}
+    for node in ast.walk(function):
+        if isinstance(node, ast.AnnAssign):
+            annotated.add(ast.unparse(node.target))
+        for name, value in _assignments(node):
+            literal = ast.unparse(value).lstrip("-")
+            if literal in ("True", "False"):
+                found[name] = "bint"
+            elif re.fullmatch(r"INFINITY|\d+\.\d+", literal):
+                found[name] = "double"
+    return ", ".join(f"{name}=cython.{kind}" for name, kind in found.items() if name not in annotated)
+
+
+def _assignments(node: ast.AST) -> list[tuple[str, ast.expr]]:
+    if not isinstance(node, ast.Assign):
+        return []
+    names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
+    pairs = zip(names, values, strict=True) if len(names) == len(values) else ()
+    return [(name.id, value) for name, value in pairs if isinstance(name, ast.Name)]
+
+
+def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
+    """Cython 0.29 takes an array's length as unsigned, knows no `-> None`, and hides a named tuple's fields."""
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
+        return [(node.func, "<Py_ssize_t>len")]
+    if isinstance(node, ast.FunctionDef) and isinstance(node.returns, ast.Constant) and node.returns.value is None:
+        return [(node.returns, "object")]
+    if isinstance(node, ast.ClassDef) and any(getattr(base, "id", "") == "NamedTuple" for base in node.bases):
+        fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
+        names = f"__annotations__ = dict.fromkeys({[each.target.id for each in fields]}, object)"
+        return [(fields[0].target, f"{names}; {fields[0].target.id}")]
+    return []
