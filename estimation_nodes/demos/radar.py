@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from estimation_nodes.demos.tracker import Frame, TrackerDemo
 from estimation_nodes.filters.arrays import Array
@@ -38,6 +37,8 @@ class RadarDemo(TrackerDemo):
 
     def plain(self) -> Callable[[int], Frame]:
         """Constant-velocity Kalman filters and nearest neighbours; four hits confirm, and three misses end."""
+        from scipy.optimize import linear_sum_assignment  # it is slow to import, and the tracker imports this module
+
         scene = RadarSceneSettings()
         step = LinearMotion(np.eye(4, k=2), np.diag([0, 0, 20, 20])).discretise(scene.scan_period)
         variance = scene.range_stddev**2 / 2 + (scene.azimuth_stddev * scene.radius / 2) ** 2

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import yaml
-from scipy.spatial.transform import Rotation
 
 from estimation_nodes.estimators.bearings.cameras import Camera
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.timed_rays import perpendiculars
-from estimation_nodes.poses import Pose, unit_vectors
+from estimation_nodes.poses import Pose, rotations, unit_vectors
 from estimation_nodes.settings import setting
 from estimation_nodes.simulation.scene import TRUTH, Event
 from estimation_nodes.simulation.sky import RandomSky, RecordedSky, SkySettings, make_sky
@@ -82,11 +81,8 @@ def rig_files(settings: BearingSceneSettings) -> dict[str, tuple[str, str]]:
     """The name and text of each file that the tracker needs, by its parameter."""
     poses, rows = layout(settings), ["receiver,x,y,z,qx,qy,qz,qw"]
     for name, pose in poses.items():
-        rows.append(
-            ",".join(
-                [name, *(f"{value:.9f}" for value in (*pose.position, *Rotation.from_matrix(pose.rotation).as_quat()))]
-            )
-        )
+        values = (*pose.position, *rotations().from_matrix(pose.rotation).as_quat())
+        rows.append(",".join([name, *(f"{value:.9f}" for value in values)]))
     files = {"receivers_file": ("receivers.csv", "\n".join(rows) + "\n")}
     if settings.sensor == "cameras":
         entries = {name: {"K": list(CAMERA.matrix), "distortion": list(CAMERA.distortion)} for name in poses}

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.files.csv_table import CsvTable
@@ -100,6 +99,8 @@ class RecordedSky:
     """Paths from a file, whose first time becomes 0. An object exists from its first row to its last."""
 
     def __init__(self, path: Path) -> None:
+        from scipy.interpolate import CubicSpline  # it is slow to import, and every tracker imports this module
+
         table = CsvTable(path, "t", ("id", "x", "y", "z"), text=("id",))
         table.require([("x", "y")])
         rows: dict[str, dict[int, list[float]]] = {}

@@ -99,10 +99,15 @@ class Cycle:
         elif is_due:
             born, tracks, pools = births.from_views(pools, tracks, time, *context)
             searched = time
+        del result  # in a large scan, each copy of the tracks is much of the memory
         has_anchors = any(spec.model.locus == SURFACE for spec in sensors.specs)
         has_new_tag = has_anchors and life.is_proven(tracks, sensors, options)[life.is_tagged(tracks, sensors)].any()
         if is_due or np.count_nonzero(life.is_proven(tracks, self._sensors, options)):
-            tracks = self._settled(tracks, born and self._moved(born, time - born.last_hit))
+            tracks = self._pruned(tracks)
+            if born:
+                born = prediction.like_neighbours(self._moved(born, time - born.last_hit), tracks)
+                tracks, born = joined(tracks, born), None
+            tracks = self._confirmed(tracks)
         if has_anchors:
             image = mirror.renewed(image, tracks, bool(has_new_tag), self.batch, self._sensors, time)
 
@@ -208,7 +213,7 @@ class Cycle:
         result = correction.applied(tracks, expected, when)
         if not is_swept:
             return result
-        del tracks, expected  # in a large scan, these are much of the memory
+        del tracks, expected
         result = result._replace(tracks=self._moved(result.tracks, left))
         return sweeps.with_second_pass(result, correction)
 
@@ -240,14 +245,17 @@ class Cycle:
             reflected = shares > tracks.existence / 2
         return multipath.marked(tracks, reflected, self.batch, self._sensors, self._options)
 
-    def _settled(self, tracks: Tracks, born: Tracks | None) -> Tracks:
+    @property
+    def _object_variance(self) -> float:
+        return self._sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
+
+    def _pruned(self, tracks: Tracks) -> Tracks:
+        tracks = duplicates.without_twins(tracks, self._object_variance, self._options)
+        return tracks.keep(life.surviving(tracks, self._options))
+
+    def _confirmed(self, tracks: Tracks) -> Tracks:
         options, sensors = self._options, self._sensors
-        size = sensors.specs[self.batch.looks.sensors[0]].cluster_distance ** 2
-        tracks = duplicates.without_twins(tracks, size, options)
-        tracks = tracks.keep(life.surviving(tracks, options))
-        tracks = tracks if born is None else joined(tracks, prediction.like_neighbours(born, tracks))
-        if (new := life.is_proven(tracks, self._sensors, options).nonzero()[0]).size:
-            tracks = duplicates.inherited(
-                tracks._replace(ids=replaced(tracks.ids, new, WITHHELD)), new, size, sensors, options
-            )
+        if (new := life.is_proven(tracks, sensors, options).nonzero()[0]).size:
+            tracks = tracks._replace(ids=replaced(tracks.ids, new, WITHHELD))
+            tracks = duplicates.inherited(tracks, new, self._object_variance, sensors, options)
         return life.named(tracks, self._identities, options)
