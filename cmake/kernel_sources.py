@@ -61,7 +61,8 @@ def translated(file: Path) -> dict[str, str]:
         first, last = node.lineno - 1, node.end_lineno - 1
         line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
         lines[first : last + 1] = [line] + [b""] * (last - first)
-    return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", b"\n".join(lines).decode())}
+    text = b"\n".join(lines).decode().replace(") -> None:", "):")  # which Cython 0.29 takes for no type
+    return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", text)}
 
 
 def _scalars(function: ast.FunctionDef) -> str:
@@ -88,11 +89,9 @@ def _assignments(node: ast.AST) -> list[tuple[str, ast.expr]]:
 
 
 def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
-    """Cython 0.29 takes an array's length as unsigned, knows no `-> None`, and hides a named tuple's fields."""
+    """Cython 0.29 takes an array's length as unsigned, and hides a named tuple's fields."""
     if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
         return [(node.func, "<Py_ssize_t>len")]
-    if isinstance(node, ast.FunctionDef) and isinstance(node.returns, ast.Constant) and node.returns.value is None:
-        return [(node.returns, "object")]
     if isinstance(node, ast.ClassDef) and any(getattr(base, "id", "") == "NamedTuple" for base in node.bases):
         fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
         names = f"__annotations__ = dict.fromkeys({[each.target.id for each in fields]}, object)"

@@ -265,7 +265,7 @@ class _Gate:
                 white[pair, c], spread[pair, c] = self.white[own, c], blur * self.slopes[c]
             tracks[pair], looks[pair], detections[pair], volume[pair] = t, look, tried[each], sqrt(squared_volume)
             pair += 1
-        return take(result, slice(pair))
+        return take(result, np.arange(pair))  # a copy, as most candidates fail
 
     @cfunc
     def place(self, t: Index, look: Index) -> None:

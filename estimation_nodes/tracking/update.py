@@ -255,7 +255,6 @@ class _Update:
             total += self.likelihood(pair, mode) * self.weights[t, mode]
         return total
 
-    @cfunc
     def odds(self) -> Array:
         """For the association: of each pair, against the object's being absent or missed."""
         result = np.zeros(len(self.residual))
