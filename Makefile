@@ -25,10 +25,10 @@ lint: install
 # Compiled modules that have been edited are built again. Without a compiler, they run from their sources.
 install: $(VENV)/installed
 	@$(BIN)/python cmake/build_kernels.py || true
+	@$(BIN)/python -m compileall -q estimation_nodes  # pip does this for all but an editable install
 
 $(VENV)/installed: pyproject.toml setup.py CMakeLists.txt $(wildcard cmake/*.* msg/* launch/*.py config/*)
 	@echo "Installing into $(VENV) and compiling; this takes a few minutes."
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
-	$(BIN)/python -m compileall -q estimation_nodes  # pip does this for all but an editable install
 	touch $@

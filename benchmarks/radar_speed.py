@@ -1,7 +1,11 @@
-"""Time a scan against Stone Soup (pip install stonesoup), and the growth of time and memory with the load."""
+"""Time a scan against Stone Soup (pip install stonesoup), and large scans against a checkout of another release."""
 
+import argparse
 import itertools
 import os
+import pickle
+import subprocess
+import sys
 import time
 import tracemalloc
 from datetime import datetime, timedelta
@@ -84,24 +88,43 @@ def simulated(objects: int, false_plots: int, count: int) -> list[Scan]:
     return [scan for _, scan, _ in itertools.islice(labelled_scans(settings), count)]
 
 
+def cost_in(checkout: Path, scans: list[Scan]) -> tuple[float, float]:
+    """Seconds a scan and the peak of memory in bytes, in a process that imports that checkout."""
+    plots = pickle.dumps([(scan.time, scan.range, scan.azimuth, None, None, scan.time_offset) for scan in scans])
+    environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, __file__, "--measure"]
+    seconds, peak = subprocess.run(
+        command, input=plots, env=environment, check=True, stdout=subprocess.PIPE
+    ).stdout.split()
+    return float(seconds), float(peak)
+
+
+def measure() -> None:
+    scans = [Scan(*each) for each in pickle.load(sys.stdin.buffer)]
+    seconds = ours(scans)
+    tracemalloc.start()
+    ours(scans)
+    print(seconds, tracemalloc.get_traced_memory()[1])
+
+
 def main() -> None:
-    costs = []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("others", nargs="*", type=Path, metavar="CHECKOUT", help="of another release, to compare with")
+    others = parser.parse_args().others
     for load in (1000, 10_000):
         scans = simulated(load, load, 20)
-        seconds = ours(scans)
-        tracemalloc.start()
-        ours(scans)
-        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
-        tracemalloc.stop()
-        print(f"{load} objects and {load} false plots: {seconds * 1e3:.1f} ms a scan, peak {costs[-1][1] / 1e6:.1f} MB")
-    print("ratios: time {:.1f}, memory {:.1f}".format(*np.divide(costs[1], costs[0])))
+        seconds, peak = cost_in(Path(__file__).parents[1], scans)
+        print(f"{load} objects and {load} false plots: {seconds * 1e3:.1f} ms a scan, peak {peak / 1e6:.0f} MB")
+        for other in others:
+            theirs, their_peak = cost_in(other, scans)
+            print(f"  {other}: {theirs * 1e3:.1f} ms, ratio {theirs / seconds:.2f}; peak {their_peak / 1e6:.0f} MB")
 
     data = os.environ.get("ESTIMATION_NODES_DATA")
     scans = real_scans(Path(data, "radar/en_route/degraded.csv"))[:24] if data else simulated(36, 50, 24)
-    mine, peer = ours(scans), stone_soup(scans)
+    mine, peer = np.median([ours(scans) for _ in range(5)]), stone_soup(scans)
     kind = "real" if data else "simulated"
     print(f"{kind} scans: {mine * 1e3:.1f} ms, Stone Soup {peer * 1e3:.0f} ms, ratio {peer / mine:.0f}")
 
 
 if __name__ == "__main__":
-    main()
+    measure() if sys.argv[1:] == ["--measure"] else main()
