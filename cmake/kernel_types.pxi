@@ -1,7 +1,7 @@
 # The names of estimation_nodes/kernels/types.py, for C.
 cimport cython
 from cython cimport boundscheck, cclass, cfunc
-from libc.math cimport INFINITY, NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot
+from libc.math cimport INFINITY, NAN, atan2, cos, exp, expm1, fabs, floor, fmax, fmin, hypot
 from libc.math cimport isfinite, isnan, log, log1p, pow, rint, sin, sqrt
 
 ctypedef Py_ssize_t Index

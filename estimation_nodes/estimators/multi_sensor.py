@@ -123,7 +123,7 @@ class MultiSensorTracker(Snapshots[State]):
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
         """With each track's mix of the modes' F and Q."""
         tracks, options, biases, sensors = later.detail
-        tracks, steps = take(tracks, theirs), np.array([min(later.time - earlier.time, prediction.LONGEST_STEP)])
+        tracks, steps = take(tracks, theirs), np.array([later.time - earlier.time])
         tracks = tracks._replace(means=earlier.means[own, None] + 0 * tracks.means)
         x, F, Q = prediction.transition(tracks, steps, options, biases, sensors)
         F, Q = ((tracks.weights[..., None, None] * each).sum(axis=1) for each in (F, Q))

@@ -22,6 +22,7 @@ from estimation_nodes.kernels.types import (
 
 def mix(weights: Array, means: Array, covariances: Array, switching: Array) -> tuple[Array, Array, Array]:
     """Each mode's weight and Gaussian after a switch; `switching[j, i]` is the probability of going from i to j."""
+    weights = _for_each(weights, means)
     before: Matrix = _stacked(weights, 1)
     chances: Array3 = _stacked(switching, 2)
     count, modes = before.shape[0], before.shape[1]
@@ -40,6 +41,7 @@ def mix(weights: Array, means: Array, covariances: Array, switching: Array) -> t
 
 def merge(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
     """The mean and covariance of the mixture."""
+    weights = _for_each(weights, means)
     x, P = merged_rows(_stacked(weights, 1), _stacked(means, 2), _stacked(covariances, 3), None, means.shape[-1])
     shape = weights.shape[:-1] + means.shape[-1:]
     return x.reshape(shape), P.reshape(shape + shape[-1:])
@@ -91,6 +93,11 @@ def _moments(
             for b in range(a):
                 P[out, b, a] = P[out, a, b]
     return result
+
+
+def _for_each(weights: Array, means: Array) -> Array:
+    """One set of weights may serve many mixtures."""
+    return weights if weights.shape == means.shape[:-1] else np.broadcast_to(weights, means.shape[:-1])
 
 
 def _stacked(array: Array, axes: Index) -> Array:

@@ -11,12 +11,12 @@ import numpy as np
 
 # NumPy's, as they give NaN and infinity where C does, and `math` would raise.
 from numpy import arctan2 as atan2
-from numpy import ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot, isfinite, isnan, log, log1p, rint, sin, sqrt
+from numpy import cos, exp, expm1, fabs, floor, fmax, fmin, hypot, isfinite, isnan, log, log1p, rint, sin, sqrt
 from numpy import inf as INFINITY
 from numpy import nan as NAN
 from numpy import power as pow
 
-__all__ = ["INFINITY", "NAN", "atan2", "ceil", "cos", "exp", "expm1", "fabs", "floor", "fmax", "fmin", "hypot"]
+__all__ = ["INFINITY", "NAN", "atan2", "cos", "exp", "expm1", "fabs", "floor", "fmax", "fmin", "hypot"]
 __all__ += ["isfinite", "isnan", "log", "log1p", "pow", "rint", "sin", "sqrt"]
 
 logging.getLogger("estimation_nodes").warning(

@@ -65,7 +65,7 @@ class Batch(NamedTuple):
         sensors, moments, poses, _, _ = zip(*heads, strict=True)
         looks = Looks(np.array(sensors), *(np.array(each, float) for each in (moments, *zip(*poses, strict=True))))
         own = np.array(numbers).repeat([len(part.values) for part in parts])
-        values = np.concatenate([part.values for part in parts])
+        values = np.concatenate([part.values for part in parts], dtype=float)
         times = looks.times[own]
         if any(part.offsets is not None for part in parts):
             times = times + np.concatenate([np.zeros(len(p.values)) if p.offsets is None else p.offsets for p in parts])

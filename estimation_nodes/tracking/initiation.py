@@ -55,7 +55,7 @@ class Starts(NamedTuple):
     """The sum of the squared residuals of its detections, in standard deviations."""
 
     def tracks(self, biases: Biases, sensors: Sensors, options: Options) -> Tracks:
-        shares, size = np.array(options.motion.shares), STATES + len(biases.sensors) + biases.shared
+        shares, size = np.array(options.motion.shares, float), STATES + len(biases.sensors) + biases.shared
         x, P = np.zeros((len(self.means), len(shares), size)), np.zeros((len(self.means), len(shares), size, size))
         x[..., :6], P[..., :6, :6] = self.means[:, None], self.covariances[:, None]
         rates, rest = np.arange(6, STATES), np.arange(STATES, size)

@@ -69,6 +69,7 @@ def transition(
     tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors
 ) -> tuple[Array, Array, Array]:
     """The moved means, F and Q of each track and mode."""
+    steps = np.minimum(steps, LONGEST_STEP)
     return _Transition(tracks.means, tracks.agility, steps, options, biases, sensors).matrices()
 
 

@@ -169,7 +169,7 @@ class Sensors(NamedTuple):
             velocities=velocities,
             heard=np.array(heard),
             looks=np.array(counts),
-            revisits=np.array(revisits),
+            revisits=np.array(revisits, float),
             measured=self._measuring(batch.model, detections),
         )
 

@@ -52,7 +52,7 @@ _MOST_RAYS, _MOST_POINTS = 400, 1500  # in one search; the rays in the densest c
 _DEPTH = 0.3  # of the distance: the most that a new track's place may be in doubt
 _VIEW = 0.5  # that a further sensor detects the object
 _WIDE, _WIDE_SHARE = 25.0, 0.1  # a factor on the variance, and how common it is: the noise has not been learnt yet
-_LOG_TAU = 1.8378770664093453
+_LOG_TAU = 1.8378770664093453  # log(2 pi)
 _NEAREST = 0.02  # of the baseline; rays of two sensors that look at each other meet at the sensors
 
 

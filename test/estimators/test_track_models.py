@@ -12,6 +12,8 @@ from estimation_nodes.api import (
     FusionSettings,
     FusionTracker,
     InputError,
+    RadarSettings,
+    RadarTracker,
     Rejected,
     Scan,
     SensorModel,
@@ -137,3 +139,14 @@ def test_a_measurement_of_the_wrong_type_is_rejected(name):
         with pytest.raises(Rejected, match=f"and not {type(stranger).__name__}"):
             estimator.update(stranger)
     assert estimator.estimate() is None
+
+
+def test_whole_numbers_give_the_same_tracks_as_floats():
+    def states(number, model):
+        tracker = RadarTracker(RadarSettings(scan_period=number(1), motion_model=f"support.user_models:{model}"))
+        for time in range(8):
+            tracker.update(Scan(number(time), range=[number(900 + 10 * time)], azimuth=[number(1)]))
+        return tracker.estimate(number(9)).states
+
+    assert len(states(int, "Whole")) == 1
+    np.testing.assert_array_equal(states(int, "Whole"), states(float, "Ballistic"))

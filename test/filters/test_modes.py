@@ -22,3 +22,10 @@ def test_mixing_and_merging_equal_filterpys():
     mixed = mix(weights[None], means[None], covariances[None], switching.T)
     for ours, theirs in zip(mixed, (oracle.cbar, [f.x for f in filters], [f.P for f in filters]), strict=True):
         np.testing.assert_allclose(ours[0], theirs)
+
+
+def test_one_set_of_weights_serves_a_stack_of_whole_numbers():
+    means, covariances = np.arange(8).reshape(2, 2, 2), np.tile(np.eye(2, dtype=int), (2, 2, 1, 1))
+    mean, covariance = merge(np.array([0.5, 0.5]), means, covariances)
+    np.testing.assert_allclose(mean, [[1, 2], [5, 6]])
+    np.testing.assert_allclose(covariance, [[[2, 1], [1, 2]]] * 2)

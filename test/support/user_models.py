@@ -37,3 +37,9 @@ class Unfinished(SensorModel):
 class Shortsighted(RoundTrip):
     def measure(self, states):
         return np.where(np.abs(states[:, :1]) > 30, np.nan, super().measure(states))
+
+
+class Whole(Ballistic):
+    """Its share is written as a whole number."""
+
+    shares = (1,)

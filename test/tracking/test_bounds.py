@@ -40,7 +40,7 @@ def test_mixtures_refuse_arrays_that_do_not_fit():
     assert not refuses(merge, WEIGHTS, MEANS, COVARIANCES)
     for arrays in shortened([WEIGHTS, MEANS, COVARIANCES]):
         assert refuses(merged_rows, *arrays, None, 9)
-        assert refuses(mix, *arrays, np.eye(3))
+        assert refuses(mix, *arrays, np.eye(3)) or arrays[0].shape == (1, 3)  # which serves all
     for rows in ([2], [-3], [10**9]):
         assert refuses(merged_rows, WEIGHTS, MEANS, COVARIANCES, np.array(rows), 9)
 
