@@ -38,31 +38,43 @@ def translated(file: Path) -> dict[str, str]:
     """
     text, constants = file.read_text("utf-8"), _constants(file)
     texts, edits = {}, []
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in constants:
-            edits.append((node, f"({constants[node.id]!r})"))
-        elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith(KERNELS):
-            name = node.module.rpartition(".")[2]
+    for statement in ast.parse(text).body:
+        if isinstance(statement, ast.ImportFrom) and (statement.module or "").startswith(KERNELS):
+            name = statement.module.rpartition(".")[2]
             if name == "types":
                 texts["types.pxi"] = (ROOT / "cmake/kernel_types.pxi").read_text("utf-8")
             else:
-                texts |= {key or f"{name}.pxi": own for key, own in translated(_file_of(node.module)).items()}
+                texts |= {key or f"{name}.pxi": own for key, own in translated(_file_of(statement.module)).items()}
             # Each of the others includes the types.
             is_included = name == "types" and text.count(f"\nfrom {KERNELS}.") > 1
-            edits.append((node, "" if is_included else f'include "{name}.pxi"'))
+            edits.append((statement, "" if is_included else f'include "{name}.pxi"'))
+        elif isinstance(statement, ast.ClassDef) and statement.bases:
+            # Cython 0.29 cannot make a named tuple, so such a class is left to Python.
+            source, name = "\n" * (statement.lineno - 1) + ast.get_source_segment(text, statement), statement.name
+            edits.append((statement, f"exec({source!r}, globals()); {name} = globals()[{name!r}]"))
         else:
-            edits += _for_old_cython(node)
-        if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
-            line = min(each.lineno for each in (node, *node.decorator_list))
-            start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
-            edits.append((start, " " * node.col_offset + f"@cython.locals({declared})\n"))
+            edits += [edit for node in ast.walk(statement) for edit in _edits(node, constants)]
     lines = text.encode().split(b"\n")
     for node, new in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
         first, last = node.lineno - 1, node.end_lineno - 1
         line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]
         lines[first : last + 1] = [line] + [b""] * (last - first)
-    text = b"\n".join(lines).decode().replace(") -> None:", "):")  # which Cython 0.29 takes for no type
+    # Cython 0.29 knows no `-> None`, and takes `-> float` for single precision.
+    text = b"\n".join(lines).decode().replace(") -> None:", "):").replace(") -> float:", ") -> cython.double:")
     return texts | {"": re.sub(r"\n(\n *@cython.locals)", r"\1", text)}
+
+
+def _edits(node: ast.AST, constants: dict[str, float]) -> list[tuple[ast.AST, str]]:
+    """Places in the text, and what replaces each."""
+    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in constants:
+        return [(node, f"({constants[node.id]!r})")]
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
+        return [(node.func, "<Py_ssize_t>len")]  # Cython 0.29 takes an array's length as unsigned
+    if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
+        line = min(each.lineno for each in (node, *node.decorator_list))
+        start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
+        return [(start, " " * node.col_offset + f"@cython.locals({declared})\n")]
+    return []
 
 
 def _scalars(function: ast.FunctionDef) -> str:
@@ -86,14 +98,3 @@ def _assignments(node: ast.AST) -> list[tuple[str, ast.expr]]:
     names, values = (getattr(each, "elts", [each]) for each in (node.targets[0], node.value))
     pairs = zip(names, values, strict=True) if len(names) == len(values) else ()
     return [(name.id, value) for name, value in pairs if isinstance(name, ast.Name)]
-
-
-def _for_old_cython(node: ast.AST) -> list[tuple[ast.AST, str]]:
-    """Cython 0.29 takes an array's length as unsigned, and hides a named tuple's fields."""
-    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
-        return [(node.func, "<Py_ssize_t>len")]
-    if isinstance(node, ast.ClassDef) and any(getattr(base, "id", "") == "NamedTuple" for base in node.bases):
-        fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
-        names = f"__annotations__ = dict.fromkeys({[each.target.id for each in fields]}, object)"
-        return [(fields[0].target, f"{names}; {fields[0].target.id}")]
-    return []

@@ -1,6 +1,5 @@
 """Measurement noise whose scale jumps: y = C x + g v, with g drawn from a few known values."""
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -62,7 +61,8 @@ class ImpulseNoise:
         """The noise model once a sample has given the hypotheses these posterior weights."""
         if not self.adapts:
             return self
-        successor = copy.copy(self)
+        successor = object.__new__(type(self))  # several times as fast as copy.copy
+        successor.__dict__ = self.__dict__.copy()
         successor._weights = seen = np.array(weights)
         if self._retention is not None:
             if self._markov:
@@ -70,7 +70,7 @@ class ImpulseNoise:
                 seen = pairs * (seen / (pairs.sum(axis=0) + 1e-300))
             successor._counts = self._retention * self._counts + seen
             counts = successor._counts + _PRIOR_SAMPLES * self._given
-            successor._current = counts / counts.sum(axis=-1, keepdims=True)
+            successor._current = counts / (counts.sum(axis=1, keepdims=True) if self._markov else sum(counts.tolist()))
         priors = successor._weights.dot(successor._current) if self._markov else successor._current
         successor.priors = priors.tolist()
         return successor
