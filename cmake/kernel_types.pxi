@@ -12,6 +12,7 @@ ctypedef const double[:, :] Matrix
 ctypedef const double[:, :, :] Array3
 ctypedef const double[:, :, :, :] Array4
 ctypedef const double[:, :, :, :, :] Array5
+ctypedef const double[:, :, :, ::1] PackedArray4
 ctypedef const Py_ssize_t[:] Indices
 ctypedef const Py_ssize_t[:, :] Indices2
 ctypedef const unsigned char[:] Flags

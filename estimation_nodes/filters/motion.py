@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.types import OutMatrix, Vector
 
 _TERMS = 24
-_POWERS = np.arange(_TERMS, dtype=float)
 
 
 class LinearMotion:
@@ -33,23 +33,27 @@ class LinearMotion:
 
     def discretise(self, step: float) -> tuple[Array, Array]:
         """The transition F and the process noise Q over `step` seconds."""
-        halvings = self._halvings(step)
-        return self._series((step / 2**halvings) ** _POWERS, halvings)
+        return self._series(np.array([step], float), ())
 
     def discretise_many(self, steps: Array) -> tuple[Array, Array]:
         """The same with a first axis for the steps, none of which may be negative."""
-        if len(steps) == 1:
-            F, Q = self.discretise(float(steps[0]))
-            return F[None], Q[None]
-        halvings = self._halvings(float(steps.max(initial=0)))
-        return self._series(np.vander(steps / 2**halvings, _TERMS, increasing=True), halvings)
+        return self._series(np.asarray(steps, float), (len(steps),))
 
-    def _halvings(self, step: float) -> int:
-        return math.ceil(math.log2(step / self._longest)) if step > self._longest else 0
-
-    def _series(self, powers: Array, halvings: int) -> tuple[Array, Array]:
-        F = powers.dot(self._transitions).reshape(powers.shape[:-1] + self.dynamics.shape)
-        Q = powers.dot(self._noises).reshape(powers.shape[:-1] + self.intensity.shape)
+    def _series(self, steps: Vector, axes: tuple[int, ...]) -> tuple[Array, Array]:
+        longest: float = self._longest
+        share = 1.0
+        for row in range(len(steps)):
+            share = max(share, steps[row] / longest)
+        halvings = math.ceil(math.log2(share))
+        scale: float = 0.5**halvings
+        result = np.empty((len(steps), _TERMS))
+        powers: OutMatrix = result
+        for row in range(len(steps)):
+            power = 1.0
+            for k in range(_TERMS):
+                powers[row, k], power = power, power * (scale * steps[row])
+        F = result.dot(self._transitions).reshape(axes + self.dynamics.shape)
+        Q = result.dot(self._noises).reshape(axes + self.intensity.shape)
         for _ in range(halvings):
             F, Q = F @ F, F @ Q @ F.swapaxes(-1, -2) + Q
         return F, Q

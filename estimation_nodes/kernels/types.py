@@ -38,6 +38,9 @@ Indices2 = np.ndarray
 Flags = np.ndarray
 Flags2 = np.ndarray
 
+# One that must be C-contiguous, so that loops over its rows use vector instructions.
+PackedArray4 = np.ndarray
+
 # Arrays that are written. They must be C-contiguous, as new ones are.
 OutVector = np.ndarray
 OutMatrix = np.ndarray

@@ -105,7 +105,7 @@ class Cycle:
         if is_due or np.count_nonzero(life.is_proven(tracks, self._sensors, options)):
             tracks = self._pruned(tracks)
             if born:
-                born = prediction.like_neighbours(self._moved(born, time - born.last_hit), tracks)
+                born = prediction.like_neighbours(self._moved(born, time - born.last_hit, overwrite=True), tracks)
                 tracks, born = joined(tracks, born), None
             tracks = self._confirmed(tracks)
         if has_anchors:
@@ -214,7 +214,7 @@ class Cycle:
         if not is_swept:
             return result
         del tracks, expected
-        result = result._replace(tracks=self._moved(result.tracks, left))
+        result = result._replace(tracks=self._moved(result.tracks, left, overwrite=step > 0))
         return sweeps.with_second_pass(result, correction)
 
     def _correction(self, impulses: tuple[ImpulseNoise, ...]) -> Correction:
@@ -223,8 +223,8 @@ class Cycle:
         sensors = sensors if impulses is sensors.impulses else sensors._replace(impulses=impulses)
         return Correction(self.batch, whole, self._past, self._biases, sensors, self._options)
 
-    def _moved(self, tracks: Tracks, steps: Array) -> Tracks:
-        return prediction.moved(tracks, steps, self._options, self._biases, self._sensors)
+    def _moved(self, tracks: Tracks, steps: Array, overwrite: bool = False) -> Tracks:
+        return prediction.moved(tracks, steps, self._options, self._biases, self._sensors, 0.0, overwrite)
 
     def _is_clustered(self) -> bool:
         looks = self.batch.detections.looks

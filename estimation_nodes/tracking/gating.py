@@ -277,7 +277,7 @@ class _Gate:
                 widest = mode
         for c in range(self.H.shape[2]):
             offset, variance, predicted, slope, drift, biased = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-            for i in range(STATES):
+            for i in range(STATES if self.measured[own, c] else 0):
                 h = self.H[t, look, c, i]
                 if h == 0:
                     continue

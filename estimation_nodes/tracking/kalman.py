@@ -6,14 +6,10 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.kernels.linalg import diagonalise
 from estimation_nodes.kernels.types import (
     Array3,
-    Array4,
     Index,
     Matrix,
-    OutArray3,
-    OutArray4,
     OutMatrix,
     OutVector,
-    Vector,
     fabs,
 )
 
@@ -54,26 +50,3 @@ def squared_distances(gaps: Matrix, covariances: Array3, least: float) -> Array:
                 along += gaps[row, i] * V[i, k]
             squares[row] += along * along / D[k, k] if fabs(D[k, k]) > least * largest else 0.0
     return np.asarray(squares)
-
-
-def linear_step(states: Array, F: Array4, Q: Array4, scales: Vector) -> tuple[Array, Array, Array]:
-    """F x, F and Q over all three axes, from F and Q of one. `scales` are factors on each axis's noise.
-
-    `states` is (track, mode, 9). F and Q are (track, mode, 3, 3), and may have one entry for all tracks or modes.
-    """
-    before: Array3 = np.asarray(states, float)
-    result = np.zeros(states.shape), np.zeros((len(F), F.shape[1], 9, 9)), np.zeros((len(F), F.shape[1], 9, 9))
-    x: OutArray3 = result[0]
-    whole_F: OutArray4 = result[1]
-    whole_Q: OutArray4 = result[2]
-    for t in range(len(x)):
-        for mode in range(x.shape[1]):
-            own, kind = t if len(F) > 1 else 0, mode if F.shape[1] > 1 else 0
-            for i in range(3):
-                for j in range(3):
-                    f, q = F[own, kind, i, j], Q[own, kind, i, j]
-                    for axis in range(3):
-                        x[t, mode, 3 * i + axis] += f * before[t, mode, 3 * j + axis]
-                        whole_F[own, kind, 3 * i + axis, 3 * j + axis] = f
-                        whole_Q[own, kind, 3 * i + axis, 3 * j + axis] = q * scales[axis] * scales[axis]
-    return result

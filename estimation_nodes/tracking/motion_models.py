@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.motion import LinearMotion, singer
-from estimation_nodes.tracking.kalman import linear_step, times
+from estimation_nodes.tracking.kalman import times
 
 STATES = 9
 CLIMB = np.array([1.0, 1.0, 0.5])
@@ -44,23 +44,36 @@ class MotionModel(Protocol):
         return np.full(len(self.shares), manoeuvre.acceleration)
 
 
-class Singer(MotionModel):
+class PerAxis(MotionModel):
+    """Each axis follows the same linear model, whose noise is scaled by `CLIMB`."""
+
+    @abstractmethod
+    def of_axis(self, manoeuvre: Manoeuvre) -> LinearMotion:
+        """Of position, velocity and acceleration, with one matrix for each mode."""
+
+    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
+        F, Q = self.of_axis(manoeuvre).discretise_many(steps)
+        F, Q = np.kron(F, np.eye(3)), np.kron(Q, np.diag(CLIMB**2))
+        return times(F, states), F, Q
+
+
+class Singer(PerAxis):
     """Steady, gently and hard manoeuvring motion, each with an acceleration that forgets itself (Singer, 1970)."""
 
     shares = (0.7, 0.2, 0.1)
 
-    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
-        return linear_step(states, *_singer_modes(manoeuvre).discretise_many(steps), CLIMB)
+    def of_axis(self, manoeuvre: Manoeuvre) -> LinearMotion:
+        return _singer_modes(manoeuvre)
 
     def acceleration_stddevs(self, manoeuvre: Manoeuvre) -> Array:
         return _SIZES * manoeuvre.acceleration
 
 
-class ConstantVelocity(MotionModel):
+class ConstantVelocity(PerAxis):
     """White acceleration, which changes the velocity by `acceleration` times one second in a second."""
 
-    def predict(self, states: Array, steps: Array, manoeuvre: Manoeuvre) -> tuple[Array, Array, Array]:
-        return linear_step(states, *_white_acceleration(manoeuvre.acceleration).discretise_many(steps), CLIMB)
+    def of_axis(self, manoeuvre: Manoeuvre) -> LinearMotion:
+        return _white_acceleration(manoeuvre.acceleration)
 
 
 class CoordinatedTurn(Singer):

@@ -1,34 +1,17 @@
 """The prediction of an interacting multiple model filter, and what each track learns of how it moves."""
 
+import math
+
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.modes import mix
-from estimation_nodes.kernels.linalg import require_shapes
-from estimation_nodes.kernels.types import (
-    Array3,
-    Array4,
-    Flags,
-    Index,
-    Matrix,
-    OutArray3,
-    OutArray4,
-    OutMatrix,
-    OutVector,
-    Vector,
-    boundscheck,
-    cclass,
-    cfunc,
-    exp,
-    expm1,
-    pow,
-)
+from estimation_nodes.kernels.types import Flags, Matrix, OutMatrix, OutVector, Vector, exp
 from estimation_nodes.tracking.bias import Biases
-from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.search import nearest
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tracks import Tracks
+from estimation_nodes.tracking.transition import Transition, switch
 
 LONGEST_STEP = 1e4
 """Seconds."""
@@ -42,26 +25,34 @@ _BLOCK = 250  # tracks that are predicted at once, so that their matrices stay i
 
 
 def moved(
-    tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors, mixing: float = 0.0
+    tracks: Tracks,
+    steps: Array,
+    options: Options,
+    biases: Biases,
+    sensors: Sensors,
+    mixing: float = 0.0,
+    overwrite: bool = False,
 ) -> Tracks:
-    """After the modes have switched for `mixing` seconds. `steps` has one entry for each track, or one for all."""
-    if not (tracks.size and (mixing or np.count_nonzero(steps))):
+    """After the modes have switched for `mixing` seconds. `steps` has one entry for each track, or one for all.
+
+    Whoever has just made the tracks' Gaussians may let it `overwrite` them, which spares a large scan a copy.
+    """
+    if not (len(tracks.keys) and (mixing or np.count_nonzero(steps))):
         return tracks
-    weights, means, covariances = tracks.weights, tracks.means, tracks.covariances
-    if mixing and weights.shape[1] > 1:
-        weights, means, covariances = mix(weights, means, covariances, _switching(tracks.shares, mixing, options))
-        x, P = means, covariances
-    else:
-        x, P = np.empty(means.shape), np.array(covariances, order="C")
-    steps = np.minimum(steps, LONGEST_STEP)
-    if tracks.size <= _BLOCK:
-        _Transition(means, tracks.agility, steps, options, biases, sensors).apply(x, P)
-    else:
-        for first in range(0, tracks.size, _BLOCK):
-            rows = slice(first, first + _BLOCK)
-            own = steps[rows] if len(steps) > 1 else steps
-            motion = _Transition(means[rows], tracks.agility[rows], own, options, biases, sensors)
-            motion.apply(x[rows], P[rows])
+    weights, x, P = before = tracks.weights, tracks.means, tracks.covariances
+    switches = mixing and weights.shape[1] > 1
+    if switches:
+        weights, x, P = np.empty(weights.shape), np.empty(x.shape), np.empty(P.shape)
+    elif not (overwrite and x.flags.c_contiguous and P.flags.c_contiguous):
+        x, P = x.copy(), P.copy()
+    steps, chance = np.minimum(steps, LONGEST_STEP), -math.expm1(-mixing / (_SWITCH_TIME * options.manoeuvre.time))
+    for first in range(0, len(x), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        if switches:
+            mixture = before[0][rows], before[1][rows], np.ascontiguousarray(before[2][rows])
+            switch(*mixture, tracks.shares[rows], chance, weights[rows], x[rows], P[rows])
+        own = steps[rows] if len(steps) > 1 else steps
+        Transition(x[rows], tracks.agility[rows], own, options, biases, sensors).apply(P[rows])
     return tracks._replace(weights=weights, means=x, covariances=P)
 
 
@@ -69,122 +60,8 @@ def transition(
     tracks: Tracks, steps: Array, options: Options, biases: Biases, sensors: Sensors
 ) -> tuple[Array, Array, Array]:
     """The moved means, F and Q of each track and mode."""
-    steps = np.minimum(steps, LONGEST_STEP)
-    return _Transition(tracks.means, tracks.agility, steps, options, biases, sensors).matrices()
-
-
-def _switching(shares: Matrix, step: float, options: Options) -> Array:
-    """(track, to, from): in `step` seconds, in which each track's mode is drawn anew at a steady rate."""
-    chance: float = -expm1(-step / (_SWITCH_TIME * options.manoeuvre.time))
-    switching: OutArray3 = np.empty((shares.shape[0], shares.shape[1], shares.shape[1]))
-    for t in range(len(shares)):
-        for j in range(shares.shape[1]):
-            for i in range(shares.shape[1]):
-                switching[t, j, i] = chance * shares[t, j] + (1 - chance if i == j else 0.0)
-    return np.asarray(switching)
-
-
-@cclass
-class _Transition:
-    """The motion model's step, with each track's agility, and that of the biases if the tracks have them."""
-
-    means: Array3
-    agility: Vector
-    steps: Vector
-    rates: Vector
-    variances: Vector
-    motion_x: Array3
-    motion_F: Array4
-    motion_Q: Array4
-    F: OutMatrix  # of the track and mode that were last assembled
-    Q: OutMatrix
-    FP: OutMatrix
-
-    def __init__(
-        self, means: Array, agility: Array, steps: Array, options: Options, biases: Biases, sensors: Sensors
-    ) -> None:
-        self.means, self.agility, self.steps = means, agility, steps
-        self.rates, self.variances = biases.rates, biases.steady_variances(sensors)
-        x, F, Q = options.motion.predict(means[..., :STATES], steps, options.manoeuvre)
-        self.motion_x, self.motion_F, self.motion_Q = np.asarray(x, float), _by_track_and_mode(F), _by_track_and_mode(Q)
-        square = means.shape[2], means.shape[2]
-        self.F, self.Q, self.FP = np.zeros(square), np.zeros(square), np.empty(square)
-
-    def apply(self, x: OutArray3, P: OutArray4) -> None:
-        """P is moved in place. x may be the very means."""
-        for t in range(len(self.means)):
-            for mode in range(self.means.shape[1]):
-                self.assemble(t, mode, x)
-                self.propagate(t, mode, P)
-
-    def matrices(self) -> tuple[Array, Array, Array]:
-        count, modes, size = self.means.shape[0], self.means.shape[1], self.means.shape[2]
-        x, (F, Q) = np.empty((count, modes, size)), np.empty((2, count, modes, size, size))
-        for t in range(count):
-            for mode in range(modes):
-                self.assemble(t, mode, x)
-                F[t, mode], Q[t, mode] = self.F, self.Q
-        return x, F, Q
-
-    @cfunc
-    def assemble(self, t: Index, mode: Index, x: OutArray3) -> None:
-        """Sets F, Q and that mode's x. A bias is a Gauss-Markov process:  f = exp(-rate dt),  q = (1 - f^2) variance"""
-        scale: float = self.agility[t]
-        if scale < 1:  # calm spares the steady mode
-            scale = pow(scale, 1.0 * mode / max(self.means.shape[1] - 1, 1))
-        _copy(self.motion_F, t, mode, 1, self.F)
-        _copy(self.motion_Q, t, mode, scale, self.Q)
-        for i in range(STATES):
-            x[t, mode, i] = self.motion_x[t, mode, i]
-        for i in range(STATES, len(self.F)):
-            kept = exp(-self.steps[t if len(self.steps) > 1 else 0] * self.rates[i - STATES])
-            self.F[i, i], self.Q[i, i] = kept, (1 - kept * kept) * self.variances[i - STATES]
-            x[t, mode, i] = kept * self.means[t, mode, i]
-
-    @cfunc
-    @boundscheck(False)
-    def propagate(self, t: Index, mode: Index, P: OutArray4) -> None:
-        """P = F P F' + Q, where most of F is zero."""
-        size = len(self.F)
-        require_shapes(t < len(P) and mode < P.shape[1] and P.shape[2] == P.shape[3] == size >= STATES)
-        F, Q, FP = self.F, self.Q, self.FP
-        for i in range(size):
-            for j in range(size):
-                FP[i, j] = 0
-            for k in range(0 if i < STATES else i, max(STATES, i + 1)):
-                f = F[i, k]
-                if f != 0:
-                    for j in range(size):
-                        FP[i, j] += f * P[t, mode, k, j]
-        for i in range(size):
-            for j in range(i + 1):
-                P[t, mode, i, j] = Q[i, j]
-            for k in range(0 if i < STATES else i, max(STATES, i + 1)):
-                f = F[i, k]
-                if f != 0:
-                    for j in range(i + 1):
-                        P[t, mode, i, j] += f * FP[j, k]
-            for j in range(i):
-                P[t, mode, j, i] = P[t, mode, i, j]
-
-
-def _by_track_and_mode(matrices: Array) -> Array:
-    """With four axes; the first two may have one entry for all."""
-    matrices = np.asarray(matrices, float)
-    if matrices.ndim == 4 and matrices.shape[2:] == (STATES, STATES):
-        return matrices
-    return np.broadcast_to(matrices, np.broadcast_shapes(matrices.shape, (1, 1, STATES, STATES)))
-
-
-@cfunc
-@boundscheck(False)
-def _copy(matrices: Array4, t: Index, mode: Index, factor: float, out: OutMatrix) -> None:
-    t, mode = t if len(matrices) > 1 else 0, mode if matrices.shape[1] > 1 else 0
-    require_shapes(t < len(matrices) and mode < matrices.shape[1])
-    require_shapes(matrices.shape[2] == matrices.shape[3] == STATES <= min(out.shape[0], out.shape[1]))
-    for i in range(STATES):
-        for j in range(STATES):
-            out[i, j] = factor * matrices[t, mode, i, j]
+    x, steps = tracks.means.copy(), np.minimum(steps, LONGEST_STEP)
+    return x, *Transition(x, tracks.agility, steps, options, biases, sensors, whole=True).matrices()
 
 
 def predicted(tracks: Tracks, step: float, options: Options, biases: Biases, sensors: Sensors) -> Tracks:

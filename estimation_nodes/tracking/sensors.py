@@ -9,7 +9,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.detections import SAME_LOOK, Batch, Detections
 from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT, SensorModel
-from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tracking.tables import replaced, wide
 
 _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken
@@ -37,6 +37,7 @@ class SensorSpec(NamedTuple):
     check_doppler: bool = True
 
 
+@wide
 class Sensors(NamedTuple):
     """Immutable. Variances have a column for each component of the residual."""
 

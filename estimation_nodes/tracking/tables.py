@@ -9,6 +9,20 @@ from estimation_nodes.filters.arrays import Array
 Table = TypeVar("Table", bound=tuple)
 
 
+def wide(kind: type[Table]) -> type[Table]:
+    """Gives a named tuple with many fields a `_replace` whose cost goes by the changes, and not by the fields."""
+    places = {name: place for place, name in enumerate(kind._fields)}  # type: ignore[attr-defined]
+
+    def replace(table: Table, /, **changes: Any) -> Table:
+        fields = list(table)
+        for name in changes:
+            fields[places[name]] = changes[name]
+        return tuple.__new__(kind, fields)
+
+    kind._replace = replace  # type: ignore[attr-defined]
+    return kind
+
+
 def take(table: Table, which: Array | slice) -> Table:
     """The rows with these indices, flags or slice."""
     if isinstance(which, slice):

@@ -8,11 +8,12 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merged_means, merged_rows
-from estimation_nodes.tracking.tables import replaced, take
+from estimation_nodes.tracking.tables import replaced, take, wide
 
 WITHHELD = -1
 
 
+@wide
 class Tracks(NamedTuple):
     """The first axis of each array is the track. Arrays are never changed in place.
 

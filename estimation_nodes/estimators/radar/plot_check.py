@@ -29,12 +29,14 @@ class TrackedPlots(NamedTuple):
     flipped: int = 0
     judged: int = 0
     """Stretches of a track in which only the other sign fits; and all in which the sign matters."""
+    stddevs: Array = np.zeros(4)
+    """Of each component, from `errors`; 0 where that is not known."""
 
     def including(self, ids: Array, plots: Detections) -> "TrackedPlots":
         first = ids.argsort()[:_MOST_TRACKS]
         samples = (*self.samples, np.column_stack([ids[first], plots.times[first], plots.values[first]]))
         if len(samples) < _BLOCK:
-            return TrackedPlots(samples, self.errors, self.flipped, self.judged)
+            return TrackedPlots(samples, *self[1:])
         rows = np.concatenate(samples)
         rows = rows[rows[:, 0].argsort(kind="stable")]
         _, tracks, counts = np.unique(rows[:, 0], return_inverse=True, return_counts=True)
@@ -45,12 +47,8 @@ class TrackedPlots(NamedTuple):
         given, other, folded = _rate_misfits(tracks, times, values[:, 0], values[:, 3])[:, is_long]
         flipped = (_CLEARER * other < given) & (other < _CLEARER * folded)
         judged = flipped | (_CLEARER * np.minimum(given, folded) < other)
-        return TrackedPlots((), errors, self.flipped + int(flipped.sum()), self.judged + int(judged.sum()))
-
-    @property
-    def stddevs(self) -> Array:
-        """Of each component; 0 where that is not known."""
-        return stddev_of(np.nan_to_num(self.errors)) if len(self.errors) else np.zeros(4)
+        stddevs = stddev_of(np.nan_to_num(errors)) if len(errors) else self.stddevs
+        return TrackedPlots((), errors, self.flipped + int(flipped.sum()), self.judged + int(judged.sum()), stddevs)
 
 
 def _rate_misfits(tracks: Array, times: Array, ranges: Array, rates: Array) -> Array:
