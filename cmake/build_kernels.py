@@ -34,7 +34,7 @@ def _cython_version() -> tuple[int, ...]:
 def _options(file: Path) -> list[str]:
     """Loops with checked indices gain little from more than -O1, which builds twice as fast."""
     is_hot = file == SHARED or "@boundscheck(False)" in file.read_text("utf-8")
-    level = ["-O2", "-ftree-vectorize"] if is_hot else ["-O1"]
+    level = ["-O3"] if is_hot else ["-O1"]
     return [*level, "-fno-math-errno", "-fno-wrapv", "-g0", "-w"] if os.name == "posix" else []
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.estimators.bearings import offsets
+from estimation_nodes.estimators.bearings.samples import IN_VIEW, OFF, Sample, has_moved, sampled
 from estimation_nodes.estimators.radar.model import RadarModel
 from estimation_nodes.estimators.radar.plot_check import ClosePlots, TrackedPlots
 from estimation_nodes.filters.arrays import Array
@@ -62,7 +63,7 @@ class ReceiverRecord(NamedTuple):
     """The rays of its first looks, and of its last."""
     moving: float = 0.0
     """The share of its recent looks that had a ray which recurs, and has left the places of the first."""
-    samples: tuple[offsets.Sample, ...] = ()
+    samples: tuple[Sample, ...] = ()
     sampled: int = 0
     near: int = 0
     matched: int = 0
@@ -72,18 +73,17 @@ class ReceiverRecord(NamedTuple):
     def is_unmatched(self) -> bool:
         return self.matched < _SELDOM * self.sampled
 
-    def reviewed(self, rays: Array, sample: offsets.Sample | None, stddev: float) -> "ReceiverRecord":
+    def reviewed(self, rays: Array, sample: Sample | None, stddev: float) -> "ReceiverRecord":
         if not len(rays):
             return self
         moving, first = self.moving, self.looks[:_FIRST_LOOKS]
         if len(first) == _FIRST_LOOKS:
-            left, steps = (_distances(rays, each) for each in (np.concatenate(first), self.looks[-1]))
-            is_moving = np.count_nonzero((left > _MOVED * stddev) & (steps < _STEP + offsets.OFF * stddev)) > 0
+            is_moving = has_moved(rays, np.concatenate(first), self.looks[-1], _MOVED * stddev, _STEP + OFF * stddev)
             moving += _GAIN * (is_moving - moving)
         if sample is None:
             return self._replace(looks=(*first, rays), moving=moving)
         samples, angle = (*self.samples[1 - offsets.KEPT :], sample), float(sample.angle)
-        counts = self.sampled + 1, self.near + (angle < offsets.IN_VIEW), self.matched + int(sample.joined)
+        counts = self.sampled + 1, self.near + (angle < IN_VIEW), self.matched + int(sample.joined)
         return ReceiverRecord((*first, rays), moving, samples, *counts)
 
 
@@ -114,13 +114,13 @@ class Review(NamedTuple):
         due = [number for number in set(batch.looks.sensors.tolist()) if tick > self.ticks.get(number, -math.inf)]
         if not due:
             return self
-        held = (tracks.ids != 0) & (tracks.existence > life.LIKELY) & life.holders(tracks, sensors, time).any(axis=1)
+        held = life.is_held(tracks, sensors, time)
         radars, receivers, own = dict(self.radars), dict(self.receivers), batch.detections
         if sensors.ranging[due[0]]:
             radars[due[0]] = radars.get(due[0], RadarRecord()).reviewed(due[0], sensors, batch, hits)
         elif sensors.bearing[due[0]]:
-            is_sampled = 0 < held.sum() * len(own.times) < _MOST_SAMPLED
-            samples = offsets.sampled(batch, tracks.keep(held), sensors, time) if is_sampled else {}
+            is_sampled = 0 < np.count_nonzero(held) * len(own.times) < _MOST_SAMPLED
+            samples = sampled(batch, tracks.keep(held), sensors, time) if is_sampled else {}
             for number in due:
                 rays, stddev = own.points[own.sensors == number][:_MOST_RAYS], sensors.specs[number].stddevs[0]
                 receivers[number] = receivers.get(number, ReceiverRecord()).reviewed(rays, samples.get(number), stddev)
@@ -133,12 +133,6 @@ class Review(NamedTuple):
         first = min(self.first, time) if not has_tracked and keeps_seeing(sensors).sum() > 1 else math.inf
         ticks = {**self.ticks, **dict.fromkeys(due, tick)}
         return Review(ticks, radars, receivers, first, has_tracked, ids, tracks.hits[published].tolist(), brief)
-
-
-def _distances(rays: Array, others: Array) -> Array:
-    """Of each ray from the nearest of the others."""
-    gaps = rays[:, None] - others
-    return np.sqrt(np.einsum("ijk,ijk->ij", gaps, gaps).min(axis=1))
 
 
 def keeps_seeing(sensors: Sensors) -> Array:

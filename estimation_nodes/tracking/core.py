@@ -205,6 +205,8 @@ class Cycle:
         else:
             when, lags = looks.times[None].repeat(tracks.size, 0), looks.times[None] - time
         tracks = prediction.moved(tracks, steps, options, self._biases, self._sensors, mixing=step)
+        # From here on the Gaussians are this cycle's own, and may be overwritten.
+        tracks = tracks if step else take(tracks, np.arange(tracks.size))
         tracks = heights.held(tracks, options)
         expected = gating.linearised(self.batch.model, tracks.mean()[:, None], lags, looks, options.planar)
         if self._is_clustered():
@@ -214,7 +216,7 @@ class Cycle:
         if not is_swept:
             return result
         del tracks, expected
-        result = result._replace(tracks=self._moved(result.tracks, left, overwrite=step > 0))
+        result = result._replace(tracks=self._moved(result.tracks, left, overwrite=True))
         return sweeps.with_second_pass(result, correction)
 
     def _correction(self, impulses: tuple[ImpulseNoise, ...]) -> Correction:

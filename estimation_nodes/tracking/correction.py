@@ -48,7 +48,7 @@ class Correction(NamedTuple):
     options: Options
 
     def applied(self, tracks: Tracks, expected: Expected, when: Array) -> Corrected:
-        """`when` is (track, look): the time for which `expected` holds."""
+        """`when` is (track, look): the time for which `expected` holds. The tracks' covariances may be overwritten."""
         batch, looks, sensors, options = self.batch, self.batch.looks, self.sensors, self.options
         covered, visible = occlusion.exposed(tracks, looks, expected, sensors, options)
         prior = life.chances(tracks, looks, self.whole, visible, sensors)
@@ -61,7 +61,7 @@ class Correction(NamedTuple):
         if len(pairs.track):
             used = components(pairs.residual)
             problem = posed(tracks, batch, expected.H, prior, pairs, used, densities, self.biases, sensors, options)
-            posterior = updated(problem, options.association)
+            posterior = updated(problem, options.association, overwrite=True)
             taken = outcome.taken(tracks, batch, pairs, posterior.shares, when, expected.distances)
             after, evidence = self._updated(tracks, pairs, posterior, taken.chances), posterior.log_evidence
             sensors = self._learnt(tracks, after, pairs, taken.best, unchecked, used, problem, posterior)

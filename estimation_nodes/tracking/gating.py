@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.kernels.linalg import require_shapes
 from estimation_nodes.kernels.types import (
     Array3,
     Array4,
@@ -21,6 +22,7 @@ from estimation_nodes.kernels.types import (
     OutMatrix,
     OutVector,
     Vector,
+    boundscheck,
     cclass,
     cfunc,
     fabs,
@@ -222,10 +224,18 @@ class _Gate:
         self.biased, self.drift, self.slopes, self.predicted, self.variances, self.moves = np.empty(
             (6, self.H.shape[2])
         )
+        # `place` relies on these checks.
+        total, modes, size, width = self.means.shape[0], self.means.shape[1], self.means.shape[2], self.H.shape[2]
+        require_shapes(tracks.covariances.shape == (total, modes, size, size) and modes > 0 and size >= STATES)
+        require_shapes(tracks.weights.shape == (total, modes) and len(self.hits) == total)
+        require_shapes(expected.H.shape == (total, len(self.sensor), width, STATES))
+        require_shapes(width <= min(self.states.shape[1], self.white.shape[1], self.measured.shape[1]))
         freedom: Index = 1
         for look in range(len(self.sensor)):
+            require_shapes(0 <= self.sensor[look] < min(len(self.states), len(self.white), len(self.measured)))
             count: Index = 0
-            for c in range(self.H.shape[2]):
+            for c in range(width):
+                require_shapes(self.states[self.sensor[look], c] < size)
                 count += 1 if self.measured[self.sensor[look], c] else 0
             freedom = max(freedom, count)
         self.limit = chi_square.quantile(freedom, options.gate_probability)
@@ -265,11 +275,13 @@ class _Gate:
                 white[pair, c], spread[pair, c] = self.white[own, c], blur * self.slopes[c]
             tracks[pair], looks[pair], detections[pair], volume[pair] = t, look, tried[each], sqrt(squared_volume)
             pair += 1
-        return take(result, np.arange(pair))  # a copy, as most candidates fail
+        return take(result, np.arange(pair) if 2 * pair < len(rows) else slice(pair))  # a copy frees the rest
 
     @cfunc
+    @boundscheck(False)
     def place(self, t: Index, look: Index) -> None:
         """A variance is the mean square, about the track's mean, of what the widest mode predicts; and the noise."""
+        require_shapes(0 <= t < len(self.H) and 0 <= look < len(self.sensor))
         own, last = self.sensor[look], self.mean.shape[1] - 3
         widest: Index = 0
         for mode in range(self.means.shape[1]):
@@ -282,8 +294,10 @@ class _Gate:
                 if h == 0:
                     continue
                 offset += h * (self.means[t, widest, i] - self.mean[t, i])
+                part = 0.0
                 for j in range(STATES):
-                    variance += h * self.covariances[t, widest, i, j] * self.H[t, look, c, j]
+                    part += self.covariances[t, widest, i, j] * self.H[t, look, c, j]
+                variance += h * part
                 if i < 6:
                     drift += h * self.mean[t, 3 + i]
                 if i < 3:
@@ -298,7 +312,10 @@ class _Gate:
             variance += offset * offset + (self.widest_noise if self.hits[t] > 1 else 1.0) * self.white[own, c]
             state = self.states[own, c]
             if state > 0:
-                variance, biased = variance + self.covariances[t, -1, state, state], biased + self.mean[t, state]
+                variance, biased = (
+                    variance + self.covariances[t, self.means.shape[1] - 1, state, state],
+                    biased + self.mean[t, state],
+                )
             self.biased[c], self.drift[c], self.slopes[c], self.predicted[c] = biased, drift, slope, predicted
             self.variances[c], self.moves[c] = variance, predicted + self.white[own, c]
         blur = self.blur(t, look) + (self.shared if self.is_line else 0.0)

@@ -225,6 +225,11 @@ def holders(tracks: Tracks, sensors: Sensors, time: float) -> Array:
     return time - tracks.seen < sensors.patience
 
 
+def is_held(tracks: Tracks, sensors: Sensors, time: float) -> Array:
+    """Which tracks are confirmed and likely, and have `holders`."""
+    return (tracks.ids != 0) & (tracks.existence > LIKELY) & np.logical_or.reduce(holders(tracks, sensors, time), 1)
+
+
 def is_tagged(tracks: Tracks, sensors: Sensors) -> Array:
     """An anchor has ranged to it."""
     return np.isfinite(tracks.seen[:, sensors.surface]).any(axis=1)

@@ -41,21 +41,20 @@ class Misalignment(NamedTuple):
     def checked(self, tracks: Tracks, sensors: Sensors, time: float) -> "Misalignment":
         if sensors.total < 2 or time - self.time < _PERIOD:
             return self
-        holding = life.holders(tracks, sensors, time)
-        held = (tracks.ids != 0) & (tracks.existence > life.LIKELY) & holding.any(axis=1)
-        tracks, holding = take(tracks, held), holding[held]
-        reaches, in_view = self._views(tracks, holding, sensors)
-        return Misalignment(time, sensors.positions, reaches, self._counted(tracks, holding, in_view))
-
-    def _views(self, tracks: Tracks, holding: Array, sensors: Sensors) -> tuple[Array, Array]:
-        """The new `reaches`; and (track, sensor): it has held tracks on both sides of that one, and about as far."""
-        reaches, known = np.zeros((sensors.total, _BINS)), len(self.positions)
-        reaches[:known] = self.reaches * (self.positions == sensors.positions[:known]).all(axis=1, keepdims=True)
-        x, y = (tracks.mean()[:, None, axis] - sensors.positions[:, axis] for axis in (0, 1))
+        tracks = tracks.keep(life.is_held(tracks, sensors, time))
+        holding, offsets = life.holders(tracks, sensors, time), tracks.mean()[:, None, :2] - sensors.positions[:, :2]
+        x, y = offsets[..., 0], offsets[..., 1]
         bins, ranges = (np.arctan2(y, x) / math.tau * _BINS // 1).astype(int), np.hypot(x, y)
-        np.maximum.at(reaches, (np.nonzero(holding)[1], bins[holding]), ranges[holding])
+        reaches, known = np.zeros((sensors.total, _BINS)), len(self.positions)
+        reaches[:known] = self.reaches
+        reaches[(self.positions != sensors.positions[:known]).nonzero()[0]] = 0
+        np.maximum.at(reaches, (holding.nonzero()[1], bins[holding]), ranges[holding])
+        if tracks.size < 2:
+            return Misalignment(time, sensors.positions, reaches)
+        # It has held tracks on both sides of that one, and about as far.
         own = np.arange(sensors.total)
-        return reaches, np.minimum(reaches[own, bins - 1], reaches[own, bins + 1]) > _ALIKE * ranges
+        in_view = np.minimum(reaches[own, bins - 1], reaches[own, bins + 1]) > _ALIKE * ranges
+        return Misalignment(time, sensors.positions, reaches, self._counted(tracks, holding, in_view))
 
     def _counted(self, tracks: Tracks, holding: Array, in_view: Array) -> dict[tuple[int, int], tuple[int, float]]:
         """The new `pairs`. Two sensors that share any track agree well enough, so theirs are no pair."""

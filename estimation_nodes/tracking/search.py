@@ -37,11 +37,14 @@ def nearest(
 
 @cclass
 class _Trees:
-    """A k-d tree for each group (Bentley, 1975). A node is a range of rows, and is cut at its middle row."""
+    """A k-d tree for each group (Bentley, 1975). A node is a range of rows, and is known by the row at which it is cut.
+
+    A leaf has no such row, and is known as 0.
+    """
 
     rows: OutMatrix  # a point's coordinates, and then its index
-    firsts: OutIndices  # each group's first row
-    axes: OutIndices  # at a node's middle row: along which axis it is cut, and where
+    groups: OutIndices2  # each one's first row and its root; one more gives the end
+    nodes: OutIndices2  # the axis of the cut, and the nodes before and after it
     cuts: OutVector
     query: OutVector
     found: Index  # how many of the following hold the query's nearest rows so far, and their squared distances
@@ -51,19 +54,28 @@ class _Trees:
     def __init__(self, points: Matrix, groups: Indices, count: Index) -> None:
         if count < 1 or points.shape[1] > _AXES:
             raise ValueError("a search takes points of up to three coordinates, and a count from 1")
+        last: Index = 0
+        for point in range(len(points)):
+            last = max(last, groups[point])
+            if groups[point] < 0:
+                raise ValueError("groups are numbered from 0")
         self.rows, self.query = np.zeros((len(points), _AXES + 1)), np.zeros(_AXES)
-        self.axes, self.cuts = np.zeros(len(points), int), np.empty(len(points))
-        self.nearest, self.squares = np.empty(count, int), np.empty(count)
-        # A counting sort: each entry begins as its group's end, and is counted down to its start.
-        self.firsts = np.bincount(groups, minlength=1).cumsum()
+        self.nearest, self.squares, self.groups = np.empty(count, int), np.empty(count), np.zeros((last + 2, 2), int)
+        if len(points) > _LEAF:
+            self.nodes, self.cuts = np.empty((len(points), 3), int), np.empty(len(points))
+        # A counting sort: each entry becomes its group's end, and is counted down to its start.
+        for point in range(len(points)):
+            self.groups[groups[point], 0] += 1
+        for group in range(last + 1):
+            self.groups[group + 1, 0] += self.groups[group, 0]
         for point in range(len(points) - 1, -1, -1):
-            self.firsts[groups[point]] -= 1
-            row = self.firsts[groups[point]]
+            self.groups[groups[point], 0] -= 1
+            row = self.groups[groups[point], 0]
             self.rows[row, _AXES] = point
             for axis in range(points.shape[1]):
                 self.rows[row, axis] = points[point, axis]
-        for group in range(len(self.firsts)):
-            self.split(self.firsts[group], self.end(group))
+        for group in range(last + 1):
+            self.groups[group, 1] = self.split(self.groups[group, 0], self.groups[group + 1, 0])
 
     def pairs(self, queries: Matrix, groups: Indices) -> tuple[Array, Array]:
         result = np.empty((2, len(queries) * len(self.nearest)), int)
@@ -71,64 +83,69 @@ class _Trees:
         points: OutIndices = result[1]
         count: Index = 0
         for query in range(len(queries)):
-            if not 0 <= groups[query] < len(self.firsts):
+            group = groups[query]
+            if not 0 <= group < len(self.groups) - 1:
                 continue
             for axis in range(queries.shape[1]):
                 self.query[axis] = queries[query, axis]
             self.found = 0
-            self.visit(self.firsts[groups[query]], self.end(groups[query]))
+            self.visit(self.groups[group, 1], self.groups[group, 0], self.groups[group + 1, 0])
             for rank in range(self.found):
                 askers[count], points[count] = query, int(self.rows[self.nearest[rank], _AXES])
                 count += 1
         return result[0, :count], result[1, :count]
 
     @cfunc
-    def end(self, group: Index) -> Index:
-        return self.firsts[group + 1] if group + 1 < len(self.firsts) else len(self.rows)
-
-    @cfunc
-    def split(self, first: Index, end: Index) -> None:
+    @boundscheck(False)  # from here on, all indices are the tree's own
+    def split(self, first: Index, end: Index) -> Index:
+        """At the mean of a few rows, along the axis on which those are widest. Gives the node."""
         if end - first <= _LEAF:
-            return
-        middle, widest = (first + end) // 2, 0.0
-        for axis in range(_AXES):
-            low, high = INFINITY, -INFINITY
+            return 0
+        widest, cut = -1.0, 0.0
+        axis: Index = 0
+        for each in range(_AXES):
+            low, high, total = INFINITY, -INFINITY, 0.0
             for sample in range(_LEAF):
-                row = first + sample * (end - first) // _LEAF
-                low, high = min(low, self.rows[row, axis]), max(high, self.rows[row, axis])
+                value = self.rows[first + sample * (end - first) // _LEAF, each]
+                low, high, total = min(low, value), max(high, value), total + value
             if high - low > widest:
-                self.axes[middle], widest = axis, high - low
-        self.select(first, end - 1, middle, self.axes[middle])
-        self.cuts[middle] = self.rows[middle, self.axes[middle]]
-        self.split(first, middle)
-        self.split(middle, end)
+                axis, widest, cut = each, high - low, min(max(total / _LEAF, low), high)
+        middle = self.partition(first, end, axis, cut)
+        if not first < middle < end:
+            return 0
+        self.nodes[middle, 0], self.cuts[middle] = axis, cut
+        self.nodes[middle, 1] = self.split(first, middle)
+        self.nodes[middle, 2] = self.split(middle, end)
+        return middle
 
     @cfunc
-    def select(self, first: Index, last: Index, middle: Index, axis: Index) -> None:
-        """Hoare's selection: no row before `middle` is then greater along `axis`, and none after it less."""
-        while first < last:
-            pivot, i, j = self.rows[middle, axis], first, last
-            while i <= j:
-                while self.rows[i, axis] < pivot:
-                    i += 1
-                while self.rows[j, axis] > pivot:
-                    j -= 1
-                if i <= j:
-                    for column in range(_AXES + 1):
-                        self.rows[i, column], self.rows[j, column] = self.rows[j, column], self.rows[i, column]
-                    i, j = i + 1, j - 1
-            first, last = i if j < middle else first, j if middle < i else last
+    @boundscheck(False)
+    def partition(self, first: Index, end: Index, axis: Index, cut: float) -> Index:
+        """Lomuto's. Every row is swapped, as a wrong guess of the CPU costs more. Rows at the cut take turns."""
+        middle: Index = first
+        ties: Index = 0
+        for row in range(first, end):
+            value = self.rows[row, axis]
+            for column in range(_AXES + 1):
+                self.rows[row, column], self.rows[middle, column] = self.rows[middle, column], self.rows[row, column]
+            if value == cut:
+                ties += 1
+                middle += ties % 2
+            middle += value < cut
+        return middle
 
     @cfunc
-    @boundscheck(False)  # its indices are all the tree's own
-    def visit(self, first: Index, end: Index) -> None:
+    @boundscheck(False)
+    def visit(self, node: Index, first: Index, end: Index) -> None:
         count = len(self.nearest)
-        if end - first > _LEAF:
-            middle = (first + end) // 2
-            gap = self.query[self.axes[middle]] - self.cuts[middle]
-            self.visit(first if gap < 0 else middle, middle if gap < 0 else end)
-            if self.found < count or gap * gap < self.squares[count - 1]:
-                self.visit(middle if gap < 0 else first, end if gap < 0 else middle)
+        if node:
+            gap = self.query[self.nodes[node, 0]] - self.cuts[node]
+            if gap < 0:
+                self.visit(self.nodes[node, 1], first, node)
+            if gap >= 0 or self.found < count or gap * gap < self.squares[count - 1]:
+                self.visit(self.nodes[node, 2], node, end)
+            if not gap < 0 and (self.found < count or gap * gap < self.squares[count - 1]):
+                self.visit(self.nodes[node, 1], first, node)
             return
         x, y, z, found = self.query[0], self.query[1], self.query[2], self.found
         for row in range(first, end):

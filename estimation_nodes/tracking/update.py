@@ -66,8 +66,11 @@ class Posterior(NamedTuple):
     """(R, M, m) and (R, M, m, m): each mode's predicted measurement, less their mean; and its covariance."""
 
 
-def updated(problem: Problem, method: str) -> Posterior:
-    return _Update(problem).run(METHODS[method], problem.detection)
+def updated(problem: Problem, method: str, overwrite: bool = False) -> Posterior:
+    """With `overwrite`, the posterior may take the place of the problem's covariances."""
+    is_needed = not overwrite or problem.H.shape[1] > 1  # each round starts from them
+    P = np.array(problem.covariances, order="C") if is_needed else np.ascontiguousarray(problem.covariances)
+    return _Update(problem).run(METHODS[method], problem.detection, P)
 
 
 @cclass
@@ -151,12 +154,12 @@ class _Update:
         self.spread, self.square, self.vectors = np.empty((3, size, size))
         self.y, self.wide = np.empty(size), np.empty((size, 2 * size + 1))
 
-    def run(self, association: Callable[[Array, Array, Array], Array], detections: Array) -> Posterior:
+    def run(self, association: Callable[[Array, Array, Array], Array], detections: Array, P: Array) -> Posterior:
         count, size, pairs, hypotheses = len(self.track), self.size, len(self.residual), self.noise.shape[1]
         result = Posterior(
             weights=np.empty((len(self.means), self.modes)),
             means=np.array(self.means, order="C"),
-            covariances=np.array(self.covariances, order="C"),
+            covariances=P,
             log_evidence=np.empty(len(self.means)),
             shares=np.empty((pairs, self.modes, hypotheses)),
             inverse=np.empty((pairs, self.modes, hypotheses, size, size)),
