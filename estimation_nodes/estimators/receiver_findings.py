@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from estimation_nodes.estimators.bearings import offsets
-from estimation_nodes.estimators.bearings.offsets import OFF, Offset, Sample
+from estimation_nodes.estimators.bearings.offsets import Offset
+from estimation_nodes.estimators.bearings.samples import OFF, Sample
 from estimation_nodes.estimators.track_outputs import label
 from estimation_nodes.estimators.track_review import ReceiverRecord, keeps_seeing
 from estimation_nodes.findings import OK, WARN, Finding, rounded

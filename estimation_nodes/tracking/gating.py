@@ -312,10 +312,8 @@ class _Gate:
             variance += offset * offset + (self.widest_noise if self.hits[t] > 1 else 1.0) * self.white[own, c]
             state = self.states[own, c]
             if state > 0:
-                variance, biased = (
-                    variance + self.covariances[t, self.means.shape[1] - 1, state, state],
-                    biased + self.mean[t, state],
-                )
+                variance += self.covariances[t, self.means.shape[1] - 1, state, state]
+                biased += self.mean[t, state]
             self.biased[c], self.drift[c], self.slopes[c], self.predicted[c] = biased, drift, slope, predicted
             self.variances[c], self.moves[c] = variance, predicted + self.white[own, c]
         blur = self.blur(t, look) + (self.shared if self.is_line else 0.0)

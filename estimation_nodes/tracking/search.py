@@ -9,6 +9,7 @@ from estimation_nodes.kernels.types import (
     Indices,
     Matrix,
     OutIndices,
+    OutIndices2,
     OutMatrix,
     OutVector,
     Vector,

@@ -112,7 +112,7 @@ class Range:
         return Range(self.time, None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Inertial:
     """Upward acceleration without gravity (None if not measured), and the cosine of the range beam's tilt."""
 
@@ -123,20 +123,27 @@ class Inertial:
     horizontal: complex = 0j
     """East plus i times north acceleration, if known. An error of attitude turns some of it upward."""
 
-    def __post_init__(self) -> None:
-        upward, sideways = self.acceleration, abs(self.horizontal)
-        # Most samples are the IMU's, so the sound ones pass by one test.
-        is_sound = (
-            upward is not None and abs(upward) + sideways <= _HARDEST and 0 <= self.variance < UNMEASURED_VARIANCE
-        )
-        if is_sound and abs(self.tilt_cosine) <= _LARGEST_COSINE and math.isfinite(self.time):
+    def __init__(
+        self,
+        time: float,
+        acceleration: float | None,
+        tilt_cosine: float = 1.0,
+        variance: float = 0.0,
+        horizontal: complex = 0j,
+    ) -> None:
+        """Most samples are the IMU's, so the frozen fields are written at once, and sound ones pass by one test."""
+        own, sideways = self.__dict__, abs(horizontal)
+        own["time"], own["acceleration"], own["tilt_cosine"] = time, acceleration, tilt_cosine
+        own["variance"], own["horizontal"] = variance, horizontal
+        is_mild = acceleration is not None and abs(acceleration) + sideways <= _HARDEST and math.isfinite(time)
+        if is_mild and 0 <= variance < UNMEASURED_VARIANCE and abs(tilt_cosine) <= _LARGEST_COSINE:
             return
-        require_within("time", self.time)
-        require_within("cosine of the tilt", self.tilt_cosine, -_LARGEST_COSINE, _LARGEST_COSINE)
-        if upward is not None:
-            require_within("acceleration", upward, -_HARDEST, _HARDEST)
+        require_within("time", time)
+        require_within("cosine of the tilt", tilt_cosine, -_LARGEST_COSINE, _LARGEST_COSINE)
+        if acceleration is not None:
+            require_within("acceleration", acceleration, -_HARDEST, _HARDEST)
             require_within("horizontal acceleration", sideways, 0, 2 * _HARDEST)
-            require_variance("acceleration", self.variance)
+            require_variance("acceleration", variance)
 
 
 Sample = Barometric | GpsAltitude | GpsClimbRate | Range | VisionAltitude
