@@ -45,8 +45,8 @@ def findings(number: int, record: RadarRecord, store: TrackStore, has_tracked: b
         yield Finding(OK, "folded_doppler", name, text)
     yield from _of_noise(number, record, sensors)
     if record.reviews > WAIT_LOOKS:
-        yield from _of_range_setting(number, record, sensors)
-        yield from _of_bias(number, sensors)
+        yield from _of_range_setting(number, record, sensors) if record.close.share > _CROWDED else ()
+        yield from _of_bias(number, sensors) if sensors.total > 1 else ()
 
 
 def too_coarse(records: Mapping[int, RadarRecord], sensors: Sensors) -> Iterator[str]:
@@ -77,7 +77,7 @@ def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Ite
     """A setting that is too high does harm where it makes one object of several."""
     spec, name, (noise, gap) = sensors.specs[number], label(sensors, number), record.close.sizes
     setting, parameter = spec.stddevs[0], _parameter(sensors, number, "range_stddev")
-    if record.close.share > _CROWDED and 0 < _WRONG * noise < min(setting, gap) and gap > spec.cluster_distance:
+    if 0 < _WRONG * noise < min(setting, gap) and gap > spec.cluster_distance:
         text = (
             f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {rounded(gap)} m apart may be "
             f"taken for one; set it to {rounded(noise)}, and cluster_distance if one object gives several plots"
@@ -87,7 +87,7 @@ def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Ite
 
 def _of_bias(number: int, sensors: Sensors) -> Iterator[Finding]:
     ratios = np.sqrt(sensors.slow / sensors.given * sensors.measured)[:, :2].max(axis=1)
-    if sensors.total > 1 and ratios[number] > _BIASED:
+    if ratios[number] > _BIASED:
         (along, across), name = np.sqrt(sensors.slow[number, :2]), label(sensors, number)
         text = (
             f"the plots of {name} lie about {rounded(along)} m in range and {rounded(math.degrees(across))} degrees "
@@ -100,7 +100,7 @@ def _of_bias(number: int, sensors: Sensors) -> Iterator[Finding]:
 def _is_folded(store: TrackStore, number: int) -> bool:
     """Whether a track's range rates have a bias."""
     biases, tracks = store.biases, store.tracks
-    folds = np.flatnonzero(biases.folds & (biases.sensors == number))
+    folds = (biases.folds & (biases.sensors == number)).nonzero()[0]
     if not folds.size:
         return False
     state, component = biases.states[number, biases.components[folds[0]]], biases.components[folds[0]]

@@ -9,15 +9,15 @@ import numpy as np
 
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation, Use
 from estimation_nodes.estimators.bearings.model import RayModel
+from estimation_nodes.estimators.radar.metres import in_metres
 from estimation_nodes.estimators.radar.model import RadarModel
 from estimation_nodes.estimators.tracker import Fix, Sketch, TrackDetails, TrackList
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.filters.geometry import perpendiculars
 from estimation_nodes.tracking import chi_square, life, prediction
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.gating import linearised
-from estimation_nodes.tracking.kalman import outer, times
+from estimation_nodes.tracking.kalman import outer
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.outcome import Hits
@@ -25,8 +25,9 @@ from estimation_nodes.tracking.sensor_model import LINE, POINT
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
+from estimation_nodes.tuples import new_tuple
 
-_HEIGHTS = slice(2, STATES, 3)
+_HEIGHTS, _UNMEASURED = slice(2, STATES, 3), UNMEASURED_VARIANCE * np.eye(3)
 
 
 def label(sensors: Sensors, number: int) -> str:
@@ -52,7 +53,7 @@ def track_list(
     if options.planar:
         states[:, _HEIGHTS] *= [not all(sensors.ranging.tolist()), 0, 0]
         covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0
-        covariances[:, _HEIGHTS, _HEIGHTS] = UNMEASURED_VARIANCE * np.eye(3)
+        covariances[:, _HEIGHTS, _HEIGHTS] = _UNMEASURED
     is_lone_radar = sensors.total == 1 and sensors.ranging[0]
     overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > max(sensors.patience.tolist())
     counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, (tracks.misses > 0) | overdue
@@ -62,31 +63,22 @@ def track_list(
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
     """A radar's components are metres along the beam and across it. A ray's are azimuth and elevation."""
-    own, rows, residuals, variances = batch.detections, hits.detection, hits.residuals, hits.variances
-    values = own.values.take(rows, 0)
-    if isinstance(batch.model, RayModel):
-        angles = [(math.atan2(y, x), math.atan2(z, math.hypot(x, y))) for x, y, z in values.tolist()]
-        measured = [list(each[: residuals.shape[1]]) for each in angles]
-    elif isinstance(batch.model, RadarModel):
-        size = 4 if np.count_nonzero(np.isfinite(own.values[:, 3])) else 2 + np.isfinite(own.values[:, 2]).any()
-        points, look = own.points.take(rows, 0), own.looks.take(rows)
-        beams, scales = points / values[:, :1], np.ones(values.shape)
-        scales[:, 1], scales[:, 2] = np.hypot(points[:, 0], points[:, 1]), values[:, 0]
-        # The sensor's place and velocity, on its own axes
-        looks = batch.looks
-        place, velocity = ((each[:, None] @ looks.rotations)[look, 0] for each in (looks.positions, looks.velocities))
-        values[:, 0] += (beams * place).sum(axis=1)
-        values[:, 1:3] = times(perpendiculars(beams), place)
-        values[:, 3] += (beams * velocity).sum(axis=1)
-        measured = (values + 0 * residuals)[:, :size].tolist()
-        residuals, variances = (residuals * scales)[:, :size], (variances * scales**2)[:, :size]
+    own, rows = batch.detections, hits.detection
+    if isinstance(batch.model, RadarModel):
+        measured, residuals, variances = in_metres(hits, batch).tolist()
     else:
-        measured = values.tolist()
+        measured, residuals, variances = (
+            own.values.take(rows, 0).tolist(),
+            hits.residuals.tolist(),
+            hits.variances.tolist(),
+        )
+    if isinstance(batch.model, RayModel):
+        size = hits.residuals.shape[1]
+        measured = [[math.atan2(y, x), math.atan2(z, math.hypot(x, y))][:size] for x, y, z in measured]
     names = [sensors.specs[number].name for number in own.sensors.take(rows).tolist()]
-    compared = (each.tolist() for each in (residuals, variances, hits.squared, hits.doubts))
-    return list(
-        map(Innovation, own.times.take(rows).tolist(), names, measured, *compared, repeat(Use.FUSED), hits.ids.tolist())
-    )
+    judged = hits.squared.tolist(), hits.doubts.tolist(), repeat(Use.FUSED), hits.ids.tolist()
+    columns = zip(own.times.take(rows).tolist(), names, measured, residuals, variances, *judged, strict=False)
+    return list(map(new_tuple, repeat(Innovation), columns))
 
 
 @dataclass(frozen=True)

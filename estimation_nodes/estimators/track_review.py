@@ -17,7 +17,6 @@ from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.detections import Batch
 from estimation_nodes.tracking.outcome import Hits
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tables import take
 
 LIVES, PROVEN = 12, 8
 """How many of the tracks that ended last are remembered; the hits from which one was not short-lived."""
@@ -45,7 +44,7 @@ class RadarRecord(NamedTuple):
     def reviewed(self, number: int, sensors: Sensors, batch: Batch, hits: Sequence[Hits]) -> "RadarRecord":
         own, gain, tracked = batch.detections, max(1 / (self.reviews + 1), _GAIN), self.tracked
         if hits and isinstance(batch.model, RadarModel):
-            tracked = tracked.including(hits[0].ids, take(own, hits[0].detection))
+            tracked = tracked.including(hits[0].ids, own, hits[0].detection)
         return self._replace(
             reviews=self.reviews + 1,
             explained=self.explained + gain * (sum(len(each.ids) for each in hits) - self.explained),

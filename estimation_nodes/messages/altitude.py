@@ -20,6 +20,7 @@ from estimation_nodes.estimators.altitude.sensors import is_placeholder
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, require_within
 from estimation_nodes.messages.common import odometry, require_fix, set_vector, stamped, unit_quaternion
 from estimation_nodes.messages.context import Context
+from estimation_nodes.messages.forms import HEADER, Form
 from estimation_nodes.messages.types import MessageTypes
 
 PRESSURE = "sensor_msgs/msg/FluidPressure"
@@ -40,7 +41,8 @@ Quaternion = tuple[float, float, float, float]
 _PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "cPa": 0.01}
 _FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units cannot be mixed up
 _HIGHEST_HEIGHT = 1e5
-_STATE_FIELDS = AltitudeEstimate._fields[1 : AltitudeEstimate._fields.index("outlier_probability")]
+_STATE_FIELDS = slice(1, AltitudeEstimate._fields.index("outlier_probability"))
+_STATE = Form(STATE, " ".join([HEADER, *AltitudeEstimate._fields[_STATE_FIELDS]]))
 
 
 def noted(name: str, variance: float, context: Context) -> float:
@@ -113,7 +115,7 @@ def read_vision(message: Any, time: float, context: Context) -> VisionAltitude:
 
 
 def read_imu(message: Any, time: float, context: Context) -> Inertial:
-    if message.orientation_covariance[0] == -1:
+    if message.orientation_covariance.item(0) == -1:
         raise Rejected("no_orientation", "the IMU gives no orientation; pass it through an attitude filter first")
     settings, force = context.settings, message.linear_acceleration
     x, y, z, w = orientation = unit_quaternion(message.orientation)
@@ -169,10 +171,7 @@ def write_height(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, se
 
 
 def write_state(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:
-    message = stamped(types, STATE, stamp, settings.world_frame)
-    for name in _STATE_FIELDS:
-        setattr(message, name, getattr(estimate, name))
-    return message
+    return _STATE.filled(types, *divmod(stamp, SECOND), settings.world_frame, *estimate[_STATE_FIELDS])
 
 
 def write_reset(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:

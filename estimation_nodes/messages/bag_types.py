@@ -69,6 +69,8 @@ class BagTypes:
 class OutgoingTypes:
     """For messages that only `cdr.Serializer` will see. It takes `array`s too, which are made faster than NumPy's."""
 
+    takes_values = True
+
     def __init__(self) -> None:
         self.new, self.floats = bag_types().new, partial(array.array, "d")
 

@@ -40,7 +40,10 @@ class _Field(NamedTuple):
 
 
 class Serializer:
-    """For one message type. `definitions` are the `fielddefs` of a rosbags type store."""
+    """For one message type. `definitions` are the `fielddefs` of a rosbags type store.
+
+    A message without lists of strings or messages may be given as the tuple of its values, as a `Form` does.
+    """
 
     def __init__(self, name: str, definitions: Mapping[str, Any]) -> None:
         self._parts = _parts(name, definitions)
@@ -106,12 +109,16 @@ def _run(fields: Sequence[_Field]) -> Append:
     The function is compiled from text, as a loop over the fields takes twice as long. For an id and a name it is:
 
         def append(message, data):
-            bytes1 = message.name.encode()
-            data += packer(len(data) % 8, len(bytes1))(message.id, len(bytes1) + 1, bytes1)
+            value0, value1 = message if type(message) is tuple else (message.id, message.name)
+            bytes1 = value1.encode()
+            data += packer(len(data) % 8, len(bytes1))(value0, len(bytes1) + 1, bytes1)
     """
     lines, sizes, values = ["def append(message, data):"], ["len(data) % 8"], []
+    named = "".join(f"value{number}, " for number in range(len(fields)))
+    paths = "".join(f"message.{field.path}, " for field in fields)
+    lines.append(f"{named}= message if type(message) is tuple else ({paths})")
     for number, field in enumerate(fields):
-        value, encoded = f"message.{field.path}", f"bytes{number}"
+        value, encoded = f"value{number}", f"bytes{number}"
         if not field.is_array and field.type != _STRING:
             values.append(value)
             continue

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE, Innovation
+from estimation_nodes.messages.forms import HEADER, Form
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
 
@@ -18,6 +19,10 @@ TF = "tf2_msgs/msg/TFMessage"
 INNOVATION = "estimation_nodes/msg/Innovation"
 SYNTHETIC = "the airspeed is the autopilot's own estimate, as it has no pitot; the wind is then no better than its own"
 _UNESTIMATED = UNMEASURED_VARIANCE * np.eye(6)
+_INNOVATION = Form(
+    INNOVATION,
+    f"{HEADER} source status track_id measurement residual variance normalized_squared impulse_probability",
+)
 
 
 def stamp_of(message: Any) -> int:
@@ -91,13 +96,9 @@ def transform_of(types: MessageTypes, odometry: Any) -> Any:
 
 def innovation_message(types: MessageTypes, stamp: int, frame: str, innovation: Innovation) -> Any:
     """`stamp` is that of the reading; a measurement within it may have a time of its own."""
-    message = stamped(types, INNOVATION, stamp + round((innovation.time - stamp / SECOND) * SECOND), frame)
-    message.source = innovation.source
-    message.status = int(innovation.status)
-    message.track_id = innovation.track_id
-    message.measurement = types.floats(innovation.measurement)
-    message.residual = types.floats(innovation.residual)
-    message.variance = types.floats(innovation.variance)
-    message.normalized_squared = float(innovation.normalized_squared)
-    message.impulse_probability = float(innovation.impulse_probability)
-    return message
+    time, source, measurement, residual, variance, squared, impulse, status, track = innovation
+    seconds, fraction = divmod(stamp + round((time - stamp / SECOND) * SECOND), SECOND)
+    arrays = types.floats(measurement), types.floats(residual), types.floats(variance)
+    return _INNOVATION.filled(
+        types, seconds, fraction, frame, source, int(status), track, *arrays, float(squared), float(impulse)
+    )

@@ -8,6 +8,7 @@ from estimation_nodes import geodesy
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.estimators.tracker import TrackerSettings, TrackList
 from estimation_nodes.messages.common import odometry, stamped
+from estimation_nodes.messages.forms import Form
 from estimation_nodes.messages.types import MessageTypes
 
 TRACKS = "estimation_nodes/msg/TrackArray"
@@ -15,6 +16,8 @@ DETAILS = "estimation_nodes/msg/TrackDetailArray"
 FIX = "sensor_msgs/msg/NavSatFix"
 _CONFIRMED, _COASTING = 1, 2
 _KNOWN_COVARIANCE = 3
+_STATE = " ".join(f"{vector}.{axis}" for vector in ("position", "velocity", "acceleration") for axis in "xyz")
+_TRACK = Form("estimation_nodes/msg/Track", f"id status {_STATE} covariance existence hits misses age time_since_hit")
 
 
 def write_tracks(types: MessageTypes, stamp: int, tracks: TrackList, settings: TrackerSettings) -> Any:
@@ -23,13 +26,10 @@ def write_tracks(types: MessageTypes, stamp: int, tracks: TrackList, settings: T
     lists = [column.tolist() for column in (*columns, tracks.born, tracks.last_hit)]
     rows = zip(tracks.covariances.reshape(-1, 81), *lists, strict=True)
     for covariance, track_id, state, coasting, existence, hits, misses, born, last_hit in rows:
-        track = types.new("estimation_nodes/msg/Track")
-        track.id, track.status = track_id, _COASTING if coasting else _CONFIRMED
-        p, v, a = track.position, track.velocity, track.acceleration
-        p.x, p.y, p.z, v.x, v.y, v.z, a.x, a.y, a.z = state
-        track.covariance, track.existence, track.hits, track.misses = covariance, existence, hits, misses
-        track.age, track.time_since_hit = float(tracks.time - born), float(tracks.time - last_hit)
-        message.tracks.append(track)
+        status, ages = _COASTING if coasting else _CONFIRMED, (float(tracks.time - born), float(tracks.time - last_hit))
+        message.tracks.append(
+            _TRACK.filled(types, track_id, status, *state, covariance, existence, hits, misses, *ages)
+        )
     return message
 
 

@@ -63,14 +63,16 @@ class Batch(NamedTuple):
                 heads.append(part)
             numbers.append(last[part.sensor])
         sensors, moments, poses, _, _ = zip(*heads, strict=True)
-        looks = Looks(np.array(sensors), *(np.array(each, float) for each in (moments, *zip(*poses, strict=True))))
-        own = np.array(numbers).repeat([len(part.values) for part in parts])
-        values = np.concatenate([part.values for part in parts], dtype=float)
-        times = looks.times[own]
-        if any(part.offsets is not None for part in parts):
+        looks = Looks(np.array(sensors), *[np.array(each, float) for each in (moments, *zip(*poses, strict=True))])
+        _, _, _, blocks, offsets = zip(*parts, strict=True)
+        own, values = np.array(numbers).repeat(list(map(len, blocks))), np.concatenate(blocks, dtype=float)
+        times = looks.times.take(own)
+        if any(each is not None for each in offsets):
             times = times + np.concatenate([np.zeros(len(p.values)) if p.offsets is None else p.offsets for p in parts])
         return cls(
-            model, looks, Detections(values, np.asarray(model.locate(values), float), times, looks.sensors[own], own)
+            model,
+            looks,
+            Detections(values, np.asarray(model.locate(values), float), times, looks.sensors.take(own), own),
         )
 
     @property

@@ -7,9 +7,13 @@ from estimation_nodes.kernels.types import (
     Array3,
     Array4,
     Flags2,
+    Index,
     Indices,
     Matrix,
     OutFlags2,
+    OutIndices,
+    OutMatrix,
+    OutVector,
     Vector,
 )
 from estimation_nodes.tracking.detections import Looks
@@ -39,13 +43,31 @@ def exposed(
 
 def _neighbours(tracks: Tracks, expected: Expected) -> tuple[Array, Array, Array]:
     """Tracks that may be hidden, confirmed ones in nearly the same direction, and the looks in which that is so."""
-    confirmed, width = tracks.ids.nonzero()[0], expected.H.shape[1]
-    # A track that several sensors hold loses nothing by one's misses.
-    lone = confirmed[(tracks.visibility.take(confirmed, 0) > LIKELY).sum(axis=1) < 2]
-    beams = expected.relative[..., :3] / expected.distances[..., None]
-    queries, points = beams.take(lone, 0).reshape(-1, 3), beams.take(confirmed, 0).reshape(-1, 3)
-    far, near = nearest(queries, points, _NEIGHBOURS, np.arange(len(queries)) % width, np.arange(len(points)) % width)
-    return lone.take(far // width), confirmed.take(near // width), far % width
+    ids: Indices = tracks.ids
+    visibility: Matrix = tracks.visibility
+    places: Array3 = expected.relative
+    distances: Matrix = expected.distances
+    # One row for each confirmed track and look
+    beams, (track, look, lone) = np.empty((expected.distances.size, 3)), np.empty((3, expected.distances.size), int)
+    directions: OutMatrix = beams
+    owners: OutIndices = track
+    views: OutIndices = look
+    queries: OutIndices = lone
+    count: Index = 0
+    asking: Index = 0
+    for t in range(len(ids)):
+        holders: Index = 0
+        for sensor in range(visibility.shape[1]):
+            holders += visibility[t, sensor] > LIKELY
+        for view in range(distances.shape[1] if ids[t] else 0):
+            for i in range(3):
+                directions[count, i] = places[t, view, i] / distances[t, view]
+            owners[count], views[count], queries[asking] = t, view, count
+            # A track that several sensors hold loses nothing by one's misses.
+            count, asking = count + 1, asking + (holders < 2)
+    lone = lone[:asking]
+    far, near = nearest(beams.take(lone, 0), beams[:count], _NEIGHBOURS, look.take(lone), look[:count])
+    return track.take(lone.take(far)), track.take(near), look.take(near)
 
 
 def _mark_behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sensors, covered: OutFlags2) -> None:
@@ -63,6 +85,7 @@ def _mark_behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sens
     sizes: Vector = np.maximum(sensors.size, sensors.given[:, 0] * sensors.ranging)
     noises: Matrix = np.maximum(sensors.given, sensors.white + sensors.slow)
     measured: Flags2 = sensors.measured
+    gap: OutVector = np.empty(3)
     for pair in range(len(fars)):
         far, near, look = fars[pair], nears[pair], views[pair]
         if far == near or not support[near, own[look]] > LIKELY / 2:
@@ -71,22 +94,30 @@ def _mark_behind(tracks: Tracks, looks: Looks, expected: Expected, sensors: Sens
         share, facing, squared = min(distances[near, look] / distances[far, look], 1.0), 0.0, 0.0
         for i in range(3):
             facing += places[far, look, i] * places[near, look, i]
+        for axis in range(3):
+            gap[axis] = 0
+            for i in range(3):
+                gap[axis] += rotations[look, axis, i] * (share * places[far, look, i] - places[near, look, i])
         for c in range(H.shape[2]):
-            offset, slope = 0.0, 0.0
-            for axis in range(3):
-                h = H[near, look, c, axis]
-                slope += h * h
-                for i in range(3):
-                    offset += h * rotations[look, axis, i] * (share * places[far, look, i] - places[near, look, i])
             if measured[own[look], c]:
-                squared += offset * offset / (noises[own[look], c] + sizes[own[look]] * slope)
+                x, y, z = H[near, look, c, 0], H[near, look, c, 1], H[near, look, c, 2]
+                offset = x * gap[0] + y * gap[1] + z * gap[2]
+                squared += offset * offset / (noises[own[look], c] + sizes[own[look]] * (x * x + y * y + z * z))
         if squared < _WIDTH * _WIDTH and facing > 0:
             covered[far, look] = True
 
 
-def learnt(tracks: Tracks, covered: Array, support: Array) -> Tracks:
+def learnt(tracks: Tracks, covered: Array, support: Matrix) -> Tracks:
     """An object that keeps being detected behind another is not hidden by it."""
     if not np.count_nonzero(covered):
         return tracks
-    change = (covered * ((support > LIKELY) - tracks.exposure[:, None])).sum(axis=1)
-    return tracks._replace(exposure=(tracks.exposure + _RATE * change).clip(0, 1))
+    is_covered: Flags2 = covered
+    result = tracks.exposure.copy()
+    exposure: OutVector = result
+    for t in range(len(exposure)):
+        change = 0.0
+        for look in range(support.shape[1]):
+            if is_covered[t, look]:
+                change += (1.0 if support[t, look] > LIKELY else 0.0) - exposure[t]
+        exposure[t] = min(max(exposure[t] + _RATE * change, 0.0), 1.0)
+    return tracks._replace(exposure=result)

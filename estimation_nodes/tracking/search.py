@@ -16,6 +16,7 @@ from estimation_nodes.kernels.types import (
     boundscheck,
     cclass,
     cfunc,
+    isnan,
 )
 
 _AXES = 3
@@ -160,6 +161,26 @@ class _Trees:
                     rank -= 1
                 self.nearest[rank], self.squares[rank] = row, square
         self.found = found
+
+
+def close_pairs(points: Matrix, reach: float) -> tuple[Array, Array]:
+    """The points that have another within `reach`, and the nearest of those. A coordinate that is NaN adds nothing.
+
+    It tries all pairs, so it is for a few hundred points.
+    """
+    result = np.full(len(points), -1)
+    neighbours: OutIndices = result
+    for one in range(len(points)):
+        least: float = reach * reach
+        for other in range(len(points)):
+            square = 0.0
+            for axis in range(points.shape[1]):
+                gap = points[one, axis] - points[other, axis]
+                square += 0.0 if isnan(gap) else gap * gap
+            if square < least and one != other:
+                neighbours[one], least = other, square
+    close = (result >= 0).nonzero()[0]
+    return close, result.take(close)
 
 
 def likeliest(groups: Indices, scores: Vector) -> Array:

@@ -9,7 +9,8 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.detections import SAME_LOOK, Batch, Detections
 from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT, SensorModel
-from estimation_nodes.tracking.tables import replaced, wide
+from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tuples import wide
 
 _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken

@@ -8,7 +8,8 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.modes import merged_means, merged_rows
-from estimation_nodes.tracking.tables import replaced, take, wide
+from estimation_nodes.tracking.tables import replaced, take
+from estimation_nodes.tuples import wide
 
 WITHHELD = -1
 

@@ -10,7 +10,7 @@ from estimation_nodes.estimators.altitude.inertial import InertialSum
 from estimation_nodes.estimators.altitude.sensors import LIVE, PRESSURE, RANGE
 from estimation_nodes.estimators.altitude.state import State
 from estimation_nodes.estimators.altitude.summing import increment_at
-from estimation_nodes.estimators.altitude.tuples import new_tuple
+from estimation_nodes.tuples import new_tuple
 
 _UNKNOWN = (math.nan, math.nan)
 _BLIND_STDDEV, _BLIND_SHARE = 0.5, 0.05  # m, and of the height: with no echo, a less certain height is unknown

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
-from estimation_nodes.estimators.altitude.tuples import new_tuple
+from estimation_nodes.tuples import new_tuple
 
 _SMOOTHING = 0.1  # s; vibration cancels in a mean this long
 _ONE_G = 0.2 * GRAVITY  # m/s² by which a mean force may differ from 1 g, for noise and a poor calibration

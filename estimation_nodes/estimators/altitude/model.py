@@ -7,13 +7,13 @@ from estimation_nodes.estimators.altitude.hypotheses import ACCELERATION, ALTITU
 from estimation_nodes.estimators.altitude.inertial import Increment, InertialSum
 from estimation_nodes.estimators.altitude.model_types import Conditions, Fused, Variances
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
-from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.filters.arrays import Array, symmetric
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.likely_mode_steps import LEAST_SHRINKAGE, update
 from estimation_nodes.filters.likely_modes import Belief, SwitchingSystem
 from estimation_nodes.kernels.stacks import add_outer, mean_of, project, reading
 from estimation_nodes.kernels.types import Array3, Index, Matrix, OutArray3, OutMatrix, OutVector, Vector, cfunc
+from estimation_nodes.tuples import new_tuple
 
 _MOST_HYPOTHESES = 28
 FIRST_STDDEVS = {CLIMB_RATE: 3.0, IMU_BIAS: 0.3, h.GPS_DELAY: 0.15}  # m/s, m/s² and s, before anything is known

@@ -10,8 +10,8 @@ from estimation_nodes.estimators.altitude.model import AltitudeModel
 from estimation_nodes.estimators.altitude.sensors import IMU, LIVE, POSITION, RANGE, RECEIVER, noise_of, weighable
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Snapshot, State
-from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.estimators.base import Innovation
+from estimation_nodes.tuples import new_tuple
 
 LONGEST_SUM = 0.15  # s of IMU samples, after which the filter steps though no other sensor has spoken
 SHORTEST_STEP = 1e-6  # s

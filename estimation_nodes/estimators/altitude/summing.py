@@ -4,8 +4,8 @@ import math
 
 from estimation_nodes.estimators.altitude.inertial import LONGEST_HOLD, Blocks, Increment, InertialSum
 from estimation_nodes.estimators.altitude.sensor_state import BEYOND_ONE_SIGMA
-from estimation_nodes.estimators.altitude.tuples import new_tuple
 from estimation_nodes.kernels.types import Index, cfunc
+from estimation_nodes.tuples import new_tuple
 
 _BLOCK = 0.1  # s; a rotor's vibration cancels in a mean this long, and the vehicle's motion does not
 _NOISE_TIME = 0.5  # s over which the noise is learnt, but from this many samples at least:

@@ -10,7 +10,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.scatter import deviations, stddev_of
 from estimation_nodes.tracking.detections import Detections
-from estimation_nodes.tracking.search import nearest
+from estimation_nodes.tracking.search import close_pairs, nearest
 
 _BLOCK, _LEAST = 10, 8  # samples that are judged together; the fewest of one track
 _MOST_TRACKS, _MOST_PLOTS = 30, 500  # of one scan
@@ -22,8 +22,8 @@ _KEPT = 100  # deviations
 class TrackedPlots(NamedTuple):
     """The plots that the tracks took. Immutable."""
 
-    samples: tuple[Array, ...] = ()
-    """Rows of a track's id, the time, and the plot's values."""
+    samples: tuple[tuple[Array, Array, Array], ...] = ()
+    """Of each scan: the tracks' ids, and their plots' times and values."""
     errors: Array = np.zeros((0, 4))
     """The last plots' `deviations`."""
     flipped: int = 0
@@ -32,15 +32,16 @@ class TrackedPlots(NamedTuple):
     stddevs: Array = np.zeros(4)
     """Of each component, from `errors`; 0 where that is not known."""
 
-    def including(self, ids: Array, plots: Detections) -> "TrackedPlots":
+    def including(self, ids: Array, plots: Detections, rows: Array) -> "TrackedPlots":
         first = ids.argsort()[:_MOST_TRACKS]
-        samples = (*self.samples, np.column_stack([ids[first], plots.times[first], plots.values[first]]))
+        rows = rows.take(first)
+        samples = (*self.samples, (ids.take(first), plots.times.take(rows), plots.values.take(rows, 0)))
         if len(samples) < _BLOCK:
             return TrackedPlots(samples, *self[1:])
-        rows = np.concatenate(samples)
-        rows = rows[rows[:, 0].argsort(kind="stable")]
-        _, tracks, counts = np.unique(rows[:, 0], return_inverse=True, return_counts=True)
-        times, values, is_long = rows[:, 1], rows[:, 2:], counts >= _LEAST
+        ids, times, values = map(np.concatenate, zip(*samples, strict=True))
+        order = ids.argsort(kind="stable")
+        _, tracks, counts = np.unique(ids[order], return_inverse=True, return_counts=True)
+        times, values, is_long = times[order], values[order], counts >= _LEAST
         values[:, 1] = np.unwrap(values[:, 1])
         inner = (tracks[:-2] == tracks[2:]) & is_long[tracks[2:]]
         errors = np.concatenate([self.errors, deviations(times, values)[inner]])[-_KEPT:]
@@ -84,19 +85,14 @@ class ClosePlots(NamedTuple):
         if len(self.scans) < 3 or not all(0 < len(each.times) <= _MOST_PLOTS for each in self.scans):
             return self
         before, now, after = self.scans
-        scaled, count = now.values[:, :3] / stddevs[:3], len(now.times)
-        squares = np.zeros((count, count))
-        for column in scaled.T[~np.isnan(scaled).all(axis=0)]:
-            squares += np.fmax(np.subtract.outer(column, column) ** 2, 0)  # NaN adds nothing
-        squares.flat[:: count + 1] = np.inf
-        close = (squares.min(axis=1) < _UNRESOLVED**2).nonzero()[0]
+        (close, neighbours), count = close_pairs(now.values[:, :3] / stddevs[:3], _UNRESOLVED), len(now.times)
         share = self.share + (len(close) / count - self.share) / _BLOCK
         if not len(close):
             return ClosePlots(self.scans, self.rows, share)
         earlier = nearest(now.points[close], before.points, 1)[1]
         later = nearest(2 * now.points[close] - before.points[earlier], after.points, 1)[1]
         bends = (before.values[earlier, 0] - 2 * now.values[close, 0] + after.values[later, 0]) / np.sqrt(6)
-        rows = np.column_stack([bends, np.abs(now.values[close, 0] - now.values[squares[close].argmin(axis=1), 0])])
+        rows = np.column_stack([bends, np.abs(now.values[close, 0] - now.values[neighbours, 0])])
         return ClosePlots(self.scans, np.concatenate([self.rows, rows])[-_KEPT:], share)
 
     @property
