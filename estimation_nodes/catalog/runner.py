@@ -16,6 +16,7 @@ from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.messages.common import INNOVATION, ODOMETRY, TF, innovation_message, transform_of
 from estimation_nodes.messages.types import MessageTypes
 from estimation_nodes.stamps import SECOND
+from estimation_nodes.tuples import new_tuple
 
 INNOVATIONS = "innovations"
 _LONGEST_SHIFT = 10 * SECOND  # a larger one corrects a wrong clock
@@ -97,7 +98,7 @@ class Runner:
                 shift = round((measurement.time - time) * SECOND)
                 own_stamp, own_arrival = stamp and stamp + shift, arrival + shift * (abs(shift) < _LONGEST_SHIFT)
             name = f"{topic} from {sensor}" if (sensor := getattr(measurement, "sensor", "")) else topic
-            readings.append(Reading(topic, name, own_stamp, own_arrival, measurement))
+            readings.append(new_tuple(Reading, (topic, name, own_stamp, own_arrival, measurement)))
         return self._with_bases(self.pipeline.push(*readings), arrival)
 
     def messages(self, step: Step, types: MessageTypes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Any]]:

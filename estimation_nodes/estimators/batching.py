@@ -11,6 +11,7 @@ from estimation_nodes.estimators.bearings.look import Bearings, require_rays
 from estimation_nodes.estimators.radar.scan import Scan, require_plots
 from estimation_nodes.estimators.track_setup import Measured
 from estimation_nodes.tracking.detections import SAME_LOOK
+from estimation_nodes.tuples import new_tuple
 
 _LONGEST_FRAME = 0.025  # s from the first message of a scan to its last
 _SPLIT_SCANS = 20  # for which a radar is expected to send one point a message again
@@ -63,4 +64,5 @@ class Waiting(NamedTuple):
             require_rays(count, settings, look.sensor)
         time, count, before = self.frame
         frame = (time, count + 1, before) if look.time == time else (look.time, 1, count)
-        return Waiting((*self.looks, look), split, self.frame if isinstance(look, Scan) else frame), is_whole
+        frame = self.frame if isinstance(look, Scan) else frame
+        return new_tuple(Waiting, ((*self.looks, look), split, frame)), is_whole

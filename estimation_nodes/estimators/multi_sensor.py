@@ -26,6 +26,7 @@ from estimation_nodes.tracking.sensor_model import SensorModel
 from estimation_nodes.tracking.sensors import Sensors
 from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Identities
+from estimation_nodes.tuples import new_tuple
 
 
 class State(NamedTuple):
@@ -78,14 +79,15 @@ class MultiSensorTracker(Snapshots[State]):
 
     def update(self, look: Measured) -> list[Innovation]:
         require_type(look, *self._setup.kinds)
-        state, found = self._state, list[Innovation]()
+        state = self._state
+        found: list[Innovation] = []
         require_order(look.time, state.time)
         if isinstance(look, AnchorRange):
             self._setup.pose(look)
         if state.waiting.looks and not state.waiting.takes(look, state.store.time, self._settings):
             state, found = self._work(state)
         waiting, is_whole = state.waiting.including(look, self._settings)
-        state = self._knowing(State(state.store, waiting, *state[2:]), look)
+        state = self._knowing(new_tuple(State, (state.store, waiting) + state[2:]), look)
         self._state, new = self._work(state) if is_whole else (state, [])
         return found + new
 

@@ -5,7 +5,19 @@ import math
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.kernels.types import Matrix, OutArray3, OutMatrix, atan2, cos, floor, isnan, sin, sqrt
+from estimation_nodes.kernels.types import (
+    Flag,
+    Index,
+    Matrix,
+    OutArray3,
+    OutMatrix,
+    atan2,
+    cos,
+    floor,
+    isnan,
+    sin,
+    sqrt,
+)
 
 
 def polar(states: Array) -> Array:
@@ -74,6 +86,26 @@ def directions(states: Array) -> Array:
         distance = sqrt(x * x + y * y + z * z) + 1e-12
         units[row, 0], units[row, 1], units[row, 2] = x / distance, y / distance, z / distance
     return result
+
+
+def unit_rays(rays: Matrix, rotation: Matrix, is_level: Flag) -> tuple[Array, float]:
+    """The turned rays' unit vectors, without those that are zero or not finite; and the sum of all their numbers."""
+    result = np.empty((len(rays), 3))
+    units: OutMatrix = result
+    count: Index = 0
+    total = 0.0
+    for row in range(len(rays)):
+        x, y, z, square = rays[row, 0], rays[row, 1], rays[row, 2], 0.0
+        for i in range(3):
+            turned = rotation[i, 0] * x + rotation[i, 1] * y + rotation[i, 2] * z
+            units[count, i] = 0.0 if is_level and i == 2 else turned
+            square += units[count, i] * units[count, i]
+        if 1e-18 < square < 1e60:
+            for i in range(3):
+                units[count, i] /= sqrt(square)
+                total += units[count, i]
+            count += 1
+    return result if count == len(rays) else result[:count], total
 
 
 def perpendiculars(directions: Array) -> Array:

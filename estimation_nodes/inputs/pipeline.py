@@ -21,6 +21,7 @@ from estimation_nodes.inputs.timeline import Reading, Restart, Timeline
 from estimation_nodes.inputs.waiting_room import WaitingRoom
 from estimation_nodes.poses import Pose
 from estimation_nodes.stamps import LAST_STAMP, SECOND
+from estimation_nodes.tuples import new_tuple
 
 _LONGEST_HISTORY = 1000  # measurements; this bounds the memory, and the work of one roll-back
 MOST_SENSORS = 256
@@ -179,7 +180,7 @@ class Pipeline:
             if newest and not (more or early or getattr(self.estimator, "is_amid_look", False)):
                 steps.append(self._step(stamp, innovations))
             else:
-                steps.append(Step(stamp, None, innovations))
+                steps.append(new_tuple(Step, (stamp, None, innovations, None)))
         return steps
 
     def _step(self, stamp: int, innovations: Sequence[Innovation]) -> Step:

@@ -22,6 +22,7 @@ from estimation_nodes.messages.common import odometry, require_fix, set_vector, 
 from estimation_nodes.messages.context import Context
 from estimation_nodes.messages.forms import HEADER, Form
 from estimation_nodes.messages.types import MessageTypes
+from estimation_nodes.stamps import SECOND
 
 PRESSURE = "sensor_msgs/msg/FluidPressure"
 RANGE = "sensor_msgs/msg/Range"

@@ -10,7 +10,6 @@ from estimation_nodes.estimators.bearings.look import Bearings
 from estimation_nodes.estimators.bearings.settings import RaySettings, Receiver
 from estimation_nodes.estimators.placement import PLACES, TURNS
 from estimation_nodes.files.text_files import respelt
-from estimation_nodes.filters.arrays import Array
 from estimation_nodes.poses import Pose
 from estimation_nodes.rig_files.entries import CameraFile, listed
 from estimation_nodes.rig_files.formats import read_camera_file
@@ -72,9 +71,8 @@ class Rig:
     def bearings(self, time: float, name: str, directions: Any, pose: Pose | None = None, **kind: bool) -> Bearings:
         """From a stamp on the receiver's clock and vectors in its frame. A `pose` wins over the rig's."""
         pose = pose or self.pose(name)
-        with np.errstate(all="ignore"):
-            turned: Array = np.array(directions, dtype=float).reshape(-1, 3).dot(pose.rotation.T)
-        return Bearings(self.corrected(name, time), name, pose.position, turned, **kind)
+        rays, rotation = np.array(directions, float).reshape(-1, 3), np.asarray(pose.rotation, float)
+        return Bearings(self.corrected(name, time), name, pose.position, rays, **kind, rotation=rotation)
 
     def _take_receivers(self, file: ReceiversFile) -> None:
         self.poses, self.notes, self._timed = file.poses, file.notes, set(file.offsets)

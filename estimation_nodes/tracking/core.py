@@ -65,7 +65,8 @@ class Cycle:
     """The work on one batch, whose sensors the store must know. After `run`, `batch` has the merged detections."""
 
     def __init__(self, store: TrackStore, batch: Batch, time: float, options: Options, identities: Identities) -> None:
-        self.batch, self.hits = batch, tuple[Hits, ...]()
+        self.batch = batch
+        self.hits: tuple[Hits, ...] = ()
         self._store, self._time, self._options, self._identities = store, time, options, identities
         self._step, self._has_points = min(time - store.time, prediction.LONGEST_STEP), batch.model.locus == POINT
         self._sensors = sensors = clustering.counted(store.sensors.with_looks(batch), batch)

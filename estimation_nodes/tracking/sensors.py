@@ -8,6 +8,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.tracking.detections import SAME_LOOK, Batch, Detections
+from estimation_nodes.tracking.revisits import revisit
 from estimation_nodes.tracking.sensor_model import LINE, MOST_COMPONENTS, POINT, SensorModel
 from estimation_nodes.tracking.tables import replaced
 from estimation_nodes.tuples import wide
@@ -16,7 +17,6 @@ _FIRST_REVISIT = 1.0  # s, until two looks have come
 _INTERVALS = 15  # from which the revisit is taken
 _RECENT = 40  # lone detections, among which a sweeping sensor's last sight of an object is sought
 _THINNING = 13  # once there have been as many looks as that, one in this many is timed
-_TURN, _BLUR = 0.3, 8.0  # rad/s at which an object's direction changes; times a ray's variance, for that of two
 _PATIENCE, _LEAST_PATIENCE = 2.5, 0.4  # revisits, and seconds
 _FIRST_SIZE = 0.15  # of the variance of a ranging sensor's first component
 _VANISHES = 0.03  # that an object passes out of a sensor's sight in a look
@@ -146,7 +146,8 @@ class Sensors(NamedTuple):
         """With their times, poses and intervals."""
         looks, detections = batch.looks, batch.detections
         heard, revisits, counts = self.heard.tolist(), self.revisits.tolist(), self.looks.tolist()
-        intervals, recent, lone = list(self.intervals), list(self.recent), dict[int, list[float] | None]()
+        intervals, recent = list(self.intervals), list(self.recent)
+        lone: dict[int, list[float] | None] = {}
         if batch.model.locus == LINE:
             for look, point in zip(detections.looks.tolist(), detections.points.tolist(), strict=True):
                 lone[look] = None if look in lone else point
@@ -158,7 +159,7 @@ class Sensors(NamedTuple):
             if counts[number] > _RECENT and counts[number] % _THINNING:
                 continue
             if point and len(recent[number]) > 1:
-                interval = _revisit(recent[number], float(self.given[number, 0]))
+                interval = revisit(recent[number], float(self.given[number, 0]))
             if SAME_LOOK <= interval < math.inf:
                 own = intervals[number] = (*intervals[number][1 - _INTERVALS :], interval)
                 revisits[number] = self.specs[number].scan_period or sorted(own)[(len(own) - 1) // 2]
@@ -212,17 +213,3 @@ def _first_row(spec: SensorSpec | None) -> dict[str, Any]:
         "unexplained": np.zeros(2),
         "scatter": given,
     }
-
-
-def _revisit(recent: tuple[tuple[float, ...], ...], variance: float) -> float:
-    """The age of the earlier ray that is likeliest to be of the same object, as a scanning antenna meets others first.
-
-    Each is scored by the likelihood of the angle between the two, for a direction that turns at a steady rate.
-    """
-    now, x, y, z = recent[-1]
-    best, least = 0.0, math.inf
-    for time, east, north, up in recent[:-1]:
-        spread = (_TURN * (now - time)) ** 2 + _BLUR * variance
-        if (cost := ((east - x) ** 2 + (north - y) ** 2 + (up - z) ** 2) / (2 * spread) + math.log(spread)) < least:
-            best, least = now - time, cost
-    return best

@@ -9,6 +9,10 @@ import numpy as np
 from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.base import require_within
 from estimation_nodes.estimators.bearings.settings import RaySettings
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.geometry import unit_rays
+
+_NO_RAYS, _UNTURNED = np.zeros((0, 3)), np.eye(3)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -38,27 +42,28 @@ class Bearings:
         unusable: int = 0,
         flat: bool = False,
         coarse: bool = False,
+        *,
+        rotation: Array | None = None,
     ) -> None:
-        """In plain floats, and with one write to the frozen fields: most looks have one ray, and they come fast."""
+        """A `rotation` turns the directions into the world frame. Looks come fast, so the fields are set at once."""
         require_within("time", time)
         origin, directions = np.asarray(origin, float), np.asarray(directions, float)
         if origin.shape != (3,) or (directions.size and directions.shape[1:] != (3,)):
             raise Rejected("bad_shape", f"origin has shape {origin.shape} and directions {directions.shape}")
         require_within("the receiver's distance from the origin", math.hypot(*origin.tolist()), 0, 1e8)
-        units = []
-        for x, y, z in directions.tolist() if directions.size else ():
-            z = 0.0 if flat else z
-            if 1e-9 < (length := math.hypot(x, y, z)) < 1e30:
-                units.append((x / length, y / length, z / length))
+        rays = directions if directions.size else _NO_RAYS
+        if flat and rotation is None:  # z means nothing, and may be NaN
+            rays = np.where([True, True, False], rays, 0.0)
+        units, total = unit_rays(rays, _UNTURNED if rotation is None else rotation, flat)
         vars(self).update(
             time=time,
             sensor=sensor,
             origin=origin,
-            directions=np.array(units) if units else np.zeros((0, 3)),
+            directions=units,
             unusable=unusable + len(directions) - len(units),
             flat=flat,
             coarse=coarse,
-            fingerprint=sum(map(sum, units)) if units and not coarse else None,
+            fingerprint=total if len(units) and not coarse else None,
         )
 
     def blank(self) -> "Bearings":
