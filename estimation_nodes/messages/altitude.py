@@ -42,8 +42,7 @@ Quaternion = tuple[float, float, float, float]
 _PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "cPa": 0.01}
 _FLYABLE = (2e4, 1.2e5)  # Pa; narrower than a factor of ten, so the units cannot be mixed up
 _HIGHEST_HEIGHT = 1e5
-_STATE_FIELDS = slice(1, AltitudeEstimate._fields.index("outlier_probability"))
-_STATE = Form(STATE, " ".join([HEADER, *AltitudeEstimate._fields[_STATE_FIELDS]]))
+_STATE = Form(STATE, " ".join([HEADER, *AltitudeEstimate._fields[1:-1]]))  # all but the time and the outlier's chance
 
 
 def noted(name: str, variance: float, context: Context) -> float:
@@ -172,7 +171,7 @@ def write_height(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, se
 
 
 def write_state(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:
-    return _STATE.filled(types, *divmod(stamp, SECOND), settings.world_frame, *estimate[_STATE_FIELDS])
+    return _STATE.filled(types, *divmod(stamp, SECOND), settings.world_frame, *estimate[1:-1])
 
 
 def write_reset(types: MessageTypes, stamp: int, estimate: AltitudeEstimate, settings: AltitudeSettings) -> Any:

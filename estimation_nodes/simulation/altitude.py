@@ -117,7 +117,7 @@ def flight(settings: FlightSettings) -> Iterator[Event]:
                 wander = kept * wander + settings.gps_stddev * math.sqrt(1 - kept**2) * random.normal()
 
 
-def _path(settings: FlightSettings, random: np.random.Generator) -> Iterator[tuple[float, float, float]]:
+def _path(settings: FlightSettings, random: "np.random.Generator") -> Iterator[tuple[float, float, float]]:
     """Height, climb rate and acceleration at each tick: gusts and stick inputs against a height controller."""
     height, climb_rate, push, step = settings.flight_height, 0.0, 0.0, 1 / _TICKS
     while True:

@@ -1,5 +1,7 @@
 """The two steps of the prediction: the modes switch, and each mode's Gaussian moves."""
 
+from typing import Any
+
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
@@ -119,7 +121,7 @@ class Transition:
             self.rates, self.variances = biases.rates, biases.steady_variances(sensors)
         else:
             self.rates = self.variances = self.kept[:0]
-        motion = options.motion
+        motion: Any = options.motion
         self.is_per_axis = not whole and type(motion).predict is PerAxis.predict
         if self.is_per_axis:
             self.F, self.Q = motion.of_axis(options.manoeuvre).discretise_many(steps)

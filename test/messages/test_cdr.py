@@ -5,10 +5,13 @@ import pytest
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from estimation_nodes.messages.bag_types import bag_types
+from estimation_nodes.estimators.base import Innovation, Use
+from estimation_nodes.messages.bag_types import OutgoingTypes, bag_types
 from estimation_nodes.messages.cdr import Serializer
 from estimation_nodes.messages.common import ODOMETRY
 from estimation_nodes.messages.layouts import OPTIONAL
+from support import runner
+from support.scenes import scene_files, simulated, steps_of
 
 ODD = """
 uint8 a
@@ -64,3 +67,17 @@ def test_a_fixed_array_of_another_size_is_refused(covariance):
     message.twist.covariance = covariance
     with pytest.raises(ValueError, match=r"twist\.covariance must have 36"):
         Serializer(ODOMETRY, bag_types().store.fielddefs)(message)
+
+
+@pytest.mark.parametrize("name", ["altitude", "radar", "bearings"])
+def test_outputs_that_are_given_as_values_have_the_bytes_of_whole_messages(name, tmp_path):
+    driver, store = runner(name, **scene_files(name, tmp_path)), bag_types().store
+    step = [each for each in steps_of(driver, simulated(name, bag_types(), 8)) if each.estimate is not None][-1]
+    step = step._replace(innovations=[Innovation(1.5, "é", [1.0, 2.0], [3.0], [], 4.0, 0.5, Use.STARTED, 7)])
+    wanted = {"innovations", "altitude_state", "tracks"}.__contains__
+    whole, flat = (dict(driver.messages(step, types, wanted)) for types in (bag_types(), OutgoingTypes()))
+    assert len(whole) == 2
+    assert name == "altitude" or whole["tracks"].tracks
+    for topic, message in whole.items():
+        kind = driver.output_types[topic]
+        assert Serializer(kind, store.fielddefs)(flat[topic]) == bytes(store.serialize_cdr(message, kind))

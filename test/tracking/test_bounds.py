@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 
+from estimation_nodes.estimators.radar.model import RadarModel
 from estimation_nodes.filters.modes import merge, merged_rows, mix
-from estimation_nodes.tracking import prediction
+from estimation_nodes.poses import Pose
+from estimation_nodes.tracking import gating, prediction
 from estimation_nodes.tracking.association import belief_propagation
 from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.detections import Batch, Look
 from estimation_nodes.tracking.motion_models import Manoeuvre, Singer
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.problem import Problem
 from estimation_nodes.tracking.search import components, nearest
-from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.sensors import Sensors, SensorSpec
 from estimation_nodes.tracking.tracks import Tracks
 from estimation_nodes.tracking.update import updated
 
@@ -69,6 +72,35 @@ def test_a_motion_model_that_gives_the_wrong_shapes_is_refused():
 
     assert not refuses(moved, right)
     assert all(refuses(moved, result) for result in shortened(right))
+
+
+def test_the_prediction_refuses_arrays_that_do_not_fit():
+    tracks = Tracks.started(WEIGHTS[0], MEANS, COVARIANCES, np.ones(2), np.ones(2), np.ones((2, 1)))
+    context = Options(Singer(), Manoeuvre(1.0, 1.0), 5.0), Biases(), Sensors.none()
+    assert not refuses(prediction.moved, tracks, np.ones(2), *context, 1.0)
+    assert refuses(prediction.moved, tracks._replace(means=np.ones((2, 3, 12))), np.ones(2), *context)
+    for name in ("weights", "means", "covariances", "shares", "agility"):
+        for (array,) in shortened([getattr(tracks, name)]):
+            assert refuses(prediction.moved, tracks._replace(**{name: array}), np.ones(2), *context, 1.0), name
+
+
+def test_the_gates_refuse_arrays_that_do_not_fit():
+    model, options = RadarModel(), Options(Singer(), Manoeuvre(1.0, 1.0), 5.0)
+    batch = Batch.of(model, [Look(0, 0.0, Pose(), model.measure(MEANS[:, 0, :6]))])
+    sensors = Sensors.none().including(SensorSpec("radar", model, (1.0,) * 4)).with_looks(batch)
+    tracks = Tracks.started(WEIGHTS[0], MEANS, COVARIANCES, np.ones(2), np.ones(2), np.ones((2, 1)))
+    when, biases = np.zeros((2, 1)), Biases(states=np.zeros((1, 4), int))
+    expected = gating.linearised(model, MEANS[:, :1], when, batch.looks, False)
+
+    def gated(tracks=tracks, expected=expected, biases=biases):
+        return gating.gated(tracks, batch, expected, when, biases, sensors, options)
+
+    assert len(gated().track) == 4
+    assert refuses(gated, tracks, expected, Biases(states=np.full((1, 4), 9)))
+    assert all(refuses(gated, tracks, expected, Biases(states=each)) for (each,) in shortened([biases.states]))
+    assert all(refuses(gated, tracks, expected._replace(H=H)) for (H,) in shortened([expected.H]) if H.shape[2] == 4)
+    for name in ("weights", "means", "covariances", "hits"):
+        assert all(refuses(gated, tracks._replace(**{name: each})) for (each,) in shortened([getattr(tracks, name)]))
 
 
 def test_searches_refuse_what_does_not_fit():

@@ -1,6 +1,9 @@
 """A whole cycle against FilterPy, with a sensor that is linear and gives no outliers."""
 
+import copy
+
 import numpy as np
+import pytest
 from filterpy.common import Q_continuous_white_noise
 from filterpy.kalman import predict, update
 
@@ -54,3 +57,18 @@ def test_plots_at_their_own_times_equal_kalman_steps_to_those_times():
             x, P = moved(x, P, -offsets[track])
             np.testing.assert_allclose(store.tracks.means[track, 0, [0, 3]] - x, 0, atol=1e-6)
             np.testing.assert_allclose(store.tracks.covariances[track, 0][along_x], P, rtol=1e-6)
+
+
+@pytest.mark.parametrize("step", [0.0, 1.0])
+@pytest.mark.parametrize("offsets", [None, np.array([-0.3, -0.1])], ids=["staring", "sweeping"])
+def test_a_cycle_leaves_the_store_before_it_as_it_was(step, offsets):
+    model, identities = Position(), Identities()
+    options = Options(ConstantVelocity(), Manoeuvre(2.0, 10.0), max_coast=40.0, max_speed=100.0)
+    store = TrackStore.empty(options)
+    store = store._replace(sensors=store.sensors.including(SensorSpec("radar", model, (5.0,) * 3, scan_period=1.0)))
+    for time in (0.0, 1.0, 2.0, 3.0, 3 + step):
+        before, kept = store.tracks, copy.deepcopy(store.tracks)
+        batch = Batch.of(model, [Look(0, time, Pose(), np.array([[1e4, 0, 0], [0, 1e4, 0]]) + time, offsets)])
+        store = Cycle(store, batch, time, options, identities).run()
+        np.testing.assert_equal(before, kept)
+    assert store.tracks.hits.tolist() == [5, 5]

@@ -11,7 +11,7 @@ from scipy.stats import chi2
 
 from estimation_nodes.tracking import chi_square
 from estimation_nodes.tracking.kalman import squared_distances
-from estimation_nodes.tracking.search import components, likeliest, nearest
+from estimation_nodes.tracking.search import close_pairs, components, likeliest, nearest
 
 SEEDS = st.integers(0, 10**6)
 
@@ -63,3 +63,16 @@ def test_squared_distances_are_those_under_the_pseudo_inverse(seed, rank):
     S = roots @ roots.swapaxes(1, 2)
     wanted = np.einsum("ti,tij,tj->t", gaps, np.linalg.pinv(S, 1e-12, hermitian=True), gaps)
     np.testing.assert_allclose(squared_distances(gaps, S, 1e-12), wanted, rtol=1e-4)
+
+
+@pytest.mark.parametrize("spread", [np.zeros(3000), 1.2 ** np.arange(3000.0) / 1e120], ids=["equal", "geometric"])
+def test_points_that_are_hard_to_cut_in_halves_are_found_too(spread):
+    points = np.random.default_rng(0).permutation(spread)[:, None]
+    query, point = nearest(points[:50], points, 3)
+    wanted = np.sort(np.abs(points[:50] - points.T))[:, :3]
+    np.testing.assert_array_equal(np.abs(points[query] - points[point]).reshape(50, 3), wanted)
+
+
+def test_close_pairs_go_by_the_coordinates_that_both_points_have():
+    points = np.array([[0, 0], [0.5, np.nan], [0.7, 9], [20, 0], [20, 1.0]])
+    assert [each.tolist() for each in close_pairs(points, 1.0)] == [[0, 1, 2], [1, 2, 1]]
