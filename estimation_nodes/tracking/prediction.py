@@ -39,7 +39,7 @@ def moved(
     """
     if not (len(tracks.keys) and (mixing or np.count_nonzero(steps))):
         return tracks
-    weights, x, P = before = tracks.weights, tracks.means, tracks.covariances
+    weights, x, P = tracks.weights, tracks.means, tracks.covariances
     switches = mixing and weights.shape[1] > 1
     if switches:
         weights, x, P = np.empty(weights.shape), np.empty(x.shape), np.empty(P.shape)
@@ -49,7 +49,7 @@ def moved(
     for first in range(0, len(x), _BLOCK):
         rows = slice(first, first + _BLOCK)
         if switches:
-            mixture = before[0][rows], before[1][rows], np.ascontiguousarray(before[2][rows])
+            mixture = tracks.weights[rows], tracks.means[rows], np.ascontiguousarray(tracks.covariances[rows])
             switch(*mixture, tracks.shares[rows], chance, weights[rows], x[rows], P[rows])
         own = steps[rows] if len(steps) > 1 else steps
         Transition(x[rows], tracks.agility[rows], own, options, biases, sensors).apply(P[rows])
