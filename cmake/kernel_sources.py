@@ -70,11 +70,16 @@ def _edits(node: ast.AST, constants: dict[str, float]) -> list[tuple[ast.AST, st
         return [(node, f"({constants[node.id]!r})")]
     if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "len":
         return [(node.func, "<Py_ssize_t>len")]  # Cython 0.29 takes an array's length as unsigned
-    if isinstance(node, ast.FunctionDef) and (declared := _scalars(node)):
+    if not isinstance(node, ast.FunctionDef):
+        return []
+    # Cython 0.29 fails on the likes of `tuple[int, ...]` in a method's signature.
+    annotations = [node.returns, *(each.annotation for each in node.args.args)]
+    edits = [(each, "object") for each in annotations if isinstance(each, ast.Subscript)]
+    if declared := _scalars(node):
         line = min(each.lineno for each in (node, *node.decorator_list))
         start = ast.Pass(lineno=line, end_lineno=line, col_offset=0, end_col_offset=0)
-        return [(start, " " * node.col_offset + f"@cython.locals({declared})\n")]
-    return []
+        edits.append((start, " " * node.col_offset + f"@cython.locals({declared})\n"))
+    return edits
 
 
 def _scalars(function: ast.FunctionDef) -> str:
