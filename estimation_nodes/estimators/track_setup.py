@@ -106,7 +106,7 @@ class Setup:
             coast = max(coast, longest, _COAST_REVISITS * others[len(others) // 2] if others else 0)
         dimensions = 0 if others else getattr(settings, "dimensions", 0)
         planar = dimensions == 2 or not (dimensions or has_height or settings.height_range)
-        return Options(self.motion, Manoeuvre(acceleration, lasting), coast, planar, **self._named)
+        return Options(self.motion, Manoeuvre(float(acceleration), float(lasting)), coast, planar, **self._named)
 
 
 def tells_height(measured: Measured) -> bool:
