@@ -49,6 +49,8 @@ process.run_node(make, [])
 @pytest.mark.parametrize("name", ["altitude_simulator", "radar_tracker", "estimation-nodes"])
 def test_a_signal_during_an_import_is_not_lost(tmp_path, name, fate):
     is_command = name == "estimation-nodes"
+    if not is_command:
+        pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     words = ["simulate", "altitude", "--out", tmp_path, "--duration", "9000"] * is_command
     command = [sys.executable, "-c", INTERRUPTED_IMPORT, fate, name, *words]
     assert subprocess.run(command, capture_output=True, timeout=30).returncode == (130 if is_command else 0)
