@@ -115,7 +115,7 @@ class WithEditableData(Distribution):
 
 setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.report": ["page.js"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.report": ["*.js"]},
     data_files=[(f"share/{NAME}", ["package.xml"])],
     ext_modules=[Extension(f"{NAME}.kernels", sources=[])],
     cmdclass={"build_py": BuildPython, "build_ext": BuildExtensions},

@@ -9,8 +9,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from estimation_nodes.catalog.definition import Definition
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.errors import InputError
@@ -59,10 +57,7 @@ def replay(
 
     def opened(source: Source) -> None:
         if report and isinstance(source, FlightLog):
-            if definition.name == "disturbance":
-                digest.autopilot_wind = np.reshape(source.own_wind(), (-1, 3))
-            else:
-                digest.autopilot = np.reshape(source.own_estimate(), (-1, 3))
+            digest.add_log(source, definition.name)
 
     with (
         played(definition, recording, settings, topics or {}, progress, columns, opened) as (runner, steps, used),

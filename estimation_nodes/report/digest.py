@@ -9,6 +9,7 @@ import numpy as np
 from estimation_nodes.estimators.base import Innovation, Use
 from estimation_nodes.estimators.vectors import StateEstimate
 from estimation_nodes.inputs.pipeline import Step
+from estimation_nodes.recordings.source import FlightLog
 from estimation_nodes.report.quantities import quantities
 
 if TYPE_CHECKING:  # the trackers are slow to import, and a run of another estimator does without
@@ -100,6 +101,13 @@ class Digest:
         for each in step.innovations:
             if each.source in self.innovations or len(self.innovations) < _MOST_SOURCES:
                 self._add_innovation(each)
+
+    def add_log(self, log: FlightLog, estimator: str) -> None:
+        """What the autopilot itself made of the flight."""
+        if estimator == "disturbance":
+            self.autopilot_wind = np.reshape(log.own_wind(), (-1, 3))
+        else:
+            self.autopilot = np.reshape(log.own_estimate(), (-1, 3))
 
     def _add_innovation(self, innovation: Innovation) -> None:
         time, source = innovation.time, innovation.source

@@ -1,0 +1,1 @@
+"""Estimates, and the decisions behind them, from the whole of a recording."""
