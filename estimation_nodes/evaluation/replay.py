@@ -85,7 +85,8 @@ def replay(
         summary["seconds_taken"] = round(time.perf_counter() - began, 3)
         (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
         if report:
-            write_report(folder / "report.html", summary, digest, judge.truth if judge else [])
+            truth, errors = (judge.truth, judge.history()) if judge else ([], None)
+            write_report(folder / "report.html", summary, digest, truth, errors)
     if not report and (out / "report.html").is_file():
         (out / "report.html").unlink()
     if is_stale:

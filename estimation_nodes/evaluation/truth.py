@@ -76,7 +76,8 @@ class Judge:
         self._latest: Any = None
         self._tracks: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}
         self._epochs: list[Epoch] = []
-        self._errors: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._errors: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+        self._times: list[float] = []
         self._normalized: list[float] = []
         self._inside: list[bool] = []
 
@@ -99,13 +100,29 @@ class Judge:
             found["within_95"] = float(np.mean(self._inside or math.nan))
             return {name: value for name, value in found.items() if math.isfinite(value)}
         scores = {
-            name: _series_scores(*np.array(rows).T)
+            name: _series_scores(*np.array(rows).T[1:])
             for name, rows in self._errors.items()
             if np.isfinite(rows).all(axis=1).any()
         }
         if not scores:
             raise InputError("--truth shares no column and time with the estimates; check its header and its clock")
         return scores
+
+    def history(self) -> dict[str, np.ndarray]:
+        """The errors over time, once `scores` was called. Times are seconds on the input's clock.
+
+        Of one object, by quantity: rows of time, error and stated standard deviation. Of tracks, `tracks` has rows of
+        time, id and distance to the matched object, and `epochs` rows of time, GOSPA, missed objects and false tracks.
+        """
+        if not self._epochs:
+            series = {name: np.array(rows)[np.isfinite(rows).all(axis=1)] for name, rows in self._errors.items()}
+            return {name: np.c_[rows[:, :2], np.sqrt(rows[:, 2].clip(0))] for name, rows in series.items() if len(rows)}
+        tracks, epochs = [], []
+        for time, epoch in zip(self._times, self._epochs, strict=True):
+            outcome = epoch.outcome(self._cutoff)
+            tracks += [(time, *pair) for pair in zip(outcome.track_ids, outcome.distances, strict=True)]
+            epochs.append((time, outcome.gospa, outcome.missed, outcome.false))
+        return {"tracks": np.reshape(tracks, (-1, 3)), "epochs": np.array(epochs)}
 
     def _judge_before(self, stamp: float, tracks: bool) -> None:
         while self._waiting and self._waiting[-1][0] < stamp:
@@ -120,7 +137,7 @@ class Judge:
             for name, value in rows[0].items():
                 if name in _COLUMNS[3:]:
                     estimate, variance = latest.get(name, (math.nan, math.nan))
-                    self._errors[name].append((estimate - value, variance))
+                    self._errors[name].append((then / SECOND, estimate - value, variance))
 
     def _judge_tracks(self, time: float, rows: list[dict[str, Any]]) -> None:
         if not rows:
@@ -136,6 +153,7 @@ class Judge:
             np.array([str(row.get("id")) for row in rows]), objects, np.array(list(self._tracks)), places, visible
         )
         self._epochs.append(epoch)
+        self._times.append(time)
         for row, track, _ in zip(*epoch.matches(self._cutoff), strict=True):
             then, _, covariance = tracks[track]
             size = axes if covariance[2, 2] != UNMEASURED_VARIANCE else 2

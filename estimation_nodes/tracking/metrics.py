@@ -8,6 +8,17 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 
 
+class Outcome(NamedTuple):
+    """Of one epoch: the matched pairs, the counts of missed objects and false tracks, and GOSPA (p = 2, alpha = 2)."""
+
+    object_ids: Array
+    track_ids: Array
+    distances: Array
+    missed: int
+    false: int
+    gospa: float
+
+
 class Epoch(NamedTuple):
     """The objects and the tracks at one time."""
 
@@ -26,6 +37,15 @@ class Epoch(NamedTuple):
         rows, columns = linear_sum_assignment(distances**2)
         near = distances[rows, columns] < cutoff
         return rows[near], columns[near], distances[rows, columns][near]
+
+    def outcome(self, cutoff: float) -> Outcome:
+        visible = np.ones(len(self.objects), bool) if self.visible is None else self.visible
+        rows, columns, distances = self.matches(cutoff)
+        scored = visible[rows]
+        missed, false = int(visible.sum() - scored.sum()), len(self.tracks) - len(rows)
+        gospa = float(np.sqrt(np.sum(distances[scored] ** 2) + (missed + false) * cutoff**2 / 2))
+        pairs = self.object_ids[rows[scored]], self.track_ids[columns[scored]], distances[scored]
+        return Outcome(*pairs, missed, false, gospa)
 
 
 def track_scores(epochs: Iterable[Epoch], cutoff: float) -> dict[str, float]:
