@@ -1,10 +1,8 @@
-"""The names that modules had in release 0.1.0 still import them."""
+"""Released names of modules that have moved. Each old path has a small file, which calls `alias`."""
 
 import importlib
 import sys
 from collections.abc import Callable, Mapping
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import Any
 
 _PREFIX = "estimation_nodes."
@@ -22,6 +20,11 @@ MOVED = {
 }
 
 
+def alias(old: str) -> None:
+    """Make the import of `old` give the moved module itself, so that both names share its classes and its state."""
+    sys.modules[old] = importlib.import_module(_PREFIX + MOVED[old.removeprefix(_PREFIX)])
+
+
 def forwarding(module: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A module's `__getattr__`, for names that live in other modules."""
 
@@ -31,17 +34,3 @@ def forwarding(module: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return getattr(importlib.import_module(_PREFIX + homes[name]), name)
 
     return find
-
-
-class Forwarder:
-    """A finder and loader of Python's import system."""
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        is_moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(name, self) if is_moved else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(_PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)])

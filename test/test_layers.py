@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from estimation_nodes.moved import MOVED
+
 ROOT = Path(__file__).parents[1]
 LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.MULTILINE)
 ROS = re.compile(r"rclpy|launch(_ros)?|ament_\w+|\w+_(msgs|srvs|interfaces)")
@@ -37,6 +39,8 @@ def faults(parts, text):
             wrong = rank(name.split(".")) > rank(parts) or (parts[1] in LAYERS[:2] and rank(name.split(".")) < 0)
             # The nodes come early in the list, but what follows them must work without ROS.
             wrong |= name.split(".")[1] == "nodes" and parts[1] not in ("nodes", "cli")
+            # An old name would hide the layer that its module is in now.
+            wrong |= any(f"{name}.".startswith(f"{top}.{old}.") for old in MOVED)
         elif parts[1] in ("kernels", "filters", "tracking"):
             wrong = top not in {"numpy", "scipy", *sys.stdlib_module_names}
         else:
@@ -63,6 +67,7 @@ def test_imports_point_up_the_layers_and_only_nodes_import_ros():
         ("filters.motion", "import yaml"),
         ("evaluation.replay", "from nav_msgs.msg import Odometry"),
         ("recordings.source", "from estimation_nodes.nodes import base"),
+        ("catalog.radar", "from estimation_nodes.catalog.radar_demo import RadarDemo"),
     ],
 )
 def test_a_wrong_import_is_found(module, line):

@@ -1,0 +1,5 @@
+"""The name that `fitting.tune` had in release 0.1.0."""
+
+from estimation_nodes.moved import alias
+
+alias(__name__)
