@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>estimation_nodes</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Robust state estimators for drones and the sensors that watch the sky.</description>
   <maintainer email="maintainers@estimation-nodes.invalid">The estimation_nodes maintainers</maintainer>
   <license>Apache-2.0</license>
