@@ -1,7 +1,7 @@
 """The one estimator behind the radar, bearing and fusion nodes. It hands measurements to `tracking` in batches."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,8 @@ class State(NamedTuple):
     """A sensor has told something of heights."""
     designation: Any = None
     """The fusion tracker's, while it feeds an autopilot."""
+    history: Any = None
+    """What the tracker's `recorder` has made of the cycles since the last reset."""
 
     @property
     def time(self) -> float:
@@ -50,6 +52,9 @@ class State(NamedTuple):
 
 class MultiSensorTracker(Snapshots[State]):
     """Its settings say what it takes: a radar's `Scan`s, a receiver's `Bearings`, and with both `AnchorRange`s."""
+
+    recorder: Callable[[Any, Cycle, TrackStore, Options], Any] | None = None
+    """Gives the history after a cycle, from that before. As part of the state, it is rolled back with the rest."""
 
     def __init__(self, settings: Any) -> None:
         self.retune(settings)
@@ -104,6 +109,10 @@ class MultiSensorTracker(Snapshots[State]):
         time = state.store.time if time is None else max(time, state.store.time)
         latest = tuple(state.latest.values())
         return track_outputs.track_list(state.store, latest, time, self._options(state), self._fix(state))
+
+    def history(self, snapshot: State) -> Any:
+        """With the looks that still wait."""
+        return (self._work(snapshot)[0] if snapshot.waiting.looks else snapshot).history
 
     def belief(self, snapshot: State) -> Gaussians:
         waiting = snapshot.waiting
@@ -196,4 +205,6 @@ class MultiSensorTracker(Snapshots[State]):
             for hits in cycle.hits:
                 found += track_outputs.innovations(hits, cycle.batch, store.sensors)
             review = review.after(store, cycle.batch, cycle.hits)
+            if self.recorder:
+                state = state._replace(history=self.recorder(state.history, cycle, store, options))
         return state._replace(store=store, waiting=Waiting((), *waiting[1:]), latest=latest, review=review), found

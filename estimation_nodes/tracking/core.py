@@ -61,8 +61,22 @@ class TrackStore(NamedTuple):
         return cls(none.tracks(Biases(), Sensors.none(), options))
 
 
+class Associations(NamedTuple):
+    """Which detections the tracks took in one cycle."""
+
+    keys: Array
+    existence: Array
+    """Of the tracks that were tried."""
+    track: Array
+    detection: Array
+    chances: Array
+    """Pairs of one of those and a detection, and the probability that the track exists and gave that."""
+
+
 class Cycle:
     """The work on one batch, whose sensors the store must know. After `run`, `batch` has the merged detections."""
+
+    associations: Associations
 
     def __init__(self, store: TrackStore, batch: Batch, time: float, options: Options, identities: Identities) -> None:
         self.batch = batch
@@ -80,6 +94,7 @@ class Cycle:
         before, parked = self._active()
         result, image = self._with_mirror(before, self._corrected(before, self._sensors.impulses))
         self._sensors, self.hits = result.sensors, result.hits
+        self.associations = Associations(before.keys, result.tracks.existence, *result[2:5])
         sensors, time, options = self._sensors, self._time, self._options
         tracks, placed = life.lived(
             before, result.tracks, result.detections, result.covered, self.batch, self._step, sensors, options
