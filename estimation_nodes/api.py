@@ -115,6 +115,7 @@ class Stream:
         if not hasattr(measurement, "time"):
             raise Rejected("wrong_type", f"a {type(measurement).__name__} is no measurement")
         kind, stamp = type(measurement).__name__, round(max(-LAST_STAMP, min(measurement.time * SECOND, LAST_STAMP)))
+        self._pipeline.ledger.receive(kind)
         steps = self._pipeline.push(Reading(kind, getattr(measurement, "sensor", "") or kind, stamp, None, measurement))
         return [step.estimate for step in steps if step.estimate is not None]
 
