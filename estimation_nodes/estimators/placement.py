@@ -16,13 +16,20 @@ _EAST = 90.0
 
 @dataclass(frozen=True, kw_only=True)
 class Placement(Settings):
-    position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Of the sensor in `world_frame`.", "m", limits=(-1e7, 1e7))
-    orientation: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Its roll, pitch and yaw.", "rad", limits=(-6.3, 6.3))
-    location: tuple[float, ...] = setting((), "In place of `position`: its latitude, longitude and altitude.")
-    heading: float = setting(
-        _EAST, "In place of `orientation`: where it points, clockwise from true north.", "deg", limits=(-360, 360)
+    position: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The sensor's position in `world_frame`.", "m", limits=(-1e7, 1e7)
     )
-    tilt: float = setting(0.0, "How far it points above the horizon, with `heading`.", "deg", limits=(-90, 90))
+    orientation: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The sensor's roll, pitch and yaw.", "rad", limits=(-6.3, 6.3)
+    )
+    location: tuple[float, ...] = setting((), "In place of `position`: the sensor's latitude, longitude and altitude.")
+    heading: float = setting(
+        _EAST,
+        "In place of `orientation`: where the sensor points, clockwise from true north.",
+        "deg",
+        limits=(-360, 360),
+    )
+    tilt: float = setting(0.0, "How far the sensor points above the horizon, with `heading`.", "deg", limits=(-90, 90))
 
     @property
     def is_placed(self) -> bool:

@@ -12,14 +12,14 @@ from estimation_nodes.settings import setting
 class FusionSettings(RaySettings, RadarSettings):
     acceleration_stddev: float = setting(
         0.0,
-        "Acceleration in a hard manoeuvre. 0 takes 5 with bearings in 3-D, else 8.",
+        "Acceleration in a hard manoeuvre. 0 takes 5 m/s² if receivers give 3-D bearings, else 8.",
         "m/s²",
         limits=(0, 1e3),
         live=True,
     )
     manoeuvre_time: float = setting(
         0.0,
-        "How long an acceleration lasts. 0 takes 2 s with bearings in 3-D, else 5 scans.",
+        "How long an acceleration lasts. 0 takes 2 s if receivers give 3-D bearings, else 5 scans.",
         "s",
         limits=(0, 1e3),
         live=True,
@@ -30,15 +30,23 @@ class FusionSettings(RaySettings, RadarSettings):
     )
     feed_start: tuple[float, ...] = setting(
         (),
-        "The x, y and z at which that drone stands at first. If empty, it is the only track.",
+        "The x, y and z at which the fed drone starts. If empty, the only track is taken.",
         "m",
         limits=(-1e7, 1e7),
     )
     feed_radius: float = setting(
-        1.0, "How far it may be from there, and how far its track may jump.", "m", limits=(0.01, 1e4), live=True
+        1.0,
+        "How far the fed drone may be from `feed_start`, and how far its track may jump.",
+        "m",
+        limits=(0.01, 1e4),
+        live=True,
     )
     feed_max_stddev: float = setting(
-        0.5, "A position that is less certain in any direction is not sent.", "m", limits=(0.001, 100), live=True
+        0.5,
+        "A position with a larger standard deviation in any direction is not fed.",
+        "m",
+        limits=(0.001, 100),
+        live=True,
     )
     feed_rate: float = setting(30.0, "The most positions a second to the autopilot.", "Hz", limits=(1, 100))
 

@@ -15,41 +15,46 @@ class Radar(Placement):
     """What may differ between the radars of one tracker."""
 
     range_stddev: float = setting(5.0, "Noise of a plot's range.", "m", limits=(1e-4, 1e4), live=True)
-    azimuth_stddev: float = setting(0.01, "Noise of its azimuth.", "rad", **_ANGLE)
-    elevation_stddev: float = setting(0.02, "Noise of its elevation.", "rad", **_ANGLE)
-    range_rate_stddev: float = setting(1.0, "Noise of its range rate.", "m/s", limits=(1e-4, 1e4), live=True)
+    azimuth_stddev: float = setting(0.01, "Noise of a plot's azimuth.", "rad", **_ANGLE)
+    elevation_stddev: float = setting(0.02, "Noise of a plot's elevation.", "rad", **_ANGLE)
+    range_rate_stddev: float = setting(1.0, "Noise of a plot's range rate.", "m/s", limits=(1e-4, 1e4), live=True)
     flip_range_rate: bool = setting(False, "The radar gives approaching objects a positive range rate.")
-    scan_period: float = setting(0.0, "Time between two looks at an object. 0 learns it.", "s", limits=(0, 600))
-    learn_noise: bool = setting(True, "Learn the noise, starting from the values above.", live=True)
+    scan_period: float = setting(0.0, "Time between two scans. 0 learns it.", "s", limits=(0, 600))
+    learn_noise: bool = setting(True, "Learn the noise, starting from the `_stddev` settings.", live=True)
     detection_probability: float = setting(
-        0.9, "That an object gives a plot in a scan; learning starts here.", limits=(0.05, 1), live=True
+        0.9,
+        "Probability that an object gives a plot in a scan. It is learnt, starting from this.",
+        limits=(0.05, 1),
+        live=True,
     )
     clutter_density: float = setting(
         0.0,
-        "False plots a scan on each square metre of ground. 0 learns it, place by place.",
+        "False plots per scan and square metre of ground. 0 learns it, place by place.",
         "1/m²",
         limits=(0, 1e3),
         live=True,
     )
     cluster_distance: float = setting(
         0.0,
-        "The size of an object that gives many plots. 0 learns whether objects do, and their size.",
+        "Size of an object that gives several plots in a scan. 0 learns it from the plots.",
         "m",
         limits=(0, 1e4),
     )
-    range_offset: float = setting(0.0, "Added to its ranges.", "m", limits=(-1e5, 1e5))
-    check_doppler: bool = setting(True, "Trust a track's range rate only once its positions bear it out.")
+    range_offset: float = setting(0.0, "Added to the sensor's ranges.", "m", limits=(-1e5, 1e5))
+    check_doppler: bool = setting(True, "Trust a track's range rate only once its positions confirm it.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class NamedRadar(Radar):
     model: str = setting("", "`radar`, `anchor`, or yours as `module:Class` or `file.py:Class`.")
-    clock_offset: float = setting(0.0, "Added to its stamps.", "s", limits=(-2e9, 2e9))
+    clock_offset: float = setting(0.0, "Added to the sensor's stamps.", "s", limits=(-2e9, 2e9))
 
 
 @dataclass(frozen=True, kw_only=True)
 class RadarSettings(Radar, TrackerSettings):
-    dimensions: int = setting(0, "2 or 3. 0 takes 3 once a plot has an elevation.", limits=(0, 3), choices=(0, 2, 3))
+    dimensions: int = setting(
+        0, "Track in 2-D or 3-D. 0 takes 3-D once a plot has an elevation.", limits=(0, 3), choices=(0, 2, 3)
+    )
     association: str = setting(
         "jpda", "Joint probabilistic association, or global nearest neighbour.", choices=("jpda", "gnn"), live=True
     )
@@ -61,22 +66,25 @@ class RadarSettings(Radar, TrackerSettings):
     )
     max_speed: float = setting(
         0.0,
-        "Of a new object. 0 goes by its distance: 20 at 20 m, 80 at 1 km, 400 from 60 km.",
+        "Highest speed of a new object. 0 goes by its distance: 20 m/s at 20 m, 80 at 1 km, 400 from 60 km.",
         "m/s",
         limits=(0, 1e4),
         live=True,
     )
     gate_probability: float = setting(
-        0.99, "That a track's next plot is in its gate; no plot outside is tried.", limits=(0.5, 0.999999), live=True
+        0.99,
+        "Probability that a track's next plot is in its gate. No plot outside is tried.",
+        limits=(0.5, 0.999999),
+        live=True,
     )
     max_coast_scans: int = setting(
-        10, "A track ends this long after its last plot at the latest.", "scans", limits=(1, 1000), live=True
+        10, "Longest time for which a track is published without a plot.", "scans", limits=(1, 1000), live=True
     )
-    hide_multipath: bool = setting(True, "Do not publish a double bounce.", live=True)
+    hide_multipath: bool = setting(True, "Hide a track that is only a reflection of another.", live=True)
     max_plots: int = setting(10_000, "A scan with more plots is refused.", limits=(1, 100_000))
     sensors: Mapping[str, Mapping[str, object]] = group(
         NamedRadar,
-        "For the radar or anchor NAME: any of `position` to `check_doppler`, `model` and `clock_offset`.",
+        "Own values of the radar or anchor NAME: `model`, `clock_offset`, or any from `position` to `check_doppler`.",
     )
 
     def __post_init__(self) -> None:
