@@ -1,6 +1,6 @@
-"""How many of 100 healthy simulated runs of each estimator end with a verdict above `ok`."""
+"""How many healthy simulated runs of each estimator end with a verdict above `ok`."""
 
-import sys
+import argparse
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -27,10 +27,14 @@ def alarms(name: str, seed: int) -> set[str]:
 
 
 def main() -> None:
-    for name in sys.argv[1:] or SECONDS:
-        found = {seed: codes for seed in range(100) if (codes := alarms(name, seed))}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(SECONDS))
+    parser.add_argument("--seeds", type=int, default=100)
+    options = parser.parse_args()
+    for name in options.names:
+        found = {seed: codes for seed in range(options.seeds) if (codes := alarms(name, seed))}
         codes = Counter(code for each in found.values() for code in each)
-        print(f"{name}: {len(found)} of 100 above ok; seeds {list(found)}, {dict(codes)}", flush=True)
+        print(f"{name}: {len(found)} of {options.seeds} above ok; seeds {list(found)}, {dict(codes)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -31,54 +30,9 @@ def ours(scans: list[Scan]) -> float:
 
 
 def stone_soup(scans: list[Scan]) -> float:
-    """Its tutorial's tracker: an extended Kalman filter, global nearest neighbour, and M-of-N initiation.
+    import radar_peer  # only this case needs Stone Soup
 
-    A k-d tree gives each track its three nearest plots to try, as in its own examples for many objects.
-    """
-    from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
-    from stonesoup.dataassociator.tree import DetectionKDTreeMixIn
-    from stonesoup.deleter.time import UpdateTimeDeleter
-    from stonesoup.hypothesiser.distance import DistanceHypothesiser
-    from stonesoup.initiator.simple import MultiMeasurementInitiator
-    from stonesoup.measures import Mahalanobis
-    from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
-    from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, ConstantVelocity
-    from stonesoup.predictor.kalman import KalmanPredictor
-    from stonesoup.tracker.simple import MultiTargetTracker
-    from stonesoup.types.angle import Bearing
-    from stonesoup.types.detection import Detection
-    from stonesoup.types.state import GaussianState
-    from stonesoup.updater.kalman import ExtendedKalmanUpdater
-
-    noise = np.diag([SURVEILLANCE["azimuth_stddev"], SURVEILLANCE["range_stddev"]]) ** 2
-    model = CartesianToBearingRange(ndim_state=4, mapping=(0, 2), noise_covar=noise)
-    updater = ExtendedKalmanUpdater(model)
-    predictor = KalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(20)] * 2))
-
-    class Associator(DetectionKDTreeMixIn, GNNWith2DAssignment):
-        pass
-
-    hypothesiser = DistanceHypothesiser(predictor, updater, Mahalanobis(), missed_distance=4)
-    associator = Associator(hypothesiser, predictor=predictor, updater=updater, number_of_neighbours=3)
-    initiator = MultiMeasurementInitiator(
-        prior_state=GaussianState(np.zeros((4, 1)), np.diag([0, 200.0**2] * 2)),
-        deleter=UpdateTimeDeleter(timedelta(seconds=6)),
-        data_associator=associator,
-        updater=updater,
-        measurement_model=model,
-        min_points=3,
-    )
-
-    def when(seconds: float) -> datetime:
-        return datetime(2000, 1, 1) + timedelta(seconds=seconds)
-
-    def detections(scan: Scan) -> set[Detection]:
-        plots = zip(scan.azimuth, scan.range, scan.time + scan.time_offset, strict=True)
-        return {Detection([Bearing(a), r], timestamp=when(t), measurement_model=model) for a, r, t in plots}
-
-    detector = [(when(scan.time), detections(scan)) for scan in scans]
-    tracker = MultiTargetTracker(initiator, UpdateTimeDeleter(timedelta(seconds=16)), detector, associator, updater)
-    return np.mean(np.diff([time.process_time() for _ in tracker])[WARM_UP - 1 :])
+    return np.mean(np.diff([time.process_time() for _ in radar_peer.stone_soup(scans)])[WARM_UP - 1 :])
 
 
 def simulated(objects: int, false_plots: int, count: int) -> list[Scan]:
