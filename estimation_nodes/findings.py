@@ -1,7 +1,7 @@
 """How a run judges itself. Diagnostics, the terminal, `summary.json` and the report all show these."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 OK, WARN, ERROR = LEVELS = ("ok", "warn", "error")
@@ -42,9 +42,28 @@ class Finding(NamedTuple):
 
 def describe(record: Mapping[str, Any], start: float) -> str:
     """One line for a finding's record, with its times counted from `start`."""
-    spans = [f"{first - start:.1f} to {last - start:.1f} s" for first, last in record["times"]]
-    more = f" and {len(spans) - _SHOWN_SPANS} more times" * (len(spans) > _SHOWN_SPANS)
-    return f"{record['level']}: {record['text']}" + f" ({', '.join(spans[:_SHOWN_SPANS])}{more})" * bool(spans)
+    spans = [span(first - start, last - start) for first, last in record["times"]]
+    return f"{record['level']}: {record['text']}" + f" ({first_spans(spans, _SHOWN_SPANS)})" * bool(spans)
+
+
+def span(first: float, last: float) -> str:
+    """A stretch of time in words. One whose ends would read the same is a moment."""
+    start, end = (f"{round(time, 1) + 0.0:.1f}" for time in (first, last))  # the sum turns -0.0 into 0.0
+    return f"at {start} s" if start == end else f"{start} to {end} s"
+
+
+def first_spans(spans: Sequence[str], most: int) -> str:
+    """The first few, and how many others there are."""
+    return ", ".join(spans[:most]) + f" and {counted(len(spans) - most, 'more time')}" * (len(spans) > most)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 track" and "1,200 tracks"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def how_often(count: int) -> str:
+    return "once" if count == 1 else counted(count, "time")
 
 
 def rounded(value: float, digits: int = 2) -> str:

@@ -43,3 +43,6 @@ class FlightLog(Protocol):
 
     def own_wind(self) -> Any:
         """The autopilot's, in rows of time, east and north."""
+
+    def flight_modes(self) -> list[tuple[float, str]]:
+        """The time at which each began, and its name."""

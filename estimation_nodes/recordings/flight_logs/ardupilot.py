@@ -14,6 +14,7 @@ from estimation_nodes.messages.common import SYNTHETIC
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
+from estimation_nodes.recordings.flight_logs.flight_modes import Modes, ardupilot_mode, changes
 from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.source import Channel
 from estimation_nodes.stamps import SECOND
@@ -44,6 +45,7 @@ _ACCURACIES = ("GPA", "GPA2")
 _NUMBERS = {name: number for names in (*_RECORDS.values(), _ACCURACIES) for number, name in enumerate(names)}
 _TUNING = "CTUN"  # where a log has no BARO, this holds the barometer's height above home
 _NUMBERS[_TUNING] = 0
+_MODE = "MODE"
 _AIRSPEEDS = ("Airspeed", "As", "Aspd")  # the field of ARSP, and a plane's in CTUN, which is an estimate with no ARSP
 _LONGEST_STEP = 0.2  # s for which one gyro sample turns the attitude
 _TOO_LOW, _GOOD = 2, 4  # of a rangefinder's status
@@ -60,13 +62,15 @@ class ArduPilotSource:
         self.notes: list[str] = []
         self._facings: set[int] = set()
         self._unknown: set[str] = set()
+        self._modes: list[tuple[float, Any]] = []
+        self._log.mav_type = None  # pymavlink sets it where the firmware names itself, and else assumes a plane
         self._check_layouts()
         tuning = self._fields(_TUNING)
         self.vehicle = "fixed_wing" if "NavRoll" in tuning else "multirotor" if "DAlt" in tuning else ""
         counts, records, echoing = Counter[tuple[str, int]](), dict[tuple[str, int], str](), set[int]()
         spare = _RECORDS[IMU][1:]
         unread = (*spare, _TUNING) if self._count("BARO") or "NavRoll" in tuning else spare
-        for kind, number, _, row in self._readings(set(_NUMBERS).difference(unread)):
+        for kind, number, _, row in self._readings({*_NUMBERS, _MODE}.difference(unread)):
             counts[kind, number] += 1
             records[kind, number] = row["mavpackettype"]
             if kind == RANGE and row["Dist"]:
@@ -98,6 +102,13 @@ class ArduPilotSource:
 
     def own_wind(self) -> Any:
         return self._own("2", "VWE", "VWN")
+
+    def flight_modes(self) -> Modes:
+        from pymavlink.mavutil import mavlink
+
+        usual = {"fixed_wing": mavlink.MAV_TYPE_FIXED_WING, "multirotor": mavlink.MAV_TYPE_QUADROTOR}
+        mav_type = self._log.mav_type or usual.get(self.vehicle)
+        return [(time, ardupilot_mode(number, mav_type, mavlink.enums)) for time, number in changes(self._modes)]
 
     def close(self) -> None:
         self._log.close()
@@ -155,6 +166,10 @@ class ArduPilotSource:
         self._log.rewind()
         while (record := self._log.recv_match(type=names)) is not None:
             name, row = record.get_type(), record.to_dict()
+            if name == _MODE:
+                if isinstance(mode := row.get("ModeNum", row.get("Mode")), int):
+                    self._modes.append(((_stamp(row) or stamp) / SECOND, mode))
+                continue
             number = row.get("I", row.get("Instance", 0)) + _NUMBERS.get(name, 0)
             stamp = _stamp(row) or stamp
             if name == "ATT":

@@ -11,12 +11,14 @@ from typing import Any
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.altitude.measurements import GRAVITY
+from estimation_nodes.findings import how_often
 from estimation_nodes.messages.altitude import GPS, IMU, PRESSURE, RANGE
 from estimation_nodes.messages.common import SYNTHETIC
 from estimation_nodes.messages.px4 import DOWNWARD
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs.boot_clock import BootClock
+from estimation_nodes.recordings.flight_logs.flight_modes import Modes, changes, heartbeat_mode
 from estimation_nodes.recordings.flight_logs.mavlink_frames import read_frames
 from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.source import Channel
@@ -35,6 +37,7 @@ _PITOT = 16  # MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 _ARDUPILOT, _NO_AUTOPILOT = 3, 8  # MAV_AUTOPILOT
 _STATION, _SURFACE = 6, (10, 11)  # MAV_TYPE
 _STATION_SYSTEM = 255
+_HAS_CUSTOM_MODE = 1  # MAV_MODE_FLAG
 _NEW_FORCE, _NEW_PRESSURE = 0b111, 1 << 9  # of HIGHRES_IMU's fields_updated
 _ATTITUDE_AGE, _SAME_CYCLE = 550_000, 20_000  # µs
 _MOST_HECTOPASCALS = 2000
@@ -61,12 +64,16 @@ class TelemetrySource:
         self.channels = list(self._readings)
         vehicle = senders[chosen] if chosen else _Sender()
         self.vehicle, self._own, self._own_wind = vehicle.kind, vehicle.own_estimate, vehicle.own_wind
+        self._modes = vehicle.modes
 
     def own_estimate(self) -> Any:
         return self._own
 
     def own_wind(self) -> Any:
         return self._own_wind
+
+    def flight_modes(self) -> Modes:
+        return changes((time, heartbeat_mode(*mode)) for time, mode in changes(self._modes))
 
     def close(self) -> None:
         self._readings.clear()
@@ -95,6 +102,8 @@ class _Sender:
         """By type, sensor number and MAVLink message."""
         self.own_estimate: list[tuple[float, float, float]] = []
         self.own_wind: list[tuple[float, float, float]] = []
+        self.modes: list[tuple[float, tuple[int, int, int]]] = []
+        """Each heartbeat's time, and its autopilot, type of vehicle and mode."""
         self._attitudes: Readings = []
         self._airspeeds: Readings = []
         self._lacks_pitot = False
@@ -123,6 +132,8 @@ class _Sender:
         name = message.get_type()
         if name == "HEARTBEAT":
             self._heartbeat = message
+            if message.base_mode & _HAS_CUSTOM_MODE and (now := self._clock.place(0, arrival)) is not None:
+                self.modes.append((now / 1e6, (message.autopilot, message.type, message.custom_mode)))
             return
         stated = getattr(message, "time_usec", 0) or 1000 * getattr(message, "time_boot_ms", 0)
         if name in _CLOCKS and stated:
@@ -153,7 +164,7 @@ class _Sender:
     def channels(self, notes: list[str]) -> dict[Channel, Readings]:
         notes += sensors.facing_elsewhere(self._facings)
         if self._clock.reboots:
-            notes.append(f"the autopilot restarted {self._clock.reboots} times; t runs on from its first start")
+            notes.append(f"the autopilot restarted {how_often(self._clock.reboots)}; t runs on from its first start")
         best: dict[tuple[str, int], tuple[str, Readings]] = {}
         for (kind, number, name), readings in sorted(self.readings.items(), key=lambda item: len(item[1])):
             if cause := self._unusable(name):

@@ -19,6 +19,7 @@ from estimation_nodes.messages.px4 import DOWNWARD, PITOTS
 from estimation_nodes.poses import turned
 from estimation_nodes.recordings.flight_logs import sensors
 from estimation_nodes.recordings.flight_logs import ulog_layouts as layouts
+from estimation_nodes.recordings.flight_logs.flight_modes import Modes, changes, px4_mode
 from estimation_nodes.recordings.flight_logs.sensors import AIRSPEED, ATTITUDE
 from estimation_nodes.recordings.flight_logs.ulog_layouts import FORCE, QUATERNION, Table
 from estimation_nodes.recordings.source import Channel
@@ -27,6 +28,7 @@ _ATTITUDE_AGE = 300_000  # µs
 _CHUNK = 4096  # rows that are turned into Python's numbers at once
 _NO_SAMPLE = 2**31 - 1  # as a relative timestamp
 _OWN, _OWN_WINDS = "vehicle_local_position", ("wind", "wind_estimate")
+_STATUS = "vehicle_status"
 _WIND = ("windspeed_east", "windspeed_north")
 
 
@@ -34,7 +36,7 @@ class _Wanted:
     """The topics to load. It is no list, as the pyulog that works with NumPy 1.21 cannot give the names first."""
 
     def __contains__(self, name: str) -> bool:
-        return name in (*layouts.LAYOUTS, "sensor_accel", _OWN, *_OWN_WINDS) or bool(layouts.likely_kind(name))
+        return name in (*layouts.LAYOUTS, "sensor_accel", _STATUS, _OWN, *_OWN_WINDS) or bool(layouts.likely_kind(name))
 
 
 class UlogSource:
@@ -85,12 +87,21 @@ class UlogSource:
         self.notes += layouts.unknown_topics({each.name for each in log.data_list}, kinds)
         self._own = next((each for each in logged(_OWN).values() if {"z", "vz"} <= each.keys()), None)
         self._wind = next((each for each in logged(*_OWN_WINDS).values() if set(_WIND) <= each.keys()), None)
+        self._status = next((each for each in logged(_STATUS).values() if "nav_state" in each), None)
+        release = log.msg_info_dict.get("ver_sw_release")
+        self._release = (release >> 24, release >> 16 & 0xFF) if isinstance(release, int) else ()
 
     def own_estimate(self) -> Any:
         return np.c_[self._own["timestamp"] / 1e6, -self._own["z"], -self._own["vz"]] if self._own else []
 
     def own_wind(self) -> Any:
         return np.c_[self._wind["timestamp"] / 1e6, self._wind[_WIND[0]], self._wind[_WIND[1]]] if self._wind else []
+
+    def flight_modes(self) -> Modes:
+        if not self._status:
+            return []
+        rows = zip((self._status["timestamp"] / 1e6).tolist(), self._status["nav_state"].tolist(), strict=True)
+        return [(time, px4_mode(state, self._release)) for time, state in changes(rows)]
 
     def close(self) -> None:
         self._tables.clear()
