@@ -183,7 +183,7 @@ class Definition:
     """From the settings."""
     context: Callable[[Any, Ledger], Context] = Context
     matching: tuple[float, float] = (2000.0, 6.0)
-    """The defaults of `--cutoff` and `--max-age`, for a tracker."""
+    """A tracker's `--cutoff` and `--max-age`, where they are not given and the data have no scale."""
     needs: Callable[[Collection[str]], Sequence[str]] = lambda inputs: ()
     """From the inputs that a recording has, the parameters that `inspect` must add, as no recording gives them."""
     sensors: Mapping[str, str] = field(default_factory=dict)

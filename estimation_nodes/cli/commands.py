@@ -1,7 +1,6 @@
 """What each command of `estimation-nodes` does. What only one command needs is imported when that runs."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -10,22 +9,20 @@ from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.cli import progress
 from estimation_nodes.cli.fitting import run_calibrate, run_tune
 from estimation_nodes.cli.options import DESIGNS, FORMS, make_parser
+from estimation_nodes.cli.replay import run_replay
 from estimation_nodes.cli.ros_check import needing_ros
 from estimation_nodes.errors import InputError
-from estimation_nodes.evaluation.replay import replay
 from estimation_nodes.files.parameter_files import is_ros_own, parse_assignment, read_parameter_file
-from estimation_nodes.findings import OK, describe
 from estimation_nodes.recordings.output_folder import staged
 from estimation_nodes.settings import Settings, reference_table
 
 S = TypeVar("S", bound=Settings)
-_NOT_OK = 3  # the exit status of --strict
 
 
 def run_command(arguments: Sequence[str]) -> int:
     """Returns the exit status."""
     options = make_parser().parse_args(arguments)
-    commands = (_demo, _replay, _tune, _calibrate, _inspect, _simulate, _design, _parameters)
+    commands = (_demo, _replay, _compare, _tune, _calibrate, _inspect, _simulate, _design, _parameters)
     return {command.__name__[1:]: command for command in commands}[options.command](options) or 0
 
 
@@ -39,53 +36,13 @@ def _settings(defaults: S, node: str, options: argparse.Namespace, **flags: Any)
 def _replay(options: argparse.Namespace) -> int:
     definition = DEFINITIONS[options.estimator]
     settings = _settings(definition.settings(), definition.executable, options)
-    judge = None
-    cutoff, max_age = (
-        default if given is None else given
-        for given, default in zip((options.cutoff, options.max_age), definition.matching, strict=True)
-    )
-    if not (0 < cutoff < 1e9 and 0 < max_age < 1e9):
-        raise InputError("--cutoff and --max-age must be positive numbers")
-    if options.truth:
-        from estimation_nodes.evaluation.truth import Judge, read_truth
+    return run_replay(options, settings, partial(_choices, options))
 
-        judge = Judge(read_truth(options.truth, options.input, _choices(options, "truth-column")), cutoff, max_age)
-    with progress.shown("replay") as show:
-        summary = replay(
-            definition,
-            options.input,
-            options.out,
-            settings,
-            _choices(options, "topic"),
-            show,
-            smooth=options.smooth,
-            judge=judge,
-            columns=_choices(options, "column"),
-            report=not options.no_report,
-            markers=options.markers,
-            bag=not options.no_bag,
-        )
-    for warning in summary["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
-    for name, account in summary["inputs"].items():
-        topic = f" ({summary['topics'][name]})" if name in summary["topics"] else ""
-        dropped = "".join(f", {count} dropped as {reason}" for reason, count in account["dropped"].items())
-        print(f"{name}{topic}: {account['received']} received{dropped}")
-    for line in summary["advice"]:
-        print(f"advice: {line}")
-    for name, score in summary.get("truth", {}).items():
-        print(
-            f"{name}:",
-            ", ".join(f"{key} {value:.4g}" for key, value in score.items())
-            if isinstance(score, dict)
-            else f"{score:.6g}",
-        )
-    for finding in summary["findings"]:
-        print(describe(finding, summary["first_time"]))
-    print(f"verdict: {summary['verdict']}")
-    beside = "" if options.no_report else "; see report.html beside it"
-    print(f"{summary['estimates']} estimates in {options.out / definition.csv_output.name}{beside}")
-    return _NOT_OK if options.strict and summary["verdict"] != OK else 0
+
+def _compare(options: argparse.Namespace) -> None:
+    from estimation_nodes.cli.compare import run_compare
+
+    run_compare(options.results, options.out)
 
 
 def _choices(options: argparse.Namespace, option: str) -> dict[str, str]:

@@ -1,13 +1,12 @@
 """The commands `tune` and `calibrate`. Their packages are slow to import, so that waits until they run."""
 
 import argparse
-import importlib
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from estimation_nodes.cli import progress
+from estimation_nodes.cli.workers import workers
 from estimation_nodes.errors import InputError
 
 Choices = Callable[[str], dict[str, str]]
@@ -59,23 +58,13 @@ def _stated(text: str) -> tuple[str, float]:
 
 
 def run_tune(options: argparse.Namespace, settings: Any, choices: Choices) -> None:
-    from joblib import parallel_backend
-
     from estimation_nodes.fitting.job import Job
     from estimation_nodes.fitting.tune import tune
 
-    if options.limit < 30 or not options.jobs:
-        raise InputError("--limit must be at least 30, and --jobs must not be 0")
+    if options.limit < 30:
+        raise InputError("--limit must be at least 30")
     paths = [path.resolve() for path in options.inputs]
     job = Job(options.estimator, paths, choices("topic"), options.limit, choices("column"))
-    with ExitStack() as stack:
-        if options.dask:
-            try:
-                stack.enter_context(importlib.import_module("distributed").Client(options.dask, timeout=10))
-            except (ImportError, OSError, ValueError) as error:
-                raise InputError(
-                    f"--dask {options.dask}: {error}; it takes the `dask` extra and a running scheduler"
-                ) from None
-        stack.enter_context(parallel_backend("dask" if options.dask else "loky", n_jobs=options.jobs))
-        _, text = tune(job, settings, options.out, stack.enter_context(progress.shown("tune")))
+    with workers(options), progress.shown("tune") as show:
+        _, text = tune(job, settings, options.out, show)
     print(f"{text}\nThe parameters are in {options.out}")

@@ -7,6 +7,7 @@ from typing import Any
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.cli import COMMAND
 from estimation_nodes.cli.fitting import add_calibrate_options
+from estimation_nodes.cli.workers import add_worker_options
 from estimation_nodes.lazy import LazyTable
 from estimation_nodes.settings import Settings, reference_table
 
@@ -48,8 +49,14 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument("--duration", type=float, default=20.0, metavar="SECONDS", help="default: 20")
     command.add_argument("--out", type=Path, default=Path("demo_output"), metavar="DIR", help="default: demo_output")
 
-    command = add("replay", "Run an estimator on a recording, without ROS.")
-    command.add_argument("input", type=Path, help="a CSV file, a bag, a .ulg, .bin or .tlog log, or ASTERIX")
+    command = add("replay", "Run an estimator on recordings, without ROS.")
+    command.add_argument(
+        "inputs",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="a CSV file, a bag, a .ulg, .bin or .tlog log, or ASTERIX; several, or a folder of them, give an index",
+    )
     command.add_argument("--out", type=Path, required=True, metavar="DIR")
     add_settings(command)
     command.add_argument("--topic", **topic)
@@ -60,12 +67,26 @@ def make_parser() -> argparse.ArgumentParser:
     bag = command.add_mutually_exclusive_group()
     bag.add_argument("--no-bag", action="store_true", help="leave output_bag out, and remove an earlier run's")
     bag.add_argument("--markers", action="store_true", help="put a tracker's markers in the bag, for RViz")
-    command.add_argument("--truth", metavar="FILE|TOPIC", help="a CSV file or a topic of the bag to compare with")
+    command.add_argument("--tum", action="store_true", help="also write the odometry as trajectory.tum, for evo")
+    command.add_argument(
+        "--truth",
+        metavar="FILE|TOPIC",
+        help="a CSV or TUM file, or a topic of the bag, to score against; with many recordings a file is looked for "
+        "beside each, and {stem} stands for its name",
+    )
     command.add_argument(
         "--truth-column", metavar=FORMS["column"], help="the same as --column, for the truth", **repeated
     )
-    command.add_argument("--cutoff", type=float, metavar="METRES", help="of a match; radar 2000, else 10")
-    command.add_argument("--max-age", type=float, metavar="SECONDS", help="of a track's last row; radar 6, else 1")
+    command.add_argument("--cutoff", type=float, metavar="METRES", help="of a match; default: by the truth's scale")
+    command.add_argument("--max-age", type=float, metavar="SECONDS", help="of a track's last row; default: by the rate")
+    add_worker_options(command, "recordings")
+
+    meaning = "Put results of replay side by side, in the terminal and on one page."
+    command = commands.add_parser("compare", help=meaning, description=meaning)
+    command.add_argument("results", type=Path, nargs="+", metavar="DIR", help="the --out of a replay")
+    command.add_argument(
+        "--out", type=Path, default=Path(), metavar="FILE|DIR", help="the page or its folder; default: comparison.html"
+    )
 
     def add_fit(name: str, meaning: str, **estimator: Any) -> argparse.ArgumentParser:
         command = add(name, meaning, **estimator)
@@ -83,8 +104,7 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--limit", type=int, default=20_000, metavar="N", help="measurements of each input; default: 20000"
     )
-    command.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes; default: one a core")
-    command.add_argument("--dask", metavar="ADDRESS", help="of a Dask scheduler whose workers see the same files")
+    add_worker_options(command, "trials")
 
     command = commands.add_parser("inspect", help="List what a recording holds, and print its replay command.")
     command.add_argument("input", type=Path)

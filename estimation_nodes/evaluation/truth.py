@@ -1,24 +1,28 @@
 """`--truth`: the estimates against a reference. At each of its times, only estimates up to then are used."""
 
+import array
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimation_nodes.catalog.definition import Definition
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.base import UNMEASURED_VARIANCE
 from estimation_nodes.estimators.tracker import TrackList
 from estimation_nodes.estimators.vectors import MOST_COMPONENTS
+from estimation_nodes.evaluation.matching import cutoff_for, max_age_for
 from estimation_nodes.files.csv_table import CsvTable
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.recordings.messages import listing, open_source
 from estimation_nodes.recordings.source import Damaged
+from estimation_nodes.recordings.tum import is_tum, read_tum
 from estimation_nodes.report.quantities import quantities
 from estimation_nodes.stamps import SECOND
 from estimation_nodes.tracking.metrics import Epoch, track_scores
@@ -26,15 +30,16 @@ from estimation_nodes.tracking.metrics import Epoch, track_scores
 Rows = list[tuple[int, dict[str, Any]]]
 _COLUMNS = ["id", "x", "y", "z", "visible", "vz", "height", "barometer_drift"]
 _COLUMNS += [f"{letter}{index}" for letter in "xf" for index in range(MOST_COMPONENTS)]
+_QUANTITIES = frozenset(_COLUMNS) - {"id", "x", "y", "visible"}
+_UNKNOWN = math.nan, math.nan  # an estimate and its variance
 _ROUNDING = 1000  # ns
 _CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by the number of axes
 
 
 def read_truth(name: str, recording: Path, columns: Mapping[str, str] | None = None) -> Rows:
-    """From a CSV file, or from that topic of the recording. An `id` marks the objects of a tracker."""
+    """From a CSV or TUM file, or from that topic of the recording. An `id` marks the objects of a tracker."""
     if Path(name).is_file():
-        table = CsvTable(Path(name), "t", _COLUMNS, ("id",), columns, "--truth-column")
-        rows = [(cells.pop("t"), cells) for _, cells in table]
+        rows = _file_rows(Path(name), columns)
     elif columns:
         raise InputError(f"--truth-column is for a CSV file, and --truth {name} is none; check the path")
     elif (source := open_source(recording)) is None:
@@ -54,6 +59,26 @@ def read_truth(name: str, recording: Path, columns: Mapping[str, str] | None = N
     return sorted(rows, key=lambda row: row[0])
 
 
+def _file_rows(path: Path, columns: Mapping[str, str] | None) -> Rows:
+    try:
+        table = CsvTable(path, "t", _COLUMNS, ("id",), columns, "--truth-column")
+    except InputError as error:
+        if not is_tum(path):
+            raise InputError(
+                f"{error}; or give a TUM trajectory, with eight numbers a line and spaces between"
+            ) from None
+        if columns:
+            raise InputError(
+                f"{path} is read as a TUM trajectory, which has no headings; leave out --truth-column"
+            ) from None
+        return [(stamp, _position_cells(*position)) for stamp, position in read_tum(path).items()]
+    return [(cells.pop("t"), cells) for _, cells in table]
+
+
+def _position_cells(x: float, y: float, z: float) -> dict[str, Any]:
+    return {"x": x, "y": y, "z": z, "x0": x, "x1": y, "x2": z}
+
+
 def _cells(message: Any) -> list[dict[str, Any]]:
     if hasattr(message, "tracks"):
         return [
@@ -62,49 +87,65 @@ def _cells(message: Any) -> list[dict[str, Any]]:
     if not hasattr(message, "pose"):
         return [{name: value for name, (value, _) in quantities(message).items()}]
     place = getattr(message.pose, "pose", message.pose).position
-    return [{"x": place.x, "y": place.y, "z": place.z, "x0": place.x, "x1": place.y, "x2": place.z}]
+    return [_position_cells(place.x, place.y, place.z)]
+
+
+class _Track(NamedTuple):
+    """Its position and velocity at a time."""
+
+    time: float
+    state: np.ndarray
+    covariance: np.ndarray
 
 
 class Judge:
-    """For tracks, a match is within `cutoff` metres, and a track's last state counts for `max_age` seconds."""
+    """For tracks, a match is within `cutoff` metres, and a track's last state counts for `max_age` seconds.
 
-    def __init__(self, truth: Rows, cutoff: float, max_age: float) -> None:
-        self.truth, self._cutoff, self._max_age = truth, cutoff, max_age
-        self._waiting = [
+    Either follows the data if it is None, and is taken from `defaults` if the data give no scale.
+    """
+
+    def __init__(
+        self,
+        truth: Rows,
+        cutoff: float | None = None,
+        max_age: float | None = None,
+        defaults: tuple[float, float] = Definition.matching,
+    ) -> None:
+        self.truth, self._cutoff, self._max_age, self._defaults = truth, cutoff, max_age, defaults
+        self.warnings: list[str] = []
+        """Of `scores`."""
+        self._moments = [
             (stamp, [cells for _, cells in rows]) for stamp, rows in itertools.groupby(truth, lambda row: row[0])
-        ][::-1]
+        ]
+        self._estimates: list[Any] = []
+        """For each of those so far, the latest quantities, or the tracks that have changed since the one before."""
+        self._times = array.array("d")
         self._latest: Any = None
-        self._tracks: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}
-        self._epochs: list[Epoch] = []
-        self._errors: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
-        self._times: list[float] = []
-        self._normalized: list[float] = []
-        self._inside: list[bool] = []
+        self._changed: dict[int, _Track] = {}
+        self._history: dict[str, np.ndarray] = {}
 
     def add(self, step: Step) -> None:
-        if step.estimate is None:
+        if (estimate := step.estimate) is None:
             return
-        self._judge_before(step.stamp - _ROUNDING, isinstance(step.estimate, TrackList))
-        self._latest = estimate = step.estimate
+        self._keep_before(step.stamp - _ROUNDING)
+        self._latest = estimate
+        self._times.append(step.stamp / SECOND)
         if isinstance(estimate, TrackList):
-            self._tracks |= {
-                name: (estimate.time, *row)
-                for name, *row in zip(estimate.ids.tolist(), estimate.states, estimate.covariances, strict=True)
-            }
+            rows = zip(estimate.ids.tolist(), estimate.states[:, :6], estimate.covariances[:, :6, :6], strict=True)
+            self._changed |= {name: _Track(estimate.time, *row) for name, *row in rows}
 
     def scores(self) -> dict[str, Any]:
-        self._judge_before(math.inf, isinstance(self._latest, TrackList))
-        if self._epochs:
-            found = track_scores(self._epochs, self._cutoff) | {"cutoff": self._cutoff, "max_age": self._max_age}
-            found["normalized_squared"] = float(np.mean(self._normalized or math.nan))
-            found["within_95"] = float(np.mean(self._inside or math.nan))
-            return {name: value for name, value in found.items() if math.isfinite(value)}
-        scores = {
-            name: _series_scores(*np.array(rows).T[1:])
-            for name, rows in self._errors.items()
-            if np.isfinite(rows).all(axis=1).any()
-        }
-        if not scores:
+        self._keep_before(math.inf)
+        max_age = self._max_age or max_age_for(self._times) or self._defaults[1]
+        times = np.array([stamp for stamp, _ in self._moments]) / SECOND
+        first, last = min(self._times, default=math.inf), max(self._times, default=-math.inf)
+        if times.size and self._times and (times[-1] < first - _ROUNDING / SECOND or times[0] > last + max_age):
+            raise InputError(
+                f"--truth runs from t = {times[0]:.3f} to {times[-1]:.3f} s, and the estimates from {first:.3f} to "
+                f"{last:.3f} s; give both on one clock"
+            )
+        is_tracker = isinstance(self._latest, TrackList)
+        if not (scores := self._track_scores(max_age) if is_tracker else self._object_scores(last + max_age)):
             raise InputError("--truth shares no column and time with the estimates; check its header and its clock")
         return scores
 
@@ -114,62 +155,97 @@ class Judge:
         Of one object, by quantity: rows of time, error and stated standard deviation. Of tracks, `tracks` has rows of
         time, id and distance to the matched object, and `epochs` rows of time, GOSPA, missed objects and false tracks.
         """
-        if not self._epochs:
-            series = {name: np.array(rows)[np.isfinite(rows).all(axis=1)] for name, rows in self._errors.items()}
-            return {name: np.c_[rows[:, :2], np.sqrt(rows[:, 2].clip(0))] for name, rows in series.items() if len(rows)}
-        tracks, epochs = [], []
-        for time, epoch in zip(self._times, self._epochs, strict=True):
-            outcome = epoch.outcome(self._cutoff)
-            tracks += [(time, *pair) for pair in zip(outcome.track_ids, outcome.distances, strict=True)]
-            epochs.append((time, outcome.gospa, outcome.missed, outcome.false))
-        return {"tracks": np.reshape(tracks, (-1, 3)), "epochs": np.array(epochs)}
+        return self._history
 
-    def _judge_before(self, stamp: float, tracks: bool) -> None:
-        while self._waiting and self._waiting[-1][0] < stamp:
-            then, rows = self._waiting.pop()
-            if tracks:
-                self._judge_tracks(
-                    then / SECOND,
-                    [row for row in rows if math.isfinite(row.get("x", math.nan) + row.get("y", math.nan))],
-                )
+    def _keep_before(self, stamp: float) -> None:
+        while len(self._estimates) < len(self._moments) and self._moments[len(self._estimates)][0] < stamp:
+            if self._latest is None or isinstance(self._latest, TrackList):
+                self._estimates.append(self._changed)
+                self._changed = {}
+            else:
+                known = self._moments[len(self._estimates)][1][0]
+                self._estimates.append({name: each for name, each in quantities(self._latest).items() if name in known})
+
+    def _object_scores(self, end: float) -> dict[str, Any]:
+        """Truth from after `end` has no estimate."""
+        errors = defaultdict(list)
+        for (stamp, rows), latest in zip(self._moments, self._estimates, strict=True):
+            for name in filter(_QUANTITIES.__contains__, rows[0]):
+                estimate, variance = latest.get(name, _UNKNOWN) if stamp / SECOND <= end else _UNKNOWN
+                errors[name].append((stamp / SECOND, estimate - rows[0][name], variance))
+        scores = {}
+        for name, table in zip(errors, map(np.array, errors.values()), strict=True):
+            if len(known := table[np.isfinite(table).all(axis=1)]):
+                scores[name] = {"coverage": len(known) / len(table)} | _series_scores(*known.T[1:])
+                self._history[name] = np.c_[known[:, :2], np.sqrt(known[:, 2].clip(0))]
+        return scores
+
+    def _track_scores(self, max_age: float) -> dict[str, Any]:
+        from estimation_nodes.tracking.identity_metrics import identity_scores  # SciPy is slow to import
+
+        if not (moments := list(self._epochs(max_age))):
+            return {}
+        epochs = [epoch for _, epoch, _ in moments]
+        cutoff = self._cutoff or cutoff_for([epoch.objects for epoch in epochs]) or self._defaults[0]
+        found = track_scores(epochs, cutoff) | {"cutoff": cutoff, "max_age": max_age}
+        if sizes := [each for moment in moments for each in _normalized_errors(*moment, cutoff)]:
+            found["normalized_squared"] = float(np.mean([squared / axes for squared, axes in sizes]))
+            found["within_95"] = float(np.mean([squared < _CHI_SQUARED_95[axes] for squared, axes in sizes]))
+        unclear = next((time for time, each, _ in moments if len(set(each.object_ids)) < len(each.object_ids)), None)
+        if unclear is None:
+            found |= identity_scores(epochs, cutoff)
+        else:
+            self.warnings = [
+                f"MOTA, IDF1 and HOTA are left out, as rows of --truth at t = {unclear:.3f} s have the same id or "
+                "none; give each object its own id, and one row at each time"
+            ]
+        outcomes = [(time, epoch.outcome(cutoff)) for time, epoch, _ in moments]
+        matches = [
+            (time, *pair) for time, each in outcomes for pair in zip(each.track_ids, each.distances, strict=True)
+        ]
+        self._history = {
+            "tracks": np.reshape(matches, (-1, 3)),
+            "epochs": np.array([(time, each.gospa, each.missed, each.false) for time, each in outcomes]),
+        }
+        return {name: value for name, value in found.items() if math.isfinite(value)}
+
+    def _epochs(self, max_age: float) -> Iterator[tuple[float, Epoch, list[_Track]]]:
+        """At each time of the truth, the objects, and the tracks as carried forward to it and as they were."""
+        tracks: dict[int, _Track] = {}
+        for (stamp, cells), changed in zip(self._moments, self._estimates, strict=True):
+            time = stamp / SECOND
+            tracks = {name: each for name, each in (tracks | changed).items() if time - each.time <= max_age}
+            rows = [
+                row for row in cells if math.isfinite(row.get("x", math.nan) + row.get("y", math.nan) + row.get("z", 0))
+            ]
+            if not rows:
                 continue
-            latest = quantities(self._latest) if self._latest else {}
-            for name, value in rows[0].items():
-                if name in _COLUMNS[3:]:
-                    estimate, variance = latest.get(name, (math.nan, math.nan))
-                    self._errors[name].append((then / SECOND, estimate - value, variance))
+            axes = 2 + ("z" in rows[0])
+            places = [state[:axes] + state[3 : 3 + axes] * (time - then) for then, state, _ in tracks.values()]
+            epoch = Epoch(
+                np.array([str(row.get("id")) for row in rows]),
+                np.array([[row.get(axis, 0.0) for axis in "xyz"[:axes]] for row in rows]),
+                np.array(list(tracks)),
+                np.reshape(places, (-1, axes)),
+                np.array([row.get("visible", 1) != 0 for row in rows]),
+            )
+            yield time, epoch, list(tracks.values())
 
-    def _judge_tracks(self, time: float, rows: list[dict[str, Any]]) -> None:
-        if not rows:
-            return
-        self._tracks = {name: track for name, track in self._tracks.items() if time - track[0] <= self._max_age}
-        axes, tracks = 2 + ("z" in rows[0]), list(self._tracks.values())
-        places = np.reshape(
-            [state[:axes] + state[3 : 3 + axes] * (time - then) for then, state, _ in tracks], (-1, axes)
-        )
-        objects = np.array([[row.get(axis, 0.0) for axis in "xyz"[:axes]] for row in rows])
-        visible = np.array([row.get("visible", 1) != 0 for row in rows])
-        epoch = Epoch(
-            np.array([str(row.get("id")) for row in rows]), objects, np.array(list(self._tracks)), places, visible
-        )
-        self._epochs.append(epoch)
-        self._times.append(time)
-        for row, track, _ in zip(*epoch.matches(self._cutoff), strict=True):
-            then, _, covariance = tracks[track]
-            size = axes if covariance[2, 2] != UNMEASURED_VARIANCE else 2
-            ahead = np.kron([1, time - then, 0], np.eye(size, 3))
-            error = (places[track] - objects[row])[:size]
-            self._normalized.append(error @ np.linalg.solve(ahead @ covariance @ ahead.T, error) / size)
-            self._inside.append(self._normalized[-1] * size < _CHI_SQUARED_95[size])
+
+def _normalized_errors(time: float, epoch: Epoch, tracks: list[_Track], cutoff: float) -> Iterator[tuple[float, int]]:
+    """Each match's squared Mahalanobis distance, and its number of axes."""
+    for row, column, _ in zip(*epoch.matches(cutoff), strict=True):
+        then, _, covariance = tracks[column]
+        axes = epoch.objects.shape[1] if covariance[2, 2] != UNMEASURED_VARIANCE else 2
+        ahead = np.kron([1, time - then], np.eye(axes, 3))
+        error = (epoch.tracks[column] - epoch.objects[row])[:axes]
+        yield error @ np.linalg.solve(ahead @ covariance @ ahead.T, error), axes
 
 
 def _series_scores(errors: np.ndarray, variances: np.ndarray) -> dict[str, float]:
-    known = np.isfinite(errors) & np.isfinite(variances)
-    errors, variances = errors[known], variances[known].clip(1e-18)
     return {
-        "coverage": float(known.mean()),
         "rmse": float(np.sqrt(np.mean(errors**2))),
         "rmse_without_offset": float(errors.std()),
         "max": float(np.abs(errors).max()),
-        "normalized_squared": float(np.mean(errors**2 / variances)),
+        "normalized_squared": float(np.mean(errors**2 / variances.clip(1e-18))),
     }

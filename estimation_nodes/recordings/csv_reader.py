@@ -29,17 +29,23 @@ _DEGREES |= {"yaw": (7, 360), "pitch": (1.6, 90), "roll": (3.2, 180)}
 _STRAY_SHARE = 0.01  # of the rows; fewer such angles are faults, not another unit
 
 
+def open_table(path: Path, form: CsvInput, columns: Mapping[str, str] | None, settings: Any) -> CsvTable:
+    """Reads only the header, which must have the columns that the estimator needs."""
+    known = {name for layout in form.layouts for name in layout} | set(form.optional)
+    table = CsvTable(path, "t", known, form.text, columns, "--column")
+    if unused := table.columns.keys() & set(form.unused(settings, table.columns)) - set(columns or ()):
+        table = CsvTable(path, "t", known - unused, form.text, columns, "--column")
+    table.require(form.layouts)
+    return table
+
+
 class CsvRecording:
     """The whole file is checked when it is opened, so that a bad row is found before any work is done."""
 
     def __init__(
         self, path: Path, form: CsvInput, columns: Mapping[str, str] | None = None, settings: Any = None
     ) -> None:
-        known = {name for layout in form.layouts for name in layout} | set(form.optional)
-        self.table = CsvTable(path, "t", known, form.text, columns, "--column")
-        if unused := self.table.columns.keys() & set(form.unused(settings, self.table.columns)) - set(columns or ()):
-            self.table = CsvTable(path, "t", known - unused, form.text, columns, "--column")
-        self.table.require(form.layouts)
+        self.table = open_table(path, form, columns, settings)
         self.filled: set[str] = set()
         stamps, degrees = array.array("q"), _DegreeCheck(self.table)
         kept, size = [], 0

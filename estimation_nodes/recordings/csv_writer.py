@@ -25,10 +25,10 @@ class CsvWriter:
     def write(self, stamp: int, item: Any) -> None:
         if not self._width and callable(self._form.columns):
             self._write_header(self._form.columns(item))
-        time = _seconds(stamp)
+        time = seconds(stamp)
         for row in self._form.rows(item):
             if self._form.own_times:
-                time, row = _seconds(stamp + round(row[0] * SECOND)), row[1:]
+                time, row = seconds(stamp + round(row[0] * SECOND)), row[1:]
             self._file.write(time + _format(self._width, *map(type, row)) % tuple(row))
 
     def close(self) -> None:
@@ -39,7 +39,7 @@ class CsvWriter:
         self._width = len(columns)
 
 
-def _seconds(stamp: int) -> str:
+def seconds(stamp: int) -> str:
     seconds, fraction = divmod(abs(stamp), SECOND)
     return f"{'-' * (stamp < 0)}{seconds}.{str(fraction).zfill(9).rstrip('0') or '0'}"
 

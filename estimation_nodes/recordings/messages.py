@@ -23,6 +23,8 @@ _SOURCES = LazyTable[Any](
         ".bin": f"{__package__}.flight_logs:ArduPilotSource",
     }
 )
+SUFFIXES = tuple(_SOURCES)
+"""Of the files that are read as bags or logs."""
 
 
 def open_source(path: Path) -> Source | None:

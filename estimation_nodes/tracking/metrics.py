@@ -50,24 +50,19 @@ class Epoch(NamedTuple):
 
 def track_scores(epochs: Iterable[Epoch], cutoff: float) -> dict[str, float]:
     """Mean GOSPA (p = 2, alpha = 2), coverage, false tracks an epoch, identity switches, and matched errors."""
-    gospa, errors = [], []
+    outcomes = [epoch.outcome(cutoff) for epoch in epochs]
     owners: dict[int, int] = {}
-    visible_count = false = switches = 0
-    for epoch in epochs:
-        visible = np.ones(len(epoch.objects), bool) if epoch.visible is None else epoch.visible
-        rows, columns, distances = epoch.matches(cutoff)
-        extra, scored = len(epoch.tracks) - len(rows), visible[rows]
-        for name, track in zip(epoch.object_ids[rows[scored]], epoch.track_ids[columns[scored]], strict=True):
+    switches = 0
+    for outcome in outcomes:
+        for name, track in zip(outcome.object_ids, outcome.track_ids, strict=True):
             switches += int(owners.get(name, track) != track)
             owners[name] = track
-        errors += distances[scored].tolist()
-        visible_count, false = visible_count + int(visible.sum()), false + extra
-        gospa.append(np.sqrt(np.sum(distances[scored] ** 2) + (extra + visible.sum() - scored.sum()) * cutoff**2 / 2))
+    errors = [distance for outcome in outcomes for distance in outcome.distances.tolist()]
     spread = np.array(errors or [np.nan])
     return {
-        "gospa": float(np.mean(gospa)),
-        "coverage": len(errors) / max(visible_count, 1),
-        "false_per_epoch": false / len(gospa),
+        "gospa": float(np.mean([outcome.gospa for outcome in outcomes])),
+        "coverage": len(errors) / max(len(errors) + sum(outcome.missed for outcome in outcomes), 1),
+        "false_per_epoch": sum(outcome.false for outcome in outcomes) / len(outcomes),
         "switches": switches,
         "rmse": float(np.sqrt(np.mean(spread**2))),
         "median": float(np.median(spread)),
