@@ -18,6 +18,7 @@ from estimation_nodes.tracking.tables import take
 
 WAIT_LOOKS = 15
 """In which a track is sure to start."""
+_UNITS = ("m", "rad", "rad", "m/s")  # of the components
 _WRONG = 6.0  # times the setting, either way; learning makes up for less
 _BIASED = 5.0  # times the setting: a slow error
 _FOLDED = 5.0  # standard deviations
@@ -41,7 +42,10 @@ def findings(number: int, record: RadarRecord, store: TrackStore, has_tracked: b
         )
         yield Finding(WARN, "flipped_doppler", name, text)
     elif _is_folded(store, number):
-        text = f"some range rates of {name} are folded, so only their changes are used; check_doppler turns that off"
+        text = (
+            f"some range rates of {name} have wrapped round its Doppler limit, so only their changes are used; to "
+            "take them as they are, set check_doppler to false"
+        )
         yield Finding(OK, "folded_doppler", name, text)
     yield from _of_noise(number, record, sensors)
     if record.reviews > WAIT_LOOKS:
@@ -55,7 +59,7 @@ def too_coarse(records: Mapping[int, RadarRecord], sensors: Sensors) -> Iterator
     for number in records:
         if 0 < reach < _LEAST_CELLS * sensors.specs[number].stddevs[0]:
             preset, parameter = preset_for(reach, False), _parameter(sensors, number, "range_stddev")
-            remedy = f"start from config/{preset}" if preset else f"set it to {rounded(reach / 100, 1)} or less"
+            remedy = f"start from config/{preset}" if preset else f"set it to {rounded(reach / 100, 1)} m or less"
             yield f"{label(sensors, number)} reaches {reach:.0f} m, so {parameter} is too large; {remedy}"
 
 
@@ -66,10 +70,13 @@ def _parameter(sensors: Sensors, number: int, name: str) -> str:
 
 def _of_noise(number: int, record: RadarRecord, sensors: Sensors) -> Iterator[Finding]:
     name, noises = label(sensors, number), np.minimum(np.sqrt(sensors.white[number]), record.tracked.stddevs)
-    for part, noise, setting in zip(COMPONENTS, noises, np.sqrt(sensors.given[number]), strict=True):
+    for part, unit, noise, setting in zip(COMPONENTS, _UNITS, noises, np.sqrt(sensors.given[number]), strict=True):
         if noise > _WRONG * setting:
             parameter = _parameter(sensors, number, f"{part}_stddev")
-            text = f"{name} is {noise / setting:.0f} times as noisy as {parameter} says; set that to {rounded(noise)}"
+            text = (
+                f"{name} is {noise / setting:.0f} times as noisy as {parameter} says; set that to {rounded(noise)} "
+                f"{unit}"
+            )
             yield Finding(WARN, f"noisy_{part}", name, text, noise)
 
 
@@ -80,7 +87,7 @@ def _of_range_setting(number: int, record: RadarRecord, sensors: Sensors) -> Ite
     if 0 < _WRONG * noise < min(setting, gap) and gap > spec.cluster_distance:
         text = (
             f"{parameter} is {setting / noise:.0f} times the noise of {name}, so objects {rounded(gap)} m apart may be "
-            f"taken for one; set it to {rounded(noise)}, and cluster_distance if one object gives several plots"
+            f"taken for one; set it to {rounded(noise)} m, and set cluster_distance if one object gives several plots"
         )
         yield Finding(WARN, "coarse_range", name, text, noise)
 

@@ -62,7 +62,7 @@ def findings(records: Mapping[int, ReceiverRecord], sensors: Sensors) -> Iterato
 def _noisy(name: str, noise: float, given: float, samples: int) -> Finding:
     text = (
         f"{name} is {noise / given:.0f} times as noisy as bearing_stddev says; check its detector, or set "
-        f"receivers.{name}.bearing_stddev to {rounded(min(noise, 0.2))}"
+        f"receivers.{name}.bearing_stddev to {rounded(min(noise, 0.2))} rad"
     )
     return Finding(WARN, NOISY, name, text, noise * samples / offsets.KEPT)
 
@@ -72,7 +72,7 @@ def _misaligned(name: str, offset: Offset, samples: int) -> Finding:
     if offset.delay is not None:
         remedy = (
             f"a clock {rounded(abs(offset.delay))} s {'ahead' if offset.delay > 0 else 'behind'} would explain that, "
-            f"so add {rounded(-offset.delay)} to receivers.{name}.clock_offset"
+            f"so add {rounded(-offset.delay)} s to receivers.{name}.clock_offset"
         )
     text = f"the rays of {name} miss the tracks by {rounded(math.degrees(offset.angle))} degrees; {remedy}"
     return Finding(WARN, MISALIGNED, name, text, offset.angle * samples / offsets.KEPT)

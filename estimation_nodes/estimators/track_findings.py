@@ -9,7 +9,7 @@ from estimation_nodes.estimators.radar_findings import WAIT_LOOKS
 from estimation_nodes.estimators.receiver_findings import CALIBRATE, MISALIGNED, NOISY, UNMATCHED
 from estimation_nodes.estimators.track_outputs import label
 from estimation_nodes.estimators.track_review import LIVES, Review, keeps_seeing
-from estimation_nodes.findings import ERROR, OK, WARN, Finding, rounded
+from estimation_nodes.findings import ERROR, OK, WARN, Finding, counted, rounded
 from estimation_nodes.tracking import clustering
 from estimation_nodes.tracking.core import TrackStore
 from estimation_nodes.tracking.life import LIKELY
@@ -32,8 +32,8 @@ def findings(review: Review, store: TrackStore) -> Iterator[Finding]:
     yield from _of_stages(store)
     if len(review.brief) == LIVES and sum(review.brief) >= _MOST * LIVES:
         text = (
-            "most tracks end within a few detections; if these are objects, raise acceleration_stddev or the noise, "
-            "and if they are clutter, confirm_probability"
+            "most tracks end within a few detections; if they are real objects, raise acceleration_stddev or the "
+            "sensors' noise settings, and if they are clutter, raise confirm_probability"
         )
         yield Finding(WARN, "short_lived", "", text)
 
@@ -43,14 +43,22 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
     tracks, sensors = store.tracks, store.sensors
     for number in np.flatnonzero(clustering.is_extended(sensors)).tolist() if sensors.total else ():
         name = label(sensors, number)
-        text = f"{name} gives several detections of one object, which are merged; merge_detections turns that off"
+        text = (
+            f"{name} gives several detections of one object, which are merged; to keep them apart, set "
+            "merge_detections to false"
+        )
         yield Finding(OK, "merged_detections", name, text)
     if store.occluded:
-        yield Finding(
-            OK, "occluded", "", "a track behind another is kept through misses; allow_occlusion turns that off"
+        text = (
+            "a track that may be hidden behind another is kept although it is not detected; to end such tracks, set "
+            "allow_occlusion to false"
         )
+        yield Finding(OK, "occluded", "", text)
     if ((tracks.echo > LIKELY) & (tracks.ids != 0)).any():
-        text = "a track that moves with a nearer one is an echo; hide_multipath keeps it unpublished"
+        text = (
+            "a track moves in step with a nearer one, as its echo would; it is not published while hide_multipath is "
+            "true"
+        )
         yield Finding(OK, "multipath", "", text)
     if store.mirror and store.time - store.mirror.since > _WAIT and store.mirror.separation(tracks) > _APART:
         text = (
@@ -61,7 +69,7 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
     if gap := max(store.misalignment.twins.values(), default=0.0):
         text = (
             f"tracks come in pairs {rounded(gap, 3)} m apart, each seen by sensors of its own, so the sensors' poses "
-            f"or clocks disagree; one of each is hidden, unless hide_misaligned is off. To mend it, {CALIBRATE}"
+            f"or clocks disagree; one of each is hidden, unless hide_misaligned is false. To mend it, {CALIBRATE}"
         )
         yield Finding(WARN, PAIRS, "", text, gap)
 
@@ -73,8 +81,9 @@ def _of_no_tracks(review: Review, store: TrackStore) -> Iterator[Finding]:
         return
     if sensors.bearing.any():
         text = (
-            f"{len(seeing)} receivers keep seeing something, but their rays never meet, so there is no track; check "
-            f"the poses, the cameras' intrinsics and the clocks, or {CALIBRATE}"
+            f"the rays of different receivers never meet, so there is no track, with steady detections from "
+            f"{counted(len(seeing), 'receiver')}; check the poses, the cameras' intrinsics and the clocks, or "
+            f"{CALIBRATE}"
         )
         # Fixed false detections are no cause for alarm.
         yield Finding(ERROR if sum(record.moving > 1 / 2 for record in seeing) > 1 else WARN, NO_TRACKS, "", text)

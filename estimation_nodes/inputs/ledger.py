@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from estimation_nodes.findings import OK, WARN, Finding
+from estimation_nodes.findings import OK, WARN, Finding, counted
 
 _MOST_NOTICES = 100
 _MOST_CULPRITS = 16
@@ -20,6 +20,11 @@ class Account:
     dropped: Counter[str] = field(default_factory=Counter)
 
 
+def dropped_in_words(dropped: Mapping[str, int]) -> str:
+    """An account's drops, each count with its reason."""
+    return ", ".join(f"{count:,} ({reason.replace('_', ' ')})" for reason, count in dropped.items()) or "none"
+
+
 class Ledger:
     """`report(key, text)` hears of every drop that is not ordinary, and of each notice once."""
 
@@ -31,7 +36,8 @@ class Ledger:
         """Each input's messages, less those with an ordinary drop."""
         self._unjudged: set[str] = set()
         self._report = report
-        self._culprits: dict[str, dict[str, str]] = {}
+        self._causes: dict[str, dict[str, str]] = {}
+        """For each input and reason, the first detail from each sensor."""
 
     def receive(self, name: str, count: int = 1) -> None:
         (self.accounts.get(name) or self._account(name)).received += count
@@ -42,8 +48,8 @@ class Ledger:
         self._account(name).dropped[reason] += count
         key, text = f"{name} {reason}", f"{name}: dropped ({reason}): {detail}"
         self.first_drops.setdefault(key, text)
-        if sensor and len(culprits := self._culprits.setdefault(key, {})) < _MOST_CULPRITS:
-            culprits.setdefault(sensor, text)
+        if len(causes := self._causes.setdefault(key, {})) < _MOST_CULPRITS:
+            causes.setdefault(sensor, detail)
         if reason not in ORDINARY_DROPS:
             self._report(key, text)
         elif name in self._unjudged:  # once, though a message may hold several measurements
@@ -67,9 +73,13 @@ class Ledger:
                 many = (
                     count > _MANY_DROPS * account.received or reason == "too_large"
                 ) and reason not in ORDINARY_DROPS
-                key, tally = f"{name} {reason}", f"({count} times in {account.received} messages)"
-                for sensor, text in (self._culprits.get(key) or {sensors.get(name, ""): self.first_drops[key]}).items():
-                    yield Finding(WARN if many else OK, f"dropped_{reason}", sensor, f"{text} {tally}")
+                # A message may hold several measurements, so the one count is no share of the other.
+                among = f"{counted(account.received, 'message')} of " * bool(account.received)
+                tally = f"{counted(count, 'measurement')} {'was' if count == 1 else 'were'} dropped from {among}{name}"
+                causes = self._causes[f"{name} {reason}"]
+                blamed = {sensor: detail for sensor, detail in causes.items() if sensor}
+                for sensor, detail in (blamed or {sensors.get(name, ""): causes[""]}).items():
+                    yield Finding(WARN if many else OK, f"dropped_{reason}", sensor, f"{tally}: {detail}")
 
     def _account(self, name: str) -> Account:
         if name not in self.accounts:

@@ -8,10 +8,12 @@ import numpy as np
 from estimation_nodes.catalog.definition import Noise
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.findings import OK
+from estimation_nodes.report.labels import sensor_name
+from estimation_nodes.settings import declarations
 
 _ENOUGH = 100  # measurements
 _LOW, _HIGH = 2.0, 3.0  # times that a setting must be off, for it to be worth a word
-_OUTLIERS, _DROPS = 0.1, 0.05  # shares
+_OUTLIERS = 0.1  # a share
 
 
 def advice(runner: Runner, summary: Mapping[str, Any]) -> list[str]:
@@ -26,19 +28,15 @@ def advice(runner: Runner, summary: Mapping[str, Any]) -> list[str]:
             lines.append(
                 f"{share:.0%} of the measurements from {source or 'the radar'} look like outliers; check the sensor"
             )
-    for name, account in runner.ledger.accounts.items():
-        for reason, count in account.dropped.items():
-            if count > _DROPS * account.received:
-                lines.append(f"{count} of {account.received} on {name} were dropped as {reason}; see the warnings")
     return lines
 
 
 def _is_elsewhere(finding: Mapping[str, Any], source: str) -> bool:
-    return finding["level"] == OK or finding["sensor"] not in ("", source or "radar")
+    return finding["level"] == OK or finding["sensor"] not in ("", sensor_name(source))
 
 
 def _on_noise(runner: Runner, source: str, ratios: list[Any], learnt: Mapping[str, Any]) -> Iterator[str]:
-    label = source or "radar"
+    label = sensor_name(source)
     for noise in runner.definition.noises(runner.settings):
         shown = [each for each in ratios[noise.components] if each]
         size = learnt.get(f"{label} {noise.learnt} stddev")
@@ -47,16 +45,17 @@ def _on_noise(runner: Runner, source: str, ratios: list[Any], learnt: Mapping[st
         if not (noise.sensor and noise.source in ("", source) and shown and is_own):
             continue
         given, ratio = _setting(runner.settings, source, noise), float(np.median(shown))
+        stated = f"{given:g} {declarations(type(runner.settings))[noise.parameter].unit}".strip()
         if size and runner.settings.learn_noise:
             ratio = size / given * (ratio if ratio > 1.3 else 1)  # the residuals are against the learnt noise
             if not 1 / _HIGH < ratio < _LOW:
                 words = f"{ratio:.1f} times too low" if ratio > 1 else f"{1 / ratio:.1f} times too high"
                 # Learning stops a little below the setting, so it may be much further off than it seems.
                 remedy = "; learning makes up for that" if ratio > 1 else ", or more; run `tune`"
-                yield f"{label} noise is set {words} ({noise.parameter} is {given:g}){remedy}"
+                yield f"{label} noise is set {words} ({noise.parameter} is {stated}){remedy}"
         elif not 1 / _HIGH < ratio < _LOW:
             yield (
-                f"{label} residuals are {ratio:.2g} times their stated size, so {noise.parameter} ({given:g}) or the "
+                f"{label} residuals are {ratio:.2g} times their stated size, so {noise.parameter} ({stated}) or the "
                 f"motion's noise is too {'low' if ratio > 1 else 'high'}; run `tune`"
             )
 

@@ -11,12 +11,14 @@ from estimation_nodes.estimators.vectors import StateEstimate
 from estimation_nodes.inputs.pipeline import Step
 from estimation_nodes.recordings.source import FlightLog
 from estimation_nodes.report.quantities import quantities
+from estimation_nodes.report.track_log import TrackLog
+from estimation_nodes.stamps import SECOND
 
 if TYPE_CHECKING:  # the trackers are slow to import, and a run of another estimator does without
     from estimation_nodes.estimators.tracker import TrackList
 
 _MOST_SOURCES, _MOST_SPANS = 16, 500
-_MOST_DRAWN, _MOST_RAYS = 300, 40  # tracks or plots of one moment, and rays
+MOST_DRAWN, _MOST_RAYS = 300, 40  # tracks or plots of one moment, and rays
 _NOTHING: tuple[Any, Any, dict[str, Any]] = (np.zeros((0, 2)), np.zeros((0, 2, 3)), {})
 _PAUSE = 2.0  # s without an innovation that end a stretch, or two frames if that is longer
 _MEDIAN_OF_SQUARE = 0.4549  # of a standard Gaussian
@@ -45,6 +47,8 @@ class Frame(NamedTuple):
     """One moment of a tracker's map."""
 
     time: float
+    run: int
+    """How often the tracker had restarted."""
     total: int
     ids: np.ndarray
     rows: np.ndarray
@@ -55,24 +59,28 @@ class Frame(NamedTuple):
     sensors: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, tracks: "TrackList") -> "Frame":
-        some = slice(_MOST_DRAWN)
+    def of(cls, tracks: "TrackList", run: int) -> "Frame":
+        some = slice(MOST_DRAWN)
         spreads = tracks.covariances[some]
         rows = np.concatenate([tracks.states[some, :3], spreads[:, 0, :2], spreads[:, 1, 1:2]], axis=1)
         points, rays, sensors = tracks.sketch.looks() if hasattr(tracks.sketch, "looks") else _NOTHING
         shown = (
             points[some, :2].copy(),
             rays[-_MOST_RAYS:, :, :2].reshape(-1, 4),
-            {name: place[:2] for name, place in sensors.items()},
+            {name: place[:3].copy() for name, place in sensors.items()},
         )
-        return cls(tracks.time, len(tracks.ids), tracks.ids[some], rows, *shown)
+        return cls(tracks.time, run, len(tracks.ids), tracks.ids[some], rows, *shown)
 
 
 class Digest:
     def __init__(self) -> None:
         self.estimates, self.tracks = Thinned(), Thinned(500)
         """(time, quantities), and frames."""
-        self.has_tracks = False
+        self.track_log, self.has_tracks = TrackLog(), False
+        self.earliest, self.latest = math.inf, -math.inf
+        """Of the estimates' times."""
+        self.state_names: tuple[str, ...] = ()
+        self.modes: list[tuple[float, str]] = []
         self.used: dict[str, list[list[float]]] = {}
         """The start and end of each stretch in which a source gave innovations."""
         self.pause = _PAUSE
@@ -84,26 +92,44 @@ class Digest:
         """Rows of time, east and north."""
         self.innovations: dict[str, Thinned] = {}
         self.outliers: dict[str, Thinned] = defaultdict(lambda: Thinned(500))
+        self.readings: dict[str, Thinned] = defaultdict(Thinned)
+        """Of each altitude sensor, but for its outliers: the time, the value, and the estimate of z just then."""
+        self._time, self._run = -math.inf, 0
+        self._altitude: Any = None
 
     def add(self, step: Step) -> None:
-        estimate = step.estimate
-        if hasattr(estimate, "ids"):
-            self.has_tracks |= bool(len(estimate.ids))
-            if self.tracks.wants():
-                if self.tracks.items:
-                    self.pause = max(_PAUSE, 2 * (estimate.time - self.tracks.items[-1].time))
-                self.tracks.items.append(Frame.of(estimate))
-        elif estimate is not None and self.estimates.wants():
-            self.estimates.items.append((estimate.time, quantities(estimate)))
-            self.has_motion = isinstance(estimate, StateEstimate) and bool(
-                estimate.motion and estimate.disturbance.size
-            )
+        if step.estimate is not None:
+            self._add_estimate(step.estimate, step.stamp / SECOND)
         for each in step.innovations:
             if each.source in self.innovations or len(self.innovations) < _MOST_SOURCES:
                 self._add_innovation(each)
 
+    def _add_estimate(self, estimate: Any, time: float) -> None:
+        if time < self._time:
+            self._run += 1
+        self._time = time
+        if time < self.earliest:
+            self.earliest = time
+        if time > self.latest:
+            self.latest = time
+        if hasattr(estimate, "ids"):
+            self.has_tracks |= bool(len(estimate.ids))
+            self.track_log.add(estimate, self._run)
+            if self.tracks.wants():
+                if self.tracks.items:
+                    self.pause = max(_PAUSE, 2 * (estimate.time - self.tracks.items[-1].time))
+                self.tracks.items.append(Frame.of(estimate, self._run))
+            return
+        if hasattr(estimate, "climb_rate"):
+            self._altitude = estimate
+        if self.estimates.wants():
+            self.estimates.items.append((estimate.time, quantities(estimate)))
+            if isinstance(estimate, StateEstimate):
+                self.has_motion, self.state_names = bool(estimate.motion and estimate.disturbance.size), estimate.names
+
     def add_log(self, log: FlightLog, estimator: str) -> None:
         """What the autopilot itself made of the flight."""
+        self.modes = log.flight_modes()
         if estimator == "disturbance":
             self.autopilot_wind = np.reshape(log.own_wind(), (-1, 3))
         else:
@@ -114,7 +140,7 @@ class Digest:
         if source not in self.innovations:
             self.innovations[source], self.used[source] = Thinned(1000 if innovation.track_id else 3000), [[time, time]]
         spans = self.used[source]
-        if time - spans[-1][1] > self.pause and len(spans) < _MOST_SPANS:
+        if abs(time - spans[-1][1]) > self.pause and len(spans) < _MOST_SPANS:
             spans.append([time, time])
         elif time > spans[-1][1]:
             spans[-1][1] = time
@@ -122,6 +148,10 @@ class Digest:
             self.innovations[source].offer(innovation)
             if innovation.impulse_probability > 0.5:
                 self.outliers[source].offer(innovation)
+                return
+        if (last := self._altitude) and self.readings[source].wants():
+            z = last.altitude + last.climb_rate * (time - last.time) if abs(time - last.time) < _PAUSE else math.nan
+            self.readings[source].items.append((time, innovation.measurement[0], z))
 
     @property
     def has_wind(self) -> bool:

@@ -1,7 +1,7 @@
 """The HTML of which all pages are made. A page is one file, and needs no network."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,11 +14,23 @@ td, p, li, h1 {overflow-wrap: anywhere} h2 {margin-top: 1.4em}
 summary {cursor: pointer; font-weight: 600; margin: .6em 0}
 .level {border-radius: 4px; padding: 0 .45em; font-weight: 600} #findings {list-style: none; padding: 0}
 .ok {background: #d5ecd5} .warn {background: #fbdfae} .error {background: #f6b9b9} li {margin: .3em 0}
-#slider {width: 85%; vertical-align: middle} a {white-space: nowrap}
+a {white-space: nowrap} .hint {color: #555; font-size: 90%} button, select {font: inherit; padding: .15em .7em}
+#controls {display: flex; flex-wrap: wrap; gap: .6em; align-items: center}
+#slider {flex: 1} #play, #clock {width: 5.5em} #map, #wind {height: 560px}
+#tracks {max-height: 16em; overflow: auto; position: relative; font-size: 88%}
+#tracks table {width: 100%; font-variant-numeric: tabular-nums}
+#tracks td, #tracks th {text-align: right; cursor: pointer; overflow-wrap: normal}
+#tracks th {position: sticky; top: 0; background: #fff} #tracks tr:hover {background: #f2f2f2}
+#tracks tr.selected {background: #d6e7f7; font-weight: 600}
+[aria-sort=ascending]::after {content: " ▲"} [aria-sort=descending]::after {content: " ▼"}
+#panels {position: relative} #cursor {position: absolute; top: 40px; bottom: 50px; border-left: 1px solid #555;
+pointer-events: none}
 """
 
 
-def write_page(path: Path, title: str, parts: Iterable[str], charts: Any = None, script: Path | None = None) -> None:
+def write_page(
+    path: Path, title: str, parts: Iterable[str], charts: Any = None, script: Path | Sequence[Path] | None = None
+) -> None:
     """`title` is text and `parts` are HTML. `script` draws `charts`, which are JSON in the element of that id."""
     head = (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
@@ -29,7 +41,7 @@ def write_page(path: Path, title: str, parts: Iterable[str], charts: Any = None,
             # With no "<" in it, no name can end the element.
             text = json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
             file.write(f'\n<script id="charts" type="application/json">{text}</script>'.encode())
-            for each in (library, script):
+            for each in (library, *([script] if isinstance(script, Path) else script)):
                 file.writelines([b'\n<script type="text/javascript">', each.read_bytes(), b"</script>"])
         file.write(b"</html>\n")
 
@@ -64,7 +76,3 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     lines = ["".join(f"<th>{escape(each.replace('_', ' '))}</th>" for each in headings)]
     lines += ["".join(f"<td>{escape(text_of(cell))}</td>" for cell in row) for row in rows]
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
-def records(records: Mapping[str, Mapping[str, Any]]) -> str:
-    return table(["", *next(iter(records.values()), ())], [[name, *row.values()] for name, row in records.items()])

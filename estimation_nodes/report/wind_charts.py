@@ -8,7 +8,19 @@ import numpy as np
 from estimation_nodes.findings import rounded
 from estimation_nodes.poses import direction_from
 from estimation_nodes.report.digest import Digest
-from estimation_nodes.report.traces import BLUE, MOST_ROWS, ORANGE, RED, Panel, Rows, banded, line, numbers
+from estimation_nodes.report.traces import (
+    BLUE,
+    MOST_ROWS,
+    ORANGE,
+    RED,
+    Panel,
+    Rows,
+    banded,
+    dots,
+    line,
+    numbers,
+    over_time,
+)
 from estimation_nodes.stamps import SECOND
 
 _ARROWS, _LONGEST_ARROW = 60, 0.12  # and its share of the path's extent
@@ -22,21 +34,20 @@ def wind_panels(digest: Digest, start: float, truth: Rows) -> Iterator[Panel]:
     true = [(stamp / SECOND, cells["f0"], cells["f1"]) for stamp, cells in truth if {"f0", "f1"} <= cells.keys()]
     speeds = banded(times, np.hypot(*winds.T), 2 * np.sqrt(variances.mean(axis=1)), "wind")
     # Dots, as a line would cross the panel whenever the wind passes north.
-    directions, legend = [_dots(times, winds, "wind", BLUE)], ""
-    for name, rows, colour, words in (
-        ("autopilot", digest.autopilot_wind, ORANGE, "the autopilot's in orange"),
-        ("truth", np.reshape(true, (-1, 3)), "black", "truth in black"),
+    directions = [_directions(times, winds, "wind", BLUE)]
+    for name, rows, colour in (
+        ("autopilot", digest.autopilot_wind, ORANGE),
+        ("truth", np.reshape(true, (-1, 3)), "black"),
     ):
         # An autopilot that does not estimate the wind logs zeros.
         rows = rows[np.isfinite(rows).all(axis=1) & rows[:, 1:].any(axis=1)][:: 1 + len(rows) // MOST_ROWS]
         if len(rows):
-            speeds.append(line(rows[:, 0] - start, np.hypot(*rows.T[1:]), name, line={"width": 1, "color": colour}))
-            directions.append(_dots(rows[:, 0] - start, rows[:, 1:], name, colour))
-            legend += f"; {words}"
+            speeds.append(over_time(rows[:, 0] - start, np.hypot(*rows.T[1:]), name, colour))
+            directions.append(_directions(rows[:, 0] - start, rows[:, 1:], name, colour))
     top = 1.5 * np.nanpercentile(np.hypot(*winds.T), 99) + 1
-    yield Panel(f"Wind speed, m/s, within two standard deviations{legend}", speeds, {"range": [0, top]})
+    yield Panel("Wind speed, m/s", speeds, {"range": [0, top]}, has_legend=True)
     compass = {"range": [0, 360], "tickvals": list(_COMPASS), "ticktext": list(_COMPASS.values())}
-    yield Panel(f"Where the wind comes from, degrees from north{legend}", directions, compass)
+    yield Panel("Where the wind comes from, degrees from north", directions, compass, has_legend=True)
 
 
 def wind_map(digest: Digest, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -74,6 +85,5 @@ def _series(digest: Digest, start: float) -> tuple[np.ndarray, np.ndarray, np.nd
     return np.array([time for time, _ in items]) - start, rows[:, :2, 0], rows[:, 2:, 0], rows[:, 2:, 1]
 
 
-def _dots(times: np.ndarray, winds: np.ndarray, name: str, colour: str) -> dict[str, Any]:
-    directions = [direction_from(*wind) for wind in winds.tolist()]
-    return line(times, directions, name, mode="markers", marker={"size": 2.5, "color": colour})
+def _directions(times: np.ndarray, winds: np.ndarray, name: str, colour: str) -> dict[str, Any]:
+    return dots(times, [direction_from(*wind) for wind in winds.tolist()], name, colour)

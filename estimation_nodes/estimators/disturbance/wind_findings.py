@@ -43,7 +43,7 @@ def judge(aircraft: Aircraft, time: float, began: float, health: Health) -> None
     if aircraft.wing.has_failed and time - aircraft.changed > _NAMING_TIME and "airspeed" not in missing:
         text = (
             "the airspeed is stuck or far from what the fixes show, as with a blocked pitot, so the wind comes from "
-            "the heading alone; check the tube, or unset check_airspeed"
+            "the heading alone; check the tube, or set check_airspeed to false"
         )
         health.findings.append(Finding(WARN, "failed", "airspeed", text))
     if shows_wind(covariance):
