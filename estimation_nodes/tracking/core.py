@@ -81,6 +81,8 @@ class Cycle:
     def __init__(self, store: TrackStore, batch: Batch, time: float, options: Options, identities: Identities) -> None:
         self.batch = batch
         self.hits: tuple[Hits, ...] = ()
+        self.renamed: dict[int, int] = {}
+        """The keys of new tracks that took over from lost ones, and those of the lost ones, which they now have."""
         self._store, self._time, self._options, self._identities = store, time, options, identities
         self._step, self._has_points = min(time - store.time, prediction.LONGEST_STEP), batch.model.locus == POINT
         self._sensors = sensors = clustering.counted(store.sensors.with_looks(batch), batch)
@@ -275,5 +277,5 @@ class Cycle:
         options, sensors = self._options, self._sensors
         if (new := life.is_proven(tracks, sensors, options).nonzero()[0]).size:
             tracks = tracks._replace(ids=replaced(tracks.ids, new, WITHHELD))
-            tracks = duplicates.inherited(tracks, new, self._object_variance, sensors, options)
+            tracks = duplicates.inherited(tracks, new, self._object_variance, sensors, options, self.renamed)
         return life.named(tracks, self._identities, options)

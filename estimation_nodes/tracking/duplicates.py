@@ -70,10 +70,13 @@ def _may_be_twins(tracks: Tracks, weak: Indices, strong: Indices, size: float) -
     return np.asarray(result)
 
 
-def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options: Options) -> Tracks:
-    """A `new` track where one was lost is that one picked up again, and takes its id.
+def inherited(
+    tracks: Tracks, new: Array, size: float, sensors: Sensors, options: Options, renamed: dict[int, int] | None = None
+) -> Tracks:
+    """A `new` track where one was lost is that one picked up again, and takes its id and its key.
 
     Surfaces are all of one object, so there the new track takes over wherever the old one is.
+    Each key that is taken over is put into `renamed`, under the key that it replaces.
     """
     tagged = is_tagged(tracks, sensors) & ~(tracks.visibility[:, ~sensors.surface] > LIKELY).any(axis=1)
     places, lost = tracks.means[:, 0, :2], replaced((tracks.ids != 0) & ((tracks.coasted > 0) | tagged), new, False)
@@ -95,6 +98,8 @@ def inherited(tracks: Tracks, new: Array, size: float, sensors: Sensors, options
         taker, giver = int(heir[pair]), int(old[pair])
         if used.isdisjoint((taker, giver)):
             used |= {taker, giver}
+            if renamed is not None:
+                renamed[int(keys[taker])] = int(keys[giver])
             for array in (keys, ids, born, moved):
                 array[taker] = array[giver]
             agility[taker] = agility[giver] * (_JUMP if jumped[pair] else 1)
