@@ -26,18 +26,18 @@ class EstimatorSettings(Settings):
     body_frame: str = setting("base_link", "`child_frame_id` of the odometry.")
     time_source: str = setting(
         "auto",
-        "`header` stamps, `arrival` time, or `auto`: header stamps unless they are zero or on another clock.",
+        "What times a message. `auto` takes its header's stamp, or its arrival if that is zero or on another clock.",
         choices=("auto", "header", "arrival"),
     )
     late_window: float = setting(
-        0.5, "A measurement this much older than the newest is still used, in its place.", "s", limits=(0, 60)
+        0.5, "A measurement that is this late is still used, at its own time.", "s", limits=(0, 60)
     )
     input_timeout: float = setting(
         2.0, "An input is reported silent when it is this much overdue.", "s", limits=(0.01, 3600)
     )
-    detect_stuck: bool = setting(True, "Pass over a noisy sensor that begins to repeat itself exactly.")
+    detect_stuck: bool = setting(True, "Ignore a noisy sensor while it repeats one value exactly.")
     max_backlog: float = setting(
-        1.0, "A node that has been behind its inputs for this long sheds messages.", "s", limits=(0.1, 3600)
+        1.0, "A node that has been behind its inputs for this long drops messages.", "s", limits=(0.1, 3600)
     )
     publish_tf: bool = setting(False, "Also send the odometry's pose on `/tf`.")
     autostart: bool = setting(True, "The node configures and activates itself. Turn it off for a lifecycle manager.")

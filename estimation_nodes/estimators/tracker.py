@@ -18,7 +18,7 @@ from estimation_nodes.settings import setting
 class TrackerSettings(EstimatorSettings):
     world_frame: str = setting("map", "Frame of the tracks: east, north, up.")
     body_frame: str = setting("target", "`child_frame_id` of the odometry.")
-    track_id: int = setting(0, "The track on `odometry`. 0 takes the oldest.", limits=(0, 2**53), live=True)
+    track_id: int = setting(0, "Id of the track on `odometry`. 0 takes the oldest.", limits=(0, 2**53), live=True)
     confirm_probability: float = setting(
         0.9, "Existence probability at which a track is confirmed.", limits=(0.5, 0.999), live=True
     )
@@ -37,8 +37,8 @@ class TrackerSettings(EstimatorSettings):
     allow_occlusion: bool = setting(True, "Keep a track that is missed behind another.", live=True)
     hide_misaligned: bool = setting(
         True,
-        "Hide the second track that misaligned sensors give, and lea"
-        "ve out a receiver that is proven to be set up wrongly.",
+        "Hide the second track that misaligned sensors give for one object, "
+        "and ignore a receiver that is proven to be set up wrongly.",
         live=True,
     )
 
