@@ -5,6 +5,7 @@ Imports are put off until the signal handlers stand, so that an early Ctrl-C lea
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -29,13 +30,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             with _collecting_rarely():
                 from estimation_nodes.cli.commands import run_command
 
-                return run_command(argv[1:])
+                status = run_command(argv[1:])
+                sys.stdout.flush()  # so that a closed pipe is met here
+                return status
         _run_node(name, argv[1:])
     except BaseException as error:
         handle_signals(signal.SIG_IGN)
         # Whatever the exception, as a library may wrap an interrupt in one of its own.
         if interrupter.was_called:
             return 130
+        if isinstance(error, BrokenPipeError) and name == COMMAND:  # as after `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141  # as a shell reports SIGPIPE
         if not isinstance(error, InputError):
             raise
         print(f"{name}: {error}", file=sys.stderr)

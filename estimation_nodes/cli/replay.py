@@ -83,15 +83,16 @@ def _replay_many(options: argparse.Namespace, planned: fleet.Fleet) -> set[str]:
             fleet.entry(*each, outcome, options.out)
             for each, outcome in zip(planned.requests.items(), outcomes, strict=True)
         )
-        print_table([each["verdict"], each["name"], _main_point(each)] for each in entries)
         failed = [each["name"] for each in entries if each["verdict"] == FAILED]
-        if len(failed) == len(entries):
-            raise InputError("no recording could be replayed, for the reasons above; nothing was written")
-        write_index(folder, options.estimator, entries, planned.left_out, SUMMARY if options.no_report else REPORT)
+        if is_any_done := len(failed) < len(entries):
+            write_index(folder, options.estimator, entries, planned.left_out, SUMMARY if options.no_report else REPORT)
+    print_table([each["verdict"], each["name"], _main_point(each)] for each in entries)
+    if not is_any_done:
+        raise InputError("no recording could be replayed, for the reasons above; nothing was written")
     if left_out := sorted(planned.left_out):
         more = f" and {len(left_out) - 1:,} more" * (len(left_out) > 1)
         print(printable(f"left out, as no input of {options.estimator}: {left_out[0]}{more}; the index says why"))
-    print(printable(f"{tally(entries)}; see {options.out / INDEX_PAGE}, and {INDEX_FILE} beside it"), flush=True)
+    print(printable(f"{tally(entries)}; see {options.out / INDEX_PAGE}, and {INDEX_FILE} beside it"))
     if failed:
         more = f" and {len(failed) - 1:,} more" * (len(failed) > 1)
         raise InputError(printable(f"{failed[0]}{more} could not be replayed; the others' results are complete"))

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import json
+import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -63,7 +64,7 @@ def run_isolated(
         at_once = min(jobs, len(indices))
         # With n_jobs=1, joblib would use this process; `pre_dispatch` is the true limit.
         parallel = Parallel(n_jobs=max(at_once, 2), pre_dispatch=at_once, batch_size=1)
-        with suppress(BrokenExecutor):
+        with suppress(BrokenExecutor), parallel, _deaf_children():
             parallel(delayed(_noted)(task, items[index], starts[index], results[index]) for index in indices)
 
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as notes:
@@ -89,6 +90,25 @@ def _noted(task: Callable[[Any], Any], item: Any, start: Path, result: Path) -> 
     unfinished = start.with_suffix(".part")
     unfinished.write_text(json.dumps(task(item)))
     unfinished.replace(result)
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too, and one that is starting would print a traceback.
+
+    They inherit this thread's mask. The signal still arrives here, through the thread of `_polling`, and ends them.
+    """
+    from multiprocessing import resource_tracker
+
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it lifts the mask
+    former = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, former)
 
 
 @contextmanager

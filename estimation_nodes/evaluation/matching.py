@@ -11,7 +11,8 @@ _LEAST_SHARE, _MOST_SHARE = 1 / 50, 1 / 10  # of the scene's size
 _LARGEST_CUTOFF = 2000.0  # m; about a nautical mile, and a fraction of the separation of aircraft
 _FOREIGN_ORIGIN = 1e5  # m; one that is further from every object is a map's, as in UTM, and no sensor stands there
 _MOST_EPOCHS = 200  # in which neighbours are looked for
-_AGE_IN_INTERVALS = 1.5  # halfway between one interval, which is no gap, and two
+_ROUNDING = 1e-6  # s
+_USUAL = 95  # percentile; longer intervals are gaps
 
 
 def cutoff_for(epochs: Sequence[Array]) -> float | None:
@@ -29,14 +30,22 @@ def cutoff_for(epochs: Sequence[Array]) -> float | None:
     crowded = [each for each in epochs if len(each) > 1]
     gaps = [KDTree(each).query(each, 2)[0][:, 1] for each in crowded[:: 1 + len(crowded) // _MOST_EPOCHS]]
     spacing = np.median(np.concatenate(gaps)) if gaps else math.inf
-    return _round_125(min(np.clip(spacing / 2, _LEAST_SHARE * size, _MOST_SHARE * size), _LARGEST_CUTOFF))
+    return _round_125(min(np.clip(spacing, _LEAST_SHARE * size, _MOST_SHARE * size), _LARGEST_CUTOFF))
 
 
-def max_age_for(times: Sequence[float]) -> float | None:
-    """From the times of the estimates, which follow the sensors' rates. None if there is no interval."""
-    intervals = np.diff(times)
-    intervals = intervals[intervals > 0]
-    return float(f"{_AGE_IN_INTERVALS * np.percentile(intervals, 95):.2g}") if intervals.size else None
+def max_age_for(times: Array, truth_times: Array) -> float | None:
+    """From the times of the estimates, which follow the sensors' rates. None if there is no interval.
+
+    It reaches from an estimate to the truth's rows before the next, and little further, lest ended tracks linger.
+    """
+    times = np.unique(times)
+    if len(times) < 2:
+        return None
+    interval = np.percentile(np.diff(times), _USUAL)
+    inside = truth_times[(times[0] <= truth_times) & (truth_times <= times[-1])]
+    waits = inside - times[np.searchsorted(times, inside + _ROUNDING) - 1]
+    wait = min(np.percentile(waits, _USUAL), interval) if waits.size else interval
+    return float(f"{wait + interval / 2:.2g}")
 
 
 def _round_125(value: float) -> float:

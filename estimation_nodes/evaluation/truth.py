@@ -33,6 +33,7 @@ _COLUMNS += [f"{letter}{index}" for letter in "xf" for index in range(MOST_COMPO
 _QUANTITIES = frozenset(_COLUMNS) - {"id", "x", "y", "visible"}
 _UNKNOWN = math.nan, math.nan  # an estimate and its variance
 _ROUNDING = 1000  # ns
+_NEAR_CUTOFF = 0.8  # of the cutoff; if the errors reach this, it cuts them off
 _CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by the number of axes
 
 
@@ -136,8 +137,9 @@ class Judge:
 
     def scores(self) -> dict[str, Any]:
         self._keep_before(math.inf)
-        max_age = self._max_age or max_age_for(self._times) or self._defaults[1]
+        self.warnings = []
         times = np.array([stamp for stamp, _ in self._moments]) / SECOND
+        max_age = self._max_age or max_age_for(np.asarray(self._times), times) or self._defaults[1]
         first, last = min(self._times, default=math.inf), max(self._times, default=-math.inf)
         if times.size and self._times and (times[-1] < first - _ROUNDING / SECOND or times[0] > last + max_age):
             raise InputError(
@@ -188,6 +190,11 @@ class Judge:
         epochs = [epoch for _, epoch, _ in moments]
         cutoff = self._cutoff or cutoff_for([epoch.objects for epoch in epochs]) or self._defaults[0]
         found = track_scores(epochs, cutoff) | {"cutoff": cutoff, "max_age": max_age}
+        if not self._cutoff and found["false_per_epoch"] and not found["p95"] < _NEAR_CUTOFF * cutoff:
+            self.warnings.append(
+                f"the tracks are about as far from the truth as the cutoff of {cutoff:g} m, or further, so they count "
+                "as false; check the truth's frame, or give a larger --cutoff"
+            )
         if sizes := [each for moment in moments for each in _normalized_errors(*moment, cutoff)]:
             found["normalized_squared"] = float(np.mean([squared / axes for squared, axes in sizes]))
             found["within_95"] = float(np.mean([squared < _CHI_SQUARED_95[axes] for squared, axes in sizes]))
@@ -195,7 +202,7 @@ class Judge:
         if unclear is None:
             found |= identity_scores(epochs, cutoff)
         else:
-            self.warnings = [
+            self.warnings += [
                 f"MOTA, IDF1 and HOTA are left out, as rows of --truth at t = {unclear:.3f} s have the same id or "
                 "none; give each object its own id, and one row at each time"
             ]
@@ -243,9 +250,11 @@ def _normalized_errors(time: float, epoch: Epoch, tracks: list[_Track], cutoff: 
 
 
 def _series_scores(errors: np.ndarray, variances: np.ndarray) -> dict[str, float]:
+    # A variance of zero defines a datum, as of the barometer's drift at the start, and claims no accuracy.
+    stated = variances > 0 if variances.max() > 0 else slice(None)
     return {
         "rmse": float(np.sqrt(np.mean(errors**2))),
         "rmse_without_offset": float(errors.std()),
         "max": float(np.abs(errors).max()),
-        "normalized_squared": float(np.mean(errors**2 / variances.clip(1e-18))),
+        "normalized_squared": float(np.mean((errors**2 / variances.clip(1e-18))[stated])),
     }

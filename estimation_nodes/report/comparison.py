@@ -16,7 +16,7 @@ ABSENT = "-"
 _OPTIONS = {"topics": "--topic", "columns": "--column"}  # keys of a summary that are settings too
 _STYLE = (
     "<style>.wide {overflow-x: auto} .wide td, .wide th {vertical-align: top} .wide td {min-width: 6em} "
-    ".wide td:first-child {overflow-wrap: normal} .meaning {color: #666} "
+    ".wide th {white-space: nowrap} .wide td:first-child {overflow-wrap: normal} .meaning {color: #666} "
     ".key {display: inline-block; width: .8em; height: .8em; margin-right: .4em; border-radius: 2px}</style>"
 )
 
@@ -97,15 +97,15 @@ def cautions(results: Sequence[Result]) -> Iterator[str]:
 
 
 def write_comparison(path: Path, results: Sequence[Result]) -> None:
-    def table(rows: Iterable[Row]) -> str:
-        return _table(results, [_cells(row) for row in rows])
+    def table(rows: Iterable[Row], explained: bool = False) -> str:
+        return _table(results, [_cells(row, explained) for row in rows])
 
     *facts, verdicts = overview(results)
     verdict = [verdicts.name, *(level(each) if each in LEVELS else each for each in verdicts.cells)]
     parts = [_STYLE, _table(results, [*map(_cells, facts), verdict]), bullets(f"{each}." for each in cautions(results))]
     if scored := scores(results):
         marked = "<p>The best of a row is bold.</p>" * any(row.best for row in scored)
-        parts.append(f"<h2>Scores</h2>{marked}{table(scored)}")
+        parts.append(f"<h2>Scores</h2>{marked}{table(scored, explained=True)}")
     findings = list(_findings(results))
     parts.append("<h2>Findings</h2>" + (_table(results, findings) if findings else "<p>None.</p>"))
     differing, partial = settings(results)
@@ -170,9 +170,9 @@ def _findings(results: Sequence[Result]) -> Iterator[list[str]]:
         yield [escape(label), *(cell or ABSENT for cell in cells)]
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: Row, explained: bool = False) -> list[str]:
     cells = [f"<b>{escape(cell)}</b>" if place in row.best else escape(cell) for place, cell in enumerate(row.cells)]
-    return [escape(row.name), *cells, *[f"<span class=meaning>{escape(row.meaning)}</span>"] * bool(row.meaning)]
+    return [escape(row.name), *cells, *[f"<span class=meaning>{escape(row.meaning)}</span>"] * explained]
 
 
 def _table(results: Sequence[Result], rows: Iterable[Sequence[str]]) -> str:

@@ -32,7 +32,7 @@ _OF_TRACKS = {
     "mota": _Kind("MOTA", _SHARE, "100 % less misses, false tracks and identity switches; can be negative", _HIGHER),
     "idf1": _Kind("IDF1", _SHARE, "how much of the time each object had one track of its own", _HIGHER),
     "coverage": _Kind("Coverage", _SHARE, "how much of the time a visible object had a track", _HIGHER),
-    "false_per_epoch": _Kind("False tracks", "at a time", "tracks near no object, on average", _LOWER),
+    "false_per_epoch": _Kind("False tracks at a time", "", "tracks near no object, on average", _LOWER),
     "switches": _Kind("Identity switches", "", "how often an object passed to another track", _LOWER),
     "rmse": _Kind("Position RMSE", "m", "root mean square distance of a track from its object", _LOWER),
     "median": _Kind("Median error", "m", "half of those distances are smaller", _LOWER),
@@ -44,7 +44,7 @@ _OF_TRACKS = {
 }
 _OF_QUANTITY = {
     "rmse": _Kind("RMSE", _OWN, "root mean square error", _LOWER),
-    "rmse_without_offset": _Kind("RMSE without offset", _OWN, "the same less the mean error, as of a datum", _LOWER),
+    "rmse_without_offset": _Kind("RMSE without offset", _OWN, "the same once the mean error is taken away", _LOWER),
     "max": _Kind("largest error", _OWN, "at the worst moment", _LOWER),
     "coverage": _Kind("coverage", _SHARE, "how many of the truth's rows had an estimate", _HIGHER),
     "normalized_squared": _HONESTY._replace(name=_HONESTY.name.lower()),
