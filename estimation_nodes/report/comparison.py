@@ -41,9 +41,9 @@ def overview(results: Sequence[Result]) -> list[Row]:
 
 
 def scores(results: Sequence[Result]) -> list[Row]:
-    """The best of a row is marked, unless the runs were matched to the truth by different rules."""
+    """The best of a row is marked, unless the cutoffs differ."""
     runs = [{each.name: each for each in scores_of(_truth(run), is_wind(run.summary))} for run in results]
-    rows, said, is_fair = [], set(), not any(_unlike(results, key) for key in ("cutoff", "max_age"))
+    rows, said, is_fair = [], set(), not _unlike(results, "cutoff")
     for name, score in {name: score for run in runs for name, score in run.items()}.items():
         cells = [run[name].text if name in run else ABSENT for run in runs]
         merits = {place: score.better * run[name].value for place, run in enumerate(runs) if name in run}
@@ -78,12 +78,16 @@ def cautions(results: Sequence[Result]) -> Iterator[str]:
     def names(runs: Iterable[Result]) -> str:
         return ", ".join(each.name for each in runs)
 
-    for key, what, unit in (("cutoff", "cutoffs", "m"), ("max_age", "maximum ages", "s")):
-        if values := _unlike(results, key):
-            yield (
-                f"The runs were scored with different {what} ({', '.join(f'{each:g} {unit}' for each in values)}), so "
-                f"their scores cannot be compared; replay them with one --{key.replace('_', '-')}"
-            )
+    if cutoffs := _unlike(results, "cutoff"):
+        yield (
+            f"The runs were scored with different cutoffs ({', '.join(f'{each:g} m' for each in cutoffs)}), so their "
+            "scores cannot be compared; replay them with one --cutoff"
+        )
+    if ages := _unlike(results, "max_age"):
+        yield (
+            f"The runs were scored with different maximum ages ({', '.join(f'{each:g} s' for each in ages)}), so an "
+            "ended track counts longer in some; for a close comparison, replay them with one --max-age"
+        )
     if len({each.summary["input"] for each in results}) > 1:
         yield "The runs name different inputs, so a difference may come from the data"
     if not share_a_clock(results):
