@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.errors import InputError
 from estimation_nodes.evaluation.request import Request
+from estimation_nodes.files.text_files import open_text
 from estimation_nodes.findings import OK
 from estimation_nodes.recordings.csv_reader import open_table
 from estimation_nodes.recordings.messages import SUFFIXES
@@ -121,11 +122,18 @@ def _request(path: Path, top: Path, common: Request) -> Request:
 
 
 def _is_table(path: Path) -> bool:
+    """Whether it is read as CSV. A bag may be given by its metadata.yaml."""
     return not os.path.isdir(path) and path.suffix.lower() not in (*SUFFIXES, ".yaml")
 
 
 def _unsuited(request: Request) -> str:
-    """Why its header is not that of the estimator's input; nothing if it is."""
+    """Why its header is another table's. One that is empty or unreadable may be a bad recording, and is tried."""
+    try:
+        with open_text(request.recording) as file:
+            if not file.read(1):
+                return ""
+    except InputError:
+        return ""
     try:
         open_table(request.recording, DEFINITIONS[request.estimator].csv_input, request.columns, request.settings)
     except InputError as error:

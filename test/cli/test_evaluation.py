@@ -66,7 +66,9 @@ def test_smoothing_keeps_a_step_sharp_and_spikes_out(cli, tmp_path):
 def test_truth_from_a_file_or_a_topic_agrees_with_scoring_the_files(cli, tmp_path):
     cli("simulate", "radar", "--out", tmp_path, "--duration", 20)
     for truth in (tmp_path / "truth.csv", "/truth"):
-        found = summary(cli, "radar", tmp_path, "--truth", truth, "--cutoff", 100, source="input_bag")["truth"]
+        found = summary(cli, "radar", tmp_path, "--truth", truth, "--cutoff", 100, "--max-age", 6, source="input_bag")[
+            "truth"
+        ]
         expected = file_scores(tmp_path / "truth.csv", tmp_path / "tracks.csv", 100, 6)
         assert {name: found[name] for name in expected} == pytest.approx(expected)
 

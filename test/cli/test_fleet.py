@@ -55,8 +55,10 @@ def test_a_folder_gives_an_index_worst_first_and_a_bad_file_costs_only_itself(cl
     write("logs/b/reference.csv", "t,z_low\n1,2\n")
     write("logs/case.yaml")
     write("logs/z.ulg", "no log")
+    write("logs/zero.csv")
     status, text = cli("replay", "altitude", "logs", "logs/a/flight.csv", "--out", "out", "--jobs", 2)
-    expected = [("z.ulg", "failed"), ("b/flight.csv", "warn"), (odd[5:], "ok"), ("a/flight.csv", "ok")]
+    expected = [("z.ulg", "failed"), ("zero.csv", "failed")]
+    expected += [("b/flight.csv", "warn"), (odd[5:], "ok"), ("a/flight.csv", "ok")]
     assert (status, verdicts()) == (2, expected)
     assert re.findall(r"^(failed|warn|ok) ", text, re.MULTILINE) == [verdict for _, verdict in expected]
     assert "cannot be read as a .ulg log" in index()["recordings"][0]["error"]
@@ -151,7 +153,10 @@ def deadly(monkeypatch):
     monkeypatch.setattr(fleet, "replayed", replayed)
     for name, rows in (("deadly", 90), ("a", 80), ("b", 50)):
         flight(f"logs/{name}.csv", rows)
-    yield
+
+
+def assert_it_costs_only_itself(cli, *options):
+    assert cli("replay", "altitude", "logs", "--out", "out", *options, *QUICK)[0] == 2
     assert verdicts() == [("deadly.csv", "failed"), ("a.csv", "ok"), ("b.csv", "ok")]
     assert "died" in index()["recordings"][0]["error"]
     assert set(os.listdir("out")) == {"a.csv_result", "b.csv_result", "index.html", "index.json"}
@@ -159,7 +164,7 @@ def deadly(monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_file_that_kills_its_worker_costs_only_itself(cli, deadly, jobs):
-    assert cli("replay", "altitude", "logs", "--out", "out", "--jobs", jobs, *QUICK)[0] == 2
+    assert_it_costs_only_itself(cli, "--jobs", jobs)
 
 
 def test_the_same_holds_on_a_dask_cluster_even_of_one_thread(cli, deadly):
@@ -167,11 +172,12 @@ def test_the_same_holds_on_a_dask_cluster_even_of_one_thread(cli, deadly):
     with distributed.LocalCluster(
         host="127.0.0.1", n_workers=1, threads_per_worker=1, dashboard_address=None
     ) as cluster:
-        assert cli("replay", "altitude", "logs", "--out", "out", "--dask", cluster.scheduler_address, *QUICK)[0] == 2
+        assert_it_costs_only_itself(cli, "--dask", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 3
 
 
-def test_ctrl_c_ends_the_workers_and_leaves_only_whole_results():
+def test_ctrl_c_ends_the_workers_and_leaves_only_whole_results(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))  # the package may not be installed
     for name in "abc":
         flight(f"logs/{name}.csv", 30_000)
     write("out/index.json", "earlier")
