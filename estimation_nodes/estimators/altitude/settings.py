@@ -16,31 +16,31 @@ _FED_RANGE = {"limits": (0.02, 327)}
 class AltitudeSettings(EstimatorSettings):
     datum: str = setting(
         "auto",
-        "What `z` is measured from. `auto` takes the barometer, else GPS, vision or the ground, as heard within 0.5 s.",
+        "The level from which `z` is measured. `auto` goes by the sensors that are heard in the first 0.5 s.",
         choices=("auto", "barometer", "gps", "ground", "start", "vision"),
     )
     motion_model: str = setting(
-        "singer", "`fourth_order` is the paper's model, with jerk.", choices=("singer", "fourth_order")
+        "singer", "`fourth_order` adds the jerk as a state.", choices=("singer", "fourth_order")
     )
     acceleration_stddev: float = setting(
         3.0, "Vertical acceleration in a manoeuvre. Calm flight is taken as a tenth of it.", "m/s²", **_NOISE
     )
     barometer_stddev: float = setting(0.3, "Barometer noise, where a message states none.", "m", **_NOISE)
     range_stddev: float = setting(0.05, "Rangefinder noise, where a message states none.", "m", **_NOISE)
-    gps_stddev: float = setting(3.0, "Whole vertical GPS error, where a message states none.", "m", **_NOISE)
+    gps_stddev: float = setting(3.0, "Total vertical GPS error, where a message states none.", "m", **_NOISE)
     imu_stddev: float = setting(0.3, "Accelerometer noise, where a message states none.", "m/s²", **_NOISE)
     gps_velocity_stddev: float = setting(0.3, "GPS vertical speed error, where a message states none.", "m/s", **_NOISE)
-    vision_stddev: float = setting(0.1, "Whole error of the vision input, where a message states none.", "m", **_NOISE)
+    vision_stddev: float = setting(0.1, "Total error of the vision input, where a message states none.", "m", **_NOISE)
     gps_delay: float = setting(
-        0.1, "How much older a fix is than its stamp. It is learnt, starting from this.", "s", limits=(0, 1)
+        0.1, "How much older a GPS fix is than its stamp. It is learnt, starting from this.", "s", limits=(0, 1)
     )
     imu_period: float = setting(
         0.02,
-        "IMU samples are summed, and bring an estimate only this long after the last. 0 gives one for every sample.",
+        "Least time from an estimate to one that an IMU sample triggers. 0 gives an estimate for every sample.",
         "s",
         limits=(0, 1),
     )
-    learn_noise: bool = setting(True, "Learn each sensor's noise, starting from the values above.", live=True)
+    learn_noise: bool = setting(True, "Learn each sensor's noise, starting from the `_stddev` settings.", live=True)
     barometer_drift: float = setting(0.05, "Random walk of the barometer's error.", "m/√s", **_DRIFT)
     terrain_roughness: float = setting(
         0.3, "Random walk of the ground level over uneven ground, at low height. 0 means level.", "m/√s", **_DRIFT
@@ -60,11 +60,11 @@ class AltitudeSettings(EstimatorSettings):
     )
     imu_has_gravity: bool = setting(True, "The accelerometer reads 9.81 m/s² upward at rest (REP 145).")
     base_timeout: float = setting(
-        1.0, "`base_odometry` is carried this far to an estimate's time, and is stale after.", "s", limits=(0.01, 10)
+        1.0, "`base_odometry` is extrapolated for this long at most, and is stale after.", "s", limits=(0.01, 10)
     )
     base_stddevs: tuple[float, ...] = setting(
         (1.0, 0.1, 0.3, 0.1),
-        "Error of its position (m), orientation (rad), velocity (m/s) and rates (rad/s), where a message states none.",
+        "Errors of `base_odometry` where it states none: position (m), angles (rad), velocity (m/s), rates (rad/s).",
         limits=(1e-4, 100),
         live=True,
     )
@@ -73,13 +73,15 @@ class AltitudeSettings(EstimatorSettings):
     autopilot_output: str = setting(
         "none", "Publish the cleaned range for mavros, or for PX4's own bridge.", choices=("none", "mavros", "px4")
     )
-    autopilot_min_range: float = setting(0.05, "The least range that the autopilot is told of.", "m", **_FED_RANGE)
+    autopilot_min_range: float = setting(
+        0.05, "The rangefinder's lower limit, as sent to the autopilot.", "m", **_FED_RANGE
+    )
     autopilot_max_range: float = setting(
-        40.0, "The greatest; set the rangefinder's own. A longer range is not sent.", "m", **_FED_RANGE
+        40.0, "The rangefinder's upper limit. A longer range is not sent.", "m", **_FED_RANGE
     )
     publish_pose: bool = setting(False, "Publish `altitude_pose`, for robot_localization.")
     withhold_steps: bool = setting(
-        True, "Keep a range that suddenly shortens from the autopilot, until it behaves as the ground does."
+        True, "Send the autopilot no range after a sudden shortening, until the echo proves to be the ground."
     )
     feed_rate: float = setting(
         20.0, "The most messages a second to the autopilot, and on `altitude_pose`.", "Hz", limits=(1, 100)

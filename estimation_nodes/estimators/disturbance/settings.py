@@ -18,15 +18,21 @@ class DisturbanceSettings(EstimatorSettings):
         "`auto` is `custom` if `transition` is given, `second_order` for samples of one value, and else `wind`.",
         choices=("auto", "second_order", "wind", "custom"),
     )
-    method: str = setting("adaptive", "`differencing` is the paper's filter.", choices=("adaptive", "differencing"))
-    position_stddev: float = setting(0.5, "Wind: noise of a fix that states none.", "m", limits=(1e-4, 1e4), live=True)
-    learn_noise: bool = setting(True, "Wind, adaptive: learn the fixes' noise from sample to sample.", live=True)
+    method: str = setting(
+        "adaptive",
+        "Filter for a linear system. `differencing` is for a constant disturbance.",
+        choices=("adaptive", "differencing"),
+    )
+    position_stddev: float = setting(
+        0.5, "Wind model: noise of a fix that states none.", "m", limits=(1e-4, 1e4), live=True
+    )
+    learn_noise: bool = setting(True, "Wind model, with `adaptive`: learn the fixes' noise.", live=True)
     position_walk: float = setting(
-        0.03, "Wind: what the velocity's noise adds to the position.", "m/√s", limits=(0, 100)
+        0.03, "Wind model: random walk of the position, from the noise of `velocity`.", "m/√s", limits=(0, 100)
     )
     response_time: float = setting(
         0.0,
-        "Wind: the lag after a commanded velocity. 0 says that `velocity` is measured against the air.",
+        "Wind model: the lag after a commanded velocity. 0 says that `velocity` is measured against the air.",
         "s",
         limits=(0, 100),
     )
@@ -37,10 +43,12 @@ class DisturbanceSettings(EstimatorSettings):
     )
     min_airspeed: float = setting(8.0, "Fixed wing: a flight begins only above this.", "m/s", limits=(1, 200))
     drag: float = setting(
-        0.0, "Multirotor: its deceleration over its airspeed. 0 learns it, from 0.3.", "1/s", limits=(0, 5)
+        0.0, "Multirotor: deceleration divided by airspeed. 0 learns it, starting from 0.3.", "1/s", limits=(0, 5)
     )
     check_airspeed: bool = setting(True, "Fixed wing: leave out an airspeed that the fixes contradict.", live=True)
-    check_position: bool = setting(True, "Aircraft: take a sudden step of the fixes as theirs, not as wind.", live=True)
+    check_position: bool = setting(
+        True, "Aircraft: take a sudden step of the fixes for a fault, and not for wind.", live=True
+    )
     recovery_time: float = setting(
         1.0,
         "Aircraft: time constant with which `odometry` takes up the step after a gap or a jump. 0 is at once.",
@@ -51,20 +59,26 @@ class DisturbanceSettings(EstimatorSettings):
     optional_inputs: tuple[str, ...] = optional_inputs_setting()
     sensor_noise_scale: float = setting(
         1.0,
-        "Not wind: the standard deviation of the model's measurement noise is multiplied by this.",
+        "Models other than `wind`: a factor on the standard deviation of the measurement noise.",
         limits=(1e-3, 1e3),
     )
     step: float = setting(0.0, "Custom: the step of a discrete model. 0 makes it continuous.", "s", limits=(0, 1e6))
-    transition: tuple[float, ...] = setting((), "Custom: A. All matrices are written row after row.", **_MATRIX)
-    input_matrix: tuple[float, ...] = setting((), "Custom: B, if there is a known input.", **_MATRIX)
-    observation: tuple[float, ...] = setting((), "Custom: S.", **_MATRIX)
-    process_noise: tuple[float, ...] = setting((), "Custom: Q, a step or a second.", **_MATRIX)
-    measurement_noise: tuple[float, ...] = setting((), "Custom: V.", **_MATRIX)
-    disturbance_matrix: tuple[float, ...] = setting((), "Custom: E, with f = E d. Empty lets f be anything.", **_MATRIX)
-    initial_state: tuple[float, ...] = setting(
-        (), "Custom: at the first sample. Empty takes it from that sample.", **_MATRIX
+    transition: tuple[float, ...] = setting(
+        (), "Custom: the state matrix A. All matrices are written row after row.", **_MATRIX
     )
-    initial_covariance: tuple[float, ...] = setting((), "Custom: of that state. Empty is very wide.", **_MATRIX)
+    input_matrix: tuple[float, ...] = setting((), "Custom: the input matrix B, if there is a known input.", **_MATRIX)
+    observation: tuple[float, ...] = setting((), "Custom: the measurement matrix S.", **_MATRIX)
+    process_noise: tuple[float, ...] = setting((), "Custom: the covariance of q, per step or per second.", **_MATRIX)
+    measurement_noise: tuple[float, ...] = setting((), "Custom: the covariance of v.", **_MATRIX)
+    disturbance_matrix: tuple[float, ...] = setting(
+        (), "Custom: a matrix E that confines the disturbance to f = E d. Empty lets f be anything.", **_MATRIX
+    )
+    initial_state: tuple[float, ...] = setting(
+        (), "Custom: the state at the first sample. Empty takes it from that sample.", **_MATRIX
+    )
+    initial_covariance: tuple[float, ...] = setting(
+        (), "Custom: the covariance of `initial_state`. Empty is very wide.", **_MATRIX
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
