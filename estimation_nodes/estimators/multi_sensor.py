@@ -78,6 +78,10 @@ class MultiSensorTracker(Snapshots[State]):
         return Pace(period, self._options(self._state).max_coast, Bearings in self._setup.kinds, judges_itself=True)
 
     @property
+    def settings(self) -> Any:
+        return self._settings
+
+    @property
     def is_amid_look(self) -> bool:
         """More of a scan is expected, so an estimate now would be wasted."""
         return self._state.waiting.is_scan and len(self._state.waiting.looks) > 1

@@ -51,14 +51,38 @@ def track_list(
     if gaps is not None:  # until the ranges decide, either side is taken to be as likely
         covariances += outer(gaps) / 2
     if options.planar:
-        states[:, _HEIGHTS] *= [not all(sensors.ranging.tolist()), 0, 0]
-        covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0
-        covariances[:, _HEIGHTS, _HEIGHTS] = _UNMEASURED
+        flatten(states, covariances, sensors)
     is_lone_radar = sensors.total == 1 and sensors.ranging[0]
     overdue = silence > 0 if is_lone_radar else time - tracks.last_hit > max(sensors.patience.tolist())
     counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, (tracks.misses > 0) | overdue
     details = _Details(store, latest, tracks, time, options, fix)
     return TrackList(time, tracks.ids, states, covariances, *counts, details)
+
+
+def flatten(states: Array, covariances: Array, sensors: Sensors) -> None:
+    """Marks the heights as not measured, in place."""
+    states[:, _HEIGHTS] *= [not all(sensors.ranging.tolist()), 0, 0]
+    covariances[:, _HEIGHTS], covariances[..., _HEIGHTS] = 0, 0
+    covariances[:, _HEIGHTS, _HEIGHTS] = _UNMEASURED
+
+
+def sensor_names(marked: Array, sensors: Sensors) -> list[list[str]]:
+    """For each row of flags."""
+    return [[label(sensors, number) for number in np.flatnonzero(row).tolist()] for row in marked]
+
+
+def drawn_looks(latest: Sequence[Batch], places: Array, sensors: Sensors) -> tuple[Array, Array, dict[str, Array]]:
+    """As `TrackDetails.looks`. The rays are drawn a little past the furthest of the tracks' `places`."""
+    points, rays = np.zeros((0, 3)), np.zeros((0, 2, 3))
+    for batch in latest:
+        if batch.model.locus == POINT:
+            points = np.concatenate([points, batch.world_points()])
+        elif batch.model.locus == LINE:
+            origins = batch.looks.positions[batch.detections.looks]
+            ranges = np.linalg.norm(places[:, None] - origins, axis=2)
+            lengths = 1.2 * ranges.max(axis=0)[:, None] if len(places) else 100.0
+            rays = np.concatenate([rays, np.stack([origins, origins + (batch.world_points() - origins) * lengths], 1)])
+    return points, rays, {label(sensors, number): place for number, place in enumerate(sensors.positions)}
 
 
 def innovations(hits: Hits, batch: Batch, sensors: Sensors) -> list[Innovation]:
@@ -114,24 +138,10 @@ class _Details(TrackDetails):
         return Sketch(centres, shapes * plotted[:, None, None], rays)
 
     def holders(self) -> list[list[str]]:
-        sensors = self.store.sensors
-        holding = life.holders(self.tracks, sensors, self.time)
-        return [[label(sensors, number) for number in np.flatnonzero(row).tolist()] for row in holding]
+        return sensor_names(life.holders(self.tracks, self.store.sensors, self.time), self.store.sensors)
 
     def looks(self) -> tuple[Array, Array, dict[str, Array]]:
-        """The rays are drawn a little past the furthest track."""
-        sensors, points, rays = self.store.sensors, np.zeros((0, 3)), np.zeros((0, 2, 3))
-        for batch in self.latest:
-            if batch.model.locus == POINT:
-                points = np.concatenate([points, batch.world_points()])
-            elif batch.model.locus == LINE:
-                origins = batch.looks.positions[batch.detections.looks]
-                ranges = np.linalg.norm(self.tracks.means[:, None, 0, :3] - origins, axis=2)
-                lengths = 1.2 * ranges.max(axis=0)[:, None] if self.tracks.size else 100.0
-                rays = np.concatenate(
-                    [rays, np.stack([origins, origins + (batch.world_points() - origins) * lengths], 1)]
-                )
-        return points, rays, {label(sensors, number): place for number, place in enumerate(sensors.positions)}
+        return drawn_looks(self.latest, self.tracks.means[:, 0, :3], self.store.sensors)
 
 
 def _gates(ahead: Tracks, noise: Array, probability: float) -> tuple[Array, Array]:

@@ -41,6 +41,8 @@ class TrackerSettings(EstimatorSettings):
         "and ignore a receiver that is proven to be set up wrongly.",
         live=True,
     )
+    relink_tracks: bool = setting(True, "With `--smooth`, join an object's fragments and settle crossings anew.")
+    drop_short_tracks: bool = setting(True, "With `--smooth`, leave out tracks that are too short to be real.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

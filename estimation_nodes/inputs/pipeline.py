@@ -70,6 +70,8 @@ class Pipeline:
         self.explain: Callable[[list[Finding]], list[Finding]] = lambda findings: findings
         self.is_left_out: Callable[[Any], bool] = lambda measurement: False
         """Both add what only the reader of the messages can know."""
+        self.conclusions: list[Finding] = []
+        """Findings that are made after the run, from the whole of it."""
         self._maybe_paused = False
         self._forgotten = self._published = self._coasted = -LAST_STAMP
 
@@ -135,7 +137,7 @@ class Pipeline:
         for problem in self.estimator.health().problems:
             if not any(each.text.startswith(problem) for each in found):
                 found.append(Finding(WARN, "problem", "", problem))
-        return worst_first([*found, *self.ledger.findings(sensors or {})])
+        return worst_first([*found, *self.conclusions, *self.ledger.findings(sensors or {})])
 
     def reset(self) -> None:
         """Forget all measurements. Output stamps keep rising, unless time itself went back."""

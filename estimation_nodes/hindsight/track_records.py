@@ -1,0 +1,128 @@
+"""What hindsight keeps of each cycle of a tracker."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking.bias import Biases
+from estimation_nodes.tracking.core import Cycle, TrackStore
+from estimation_nodes.tracking.detections import Batch
+from estimation_nodes.tracking.kalman import outer
+from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.motion_models import STATES
+from estimation_nodes.tracking.options import Options
+from estimation_nodes.tracking.sensors import Sensors
+from estimation_nodes.tracking.tables import take
+
+
+class Filtered(NamedTuple):
+    """The live filter's tracks after a cycle, one row each. The fields without a word are those of `Tracks`."""
+
+    keys: Array
+    ids: Array
+    means: Array
+    covariances: Array
+    """Merged over the modes."""
+    shares: Array
+    agility: Array
+    existence: Array
+    distance: Array
+    misses: Array
+    seen: Array
+    is_hidden: Array
+    """It is taken for an echo, or for the second track that misaligned sensors give."""
+    is_new: Array
+    taken: Array
+    chances: Array
+    """(track, look): the detection that it took, or -1; and the probability of that."""
+
+    @property
+    def detections(self) -> Array:
+        """How many each has in this cycle."""
+        return np.where(self.is_new, np.isfinite(self.seen).sum(axis=1), (self.taken >= 0).sum(axis=1))
+
+
+class Record(NamedTuple):
+    time: float
+    tracks: Filtered
+    batch: Batch
+    sensors: Sensors
+    biases: Biases
+    options: Options
+    renamed: Mapping[int, int]
+    """As `Cycle` has it."""
+
+
+class History(NamedTuple):
+    """The records since a reset, as a linked list, which a late measurement rolls back at no cost."""
+
+    last: Record
+    earlier: "History | None"
+    first: Record
+
+    def records(self) -> list[Record]:
+        """In time order."""
+        found, history = [self.last], self.earlier
+        while history:
+            found.append(history.last)
+            history = history.earlier
+        return found[::-1]
+
+
+def extended(history: History | None, cycle: Cycle, store: TrackStore, options: Options) -> History:
+    """A tracker's `recorder`."""
+    tracks = _filtered(cycle, store, options)
+    record = Record(store.time, tracks, cycle.batch, store.sensors, store.biases, options, cycle.renamed)
+    return History(record, history, history.first if history else record)
+
+
+def _filtered(cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
+    """Tentative tracks are many, so they are kept only where they have a detection."""
+    tracks, pairs, batch = store.tracks, cycle.associations, cycle.batch
+    keys = tracks.keys.copy()  # as they were before the cycle
+    for old, new in cycle.renamed.items():
+        keys[tracks.keys == new] = old
+    rows, chances = rows_of(pairs.keys, keys)[pairs.track], pairs.chances / (pairs.existence[pairs.track] + 1e-300)
+    likely = (rows >= 0) & (chances > LIKELY)
+    shape, detections = (tracks.size, len(batch.looks.times)), pairs.detection[likely]
+    taken, weights, cells = np.full(shape, -1), np.zeros(shape), (rows[likely], batch.detections.looks[detections])
+    taken[cells], weights[cells] = detections, chances[likely]
+    is_hidden = tracks.echo >= LIKELY
+    if options.hide_misaligned and (twins := store.misalignment.twins):
+        is_hidden |= np.isin(tracks.keys, list(twins))
+    means, covariances = tracks.merged()
+    if store.mirror:
+        covariances[:, :STATES, :STATES] += outer(store.mirror.gap(tracks)) / 2
+    same = tracks.shares, tracks.agility, tracks.existence, tracks.distance, tracks.misses, tracks.seen
+    is_new = rows_of(keys, pairs.keys) < 0
+    result = Filtered(tracks.keys, tracks.ids, means, covariances, *same, is_hidden, is_new, taken, weights)
+    return take(result, (tracks.ids != 0) | (result.detections > 0))
+
+
+def candidates(records: list[Record]) -> list[Record]:
+    """With only the tracks that were at some time likely to be real, and each of those from its birth.
+
+    A new track that took over from a lost one has that one's key and place from its own birth on.
+    """
+    records, births = list(records), dict[int, int]()
+    for index, record in enumerate(records):
+        for old, new in record.renamed.items():
+            for earlier in range(births.pop(old, index), index):
+                tracks = take(records[earlier].tracks, records[earlier].tracks.keys != new)
+                tracks = tracks._replace(keys=np.where(tracks.keys == old, new, tracks.keys))
+                records[earlier] = records[earlier]._replace(tracks=tracks)
+        births |= dict.fromkeys(record.tracks.keys[record.tracks.is_new].tolist(), index)
+    likely = {key for each in records for key in each.tracks.keys[each.tracks.existence > LIKELY].tolist()}
+    kept = [np.array([key in likely for key in each.tracks.keys.tolist()], bool) for each in records]
+    return [each._replace(tracks=take(each.tracks, own)) for each, own in zip(records, kept, strict=True)]
+
+
+def rows_of(wanted: Array, keys: Array) -> Array:
+    """Where each of `wanted` is among `keys`, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    order = keys.argsort()
+    rows = order.take(np.searchsorted(keys, wanted, sorter=order), mode="clip")
+    return np.where(keys[rows] == wanted, rows, -1)

@@ -1,0 +1,135 @@
+"""A tracker's steps, with the tracks that the whole recording shows."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimation_nodes.estimators import track_outputs
+from estimation_nodes.estimators.multi_sensor import MultiSensorTracker, State
+from estimation_nodes.estimators.tracker import Sketch, TrackDetails, TrackList
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.findings import OK, Finding, FindingLog, counted, how_often
+from estimation_nodes.hindsight import track_records
+from estimation_nodes.hindsight.track_records import Record
+from estimation_nodes.hindsight.track_selection import Published, Selection
+from estimation_nodes.hindsight.trajectories import trajectories
+from estimation_nodes.inputs.pipeline import Pipeline, Step
+from estimation_nodes.tracking import life
+from estimation_nodes.tracking.detections import Batch
+from estimation_nodes.tracking.sensor_model import SensorModel
+from estimation_nodes.tracking.tables import take
+
+_ROUNDING = 1e-6  # s
+
+
+def smoothed(steps: Iterable[Step], pipeline: Pipeline, tracker: MultiSensorTracker) -> list[Step]:
+    """None of the steps has been taken yet."""
+    tracker.recorder = track_records.extended
+    runs = list(_runs(steps, tracker))
+    tracker.recorder = None
+    last_id = max((each.tracks.ids.max(initial=0) for _, records in runs for each in records), default=0)
+    result, relinks, drops = list[Step](), list[float](), list[float]()
+    settings, free_ids = tracker.settings, itertools.count(last_id + 1)
+    for own, records in runs:
+        if not records:
+            result += own
+            continue
+        records = track_records.candidates(records)
+        selection = Selection(
+            records, trajectories(records, settings.relink_tracks), settings.drop_short_tracks, free_ids
+        )
+        result += _revised(own, records, selection.published())
+        relinks += selection.relinks().tolist()
+        drops += selection.drops().tolist()
+    pipeline.conclusions += _findings(relinks, drops)
+    return result
+
+
+def _runs(steps: Iterable[Step], tracker: MultiSensorTracker) -> Iterator[tuple[list[Step], list[Record]]]:
+    """The steps and the records from each reset to the next. Estimates are large, so only their times are kept."""
+    own, last = list[Step](), None
+
+    def run(state: State | None) -> tuple[list[Step], list[Record]]:
+        history = state and tracker.history(state)
+        return own, history.records() if history else []
+
+    for step in steps:
+        if step.estimate is not None:
+            history = step.snapshot.history
+            if last and last.history and not (history and history.first is last.history.first):
+                yield run(last)
+                own = []
+            last, step = step.snapshot, Step(step.stamp, step.estimate.time, step.innovations)
+        own.append(step)
+    yield run(last)
+
+
+def _revised(steps: list[Step], records: list[Record], published: Published) -> Iterator[Step]:
+    """With no snapshot they go to no feed, as no autopilot could have had them."""
+    times, ends = np.array([each.time for each in records]), published.cycles.searchsorted(np.arange(len(records) + 1))
+    latest, cycle, names = dict[SensorModel, Batch](), -1, dict[int, int]()
+    for step in steps:
+        if step.estimate is not None:
+            for cycle in range(cycle + 1, max(times.searchsorted(step.estimate + _ROUNDING), 1)):  # noqa: B020
+                latest[records[cycle].batch.model] = records[cycle].batch
+            tracks = take(published, slice(ends[cycle], ends[cycle + 1]))
+            names |= zip(tracks.live_ids.tolist(), tracks.ids.tolist(), strict=True)
+            step = step._replace(estimate=_track_list(step.estimate, records[cycle], tracks, tuple(latest.values())))
+        innovations = [
+            each if (name := names.get(each.track_id, each.track_id)) == each.track_id else each._replace(track_id=name)
+            for each in step.innovations
+        ]
+        yield step._replace(innovations=innovations)
+
+
+def _track_list(time: float, record: Record, tracks: Published, latest: tuple[Batch, ...]) -> TrackList:
+    states, covariances, lag = tracks.means.copy(), tracks.covariances.copy(), time - record.time
+    if abs(lag) > _ROUNDING:  # the estimate was given amid a look
+        F = np.kron([[1, lag, lag**2 / 2], [0, 1, lag], [0, 0, 1]], np.eye(3))
+        states, covariances = states @ F.T, F @ covariances @ F.T
+    if record.options.planar:
+        track_outputs.flatten(states, covariances, record.sensors)
+    counts = tracks.existence, tracks.hits, tracks.misses, tracks.born, tracks.last_hit, tracks.misses > 0
+    return TrackList(time, tracks.ids, states, covariances, *counts, _Details(record, tracks, latest))
+
+
+@dataclass(frozen=True)
+class _Details(TrackDetails):
+    record: Record
+    tracks: Published
+    latest: tuple[Batch, ...]
+
+    def __call__(self) -> Sketch:
+        """Without gates, as those show where the live filter looked."""
+        return Sketch(rays=self.looks()[1])
+
+    def holders(self) -> list[list[str]]:
+        live: Any = self.record.tracks
+        sensors = self.record.sensors
+        holding = np.r_[life.holders(live, sensors, self.record.time), np.zeros((1, sensors.total), bool)]
+        return track_outputs.sensor_names(holding[self.tracks.rows], sensors)
+
+    def looks(self) -> tuple[Array, Array, dict[str, Array]]:
+        return track_outputs.drawn_looks(self.latest, self.tracks.means[:, :3], self.record.sensors)
+
+
+def _findings(relinks: list[float], drops: list[float]) -> list[Finding]:
+    relinked = (
+        f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; "
+        "to keep the live tracker's identities, unset relink_tracks"
+    )
+    dropped = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep such, unset drop_short_tracks"
+    found = []
+    for times, finding in (
+        (relinks, Finding(OK, "relinked", "", relinked)),
+        (drops, Finding(OK, "short_tracks", "", dropped)),
+    ):
+        log = FindingLog()
+        for time in sorted(times):
+            log.add(time, [finding])
+            log.add(time, [])
+        found += log.all()
+    return found
