@@ -55,8 +55,8 @@ def run_isolated(
     """What `task` gives for each item, which JSON must be able to hold; None where it killed its process.
 
     A worker's death ends a whole joblib call, and tells neither what was finished nor what was running. So each task
-    notes its start and its result in `folder`. Those that were running get a second try alone, which only the guilty
-    one fails. `progress` hears which are finished.
+    notes its start and its result in `folder`. Those that were running get a second try alone, which only the
+    one that kills its process fails. `progress` hears which are finished.
     """
     from joblib import Parallel, delayed
 

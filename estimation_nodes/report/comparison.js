@@ -4,7 +4,7 @@
 const { runs, map, panels } = JSON.parse(document.getElementById("charts").textContent);
 const options = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
 const font = { family: "system-ui, sans-serif", size: 12 };
-const [PANEL, GAP] = [170, 36]; // pixels
+const [MAP, PANEL, GAP] = [620, 170, 36]; // pixels
 const difference = document.getElementById("difference");
 const hidden = new Set();
 
@@ -17,7 +17,7 @@ function traces(lines) {
     named.add(run);
     const width = 1.2 + (1.8 * (runs.length - 1 - run)) / Math.max(runs.length - 1, 1);
     return {
-      x, y, yaxis, name, showlegend, meta: run, legendgroup: String(run), mode: "lines", text: ids,
+      x, y, yaxis, name, showlegend, meta: run, legendrank: run + 1, legendgroup: String(run), mode: "lines", text: ids,
       visible: hidden.has(run) ? "legendonly" : true, line: { color, dash, width, shape: steps ? "hv" : "linear" },
       hovertemplate: `%{fullData.name}${ids ? ", track %{text}" : ""}<br>%{x}, %{y}<extra></extra>`,
     };
@@ -31,7 +31,8 @@ function layout(height, axes) {
 
 function drawMap() {
   const axes = { xaxis: { title: { text: "x, m" } }, yaxis: { title: { text: "y, m" }, scaleanchor: "x" }, uirevision: 1 };
-  return Plotly.react("map", traces(map), layout(620, axes), options);
+  document.getElementById("map").style.height = `${MAP}px`;
+  return Plotly.react("map", traces(map), layout(MAP, axes), options);
 }
 
 function differences() {

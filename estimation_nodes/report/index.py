@@ -21,9 +21,9 @@ FAILED = "failed"
 _WORST_FIRST = (FAILED, *reversed(LEVELS))
 _HEADLINES = ("GOSPA", "HOTA", "Cutoff", "RMSE")  # the scores that the page shows
 _STYLE = (
-    "<style>#index {width: 100%} #index td {vertical-align: top} #index td:first-child, #index td:nth-child(3) "
-    "{white-space: nowrap} #index td:nth-child(2) {min-width: 19em} #index a {white-space: normal} "
-    "#index p {margin: 0 0 .3em} #index summary {margin: 0; font-weight: normal}</style>"
+    "<style>#index {width: 100%} #index td {vertical-align: top} #index td:not(:last-child) {white-space: nowrap} "
+    "#index td:nth-child(2), #index a {min-width: 19em; white-space: normal} #index p {margin: 0 0 .3em} "
+    "#index summary {margin: 0; font-weight: normal}</style>"
 )
 
 

@@ -25,11 +25,13 @@ class Score(NamedTuple):
     """1 if higher is better, -1 if lower is, and 0 if neither."""
 
 
-_HONESTY = _Kind("Squared error over stated variance", "", "1 is honest; more means that the estimator is too sure")
+_HONESTY = _Kind(
+    "Squared error over stated variance", "", "1 if the variance is right; more means that the estimator is too sure"
+)
 _OF_TRACKS = {
     "gospa": _Kind("GOSPA", "m", "position errors, missed objects and false tracks in one distance; 0 is best", _LOWER),
     "hota": _Kind("HOTA", _SHARE, "finding, placing and keeping the identity of objects; 100 % is best", _HIGHER),
-    "mota": _Kind("MOTA", _SHARE, "100 % less misses, false tracks and identity switches; can be negative", _HIGHER),
+    "mota": _Kind("MOTA", _SHARE, "100 % minus misses, false tracks and identity switches; can be negative", _HIGHER),
     "idf1": _Kind("IDF1", _SHARE, "how much of the time each object had one track of its own", _HIGHER),
     "coverage": _Kind("Coverage", _SHARE, "how much of the time a visible object had a track", _HIGHER),
     "false_per_epoch": _Kind("False tracks at a time", "", "tracks near no object, on average", _LOWER),
@@ -38,7 +40,7 @@ _OF_TRACKS = {
     "median": _Kind("Median error", "m", "half of those distances are smaller", _LOWER),
     "p95": _Kind("95th percentile", "m", "95 % of those distances are smaller", _LOWER),
     "normalized_squared": _HONESTY,
-    "within_95": _Kind("Within the 95 % region", _SHARE, "errors inside the track's stated region; 95 % is honest"),
+    "within_95": _Kind("Within the 95 % region", _SHARE, "errors inside the track's stated region; should be 95 %"),
     "cutoff": _Kind("Cutoff", "m", "a track further than this from an object does not match it (--cutoff)"),
     "max_age": _Kind("Maximum age", "s", "a track counts for this long after its last row (--max-age)"),
 }
