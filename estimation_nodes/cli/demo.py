@@ -64,7 +64,8 @@ def run_demo(definition: Definition, duration: float, out: Path) -> None:
         if not (observer.counts[main] and observer.counts[TRUTH]):
             raise InputError("no estimate arrived over DDS; check that the loopback interface is up and allows UDP")
         figure = Figure(figsize=(10, 6.5), layout="constrained")
-        print(*observer.findings.values(), demo.conclude(figure), sep="\n")
+        print(demo.conclude(figure), *observer.findings.values(), sep="\n")
+        print(f"verdict: {observer.verdict or 'none, as no diagnostics arrived'}")
         figure.savefig(folder / f"{definition.name}.png", dpi=100)
     print(f"The plot is {out / definition.name}.png")
 

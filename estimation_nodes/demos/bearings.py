@@ -8,6 +8,7 @@ import numpy as np
 from estimation_nodes.demos.tracker import Frame, TrackerDemo
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.timed_rays import solve
+from estimation_nodes.findings import counted
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.simulation.bearings import BearingSceneSettings, layout
 from estimation_nodes.simulation.scene import TRUTH
@@ -34,7 +35,7 @@ class BearingsDemo(TrackerDemo):
                 )
 
     def measured(self) -> str:
-        return f"{sum(map(len, self._rays.values()))} rays so far"
+        return f"{counted(sum(map(len, self._rays.values())), 'ray')} so far"
 
     def draw_measurements(self, axes: Any) -> None:
         for name, pose in self._poses.items():

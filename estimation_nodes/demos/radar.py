@@ -10,6 +10,7 @@ from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.motion import LinearMotion
 from estimation_nodes.filters.pseudo_bayesian import PseudoBayesianFilter, Sensor
+from estimation_nodes.findings import counted
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.poses import unit_vectors
 from estimation_nodes.simulation.radar import RadarSceneSettings
@@ -30,7 +31,7 @@ class RadarDemo(TrackerDemo):
             self._plots[stamp_of(message)] = np.c_[message.range] * unit_vectors(azimuth, 0 * azimuth)[:, :2]
 
     def measured(self) -> str:
-        return f"{len(next(reversed(self._plots.values()), ()))} plots"
+        return counted(len(next(reversed(self._plots.values()), ())), "plot")
 
     def draw_measurements(self, axes: Any) -> None:
         axes.plot(*np.concatenate(list(self._plots.values())).T, ".", color="0.6", markersize=3, label="plots")

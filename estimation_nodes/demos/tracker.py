@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.findings import counted
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.simulation.scene import TRUTH
 from estimation_nodes.stamps import SECOND
@@ -53,9 +54,9 @@ class TrackerDemo:
         epoch = Epoch(*self.frames[TRUTH][stamps[-1]], *self.tracks_at(stamps[-1]))
         errors = epoch.matches(self.cutoff)[2]
         return {
-            "truth": f"{len(epoch.objects)} objects",
+            "truth": counted(len(epoch.objects), "object"),
             "measured": self.measured(),
-            "estimate": f"{len(epoch.tracks)} tracks",
+            "estimate": counted(len(epoch.tracks), "track"),
             "error": f"{np.sqrt(np.mean(errors**2)):.2f} m" if errors.size else "-",
         }
 
@@ -74,11 +75,12 @@ class TrackerDemo:
         stamps = self._stamps()
         return [stamp for stamp in stamps if stamp > stamps[0] + self.settling * SECOND] or stamps
 
-    def draw_map(self, axes: Any) -> None:
+    def draw_map(self, axes: Any, colour: str | None = None) -> None:
+        """With no `colour`, each track has its own."""
         truth, tracks = self.frames[TRUTH], self.frames["tracks"]
         self.draw_measurements(axes)
         for label, frames, style in (
-            ("tracks", tracks, {"lw": 3}),
+            ("tracks", tracks, {"lw": 3, "color": colour}),
             (TRUTH, truth, {"color": "k", "lw": 0.8, "ls": "--"}),
         ):
             ids, points = (np.concatenate(column) for column in zip(*frames.values(), strict=True))

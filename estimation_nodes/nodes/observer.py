@@ -9,6 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from estimation_nodes.catalog.definition import Definition, Demo
+from estimation_nodes.findings import LEVELS
 from estimation_nodes.messages.types import ros_class
 from estimation_nodes.nodes.base import OUTPUT_QOS
 
@@ -19,6 +20,8 @@ class Observer(Node):
         self.counts: Counter[str] = Counter()
         self.findings: dict[str, str] = {}
         """The last words of each that the estimator's diagnostics have given."""
+        self.verdict = ""
+        """The worst that they have given; empty before the first."""
         self._demo = demo
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, OUTPUT_QOS)
         types = {topic: simulated.type for topic, simulated in definition.simulator.topics.items()}
@@ -43,3 +46,5 @@ class Observer(Node):
         for status in message.status:
             if status.name.startswith(f"{self.get_namespace()}/"):
                 self.findings |= {each.key: each.value for each in status.values if each.key.startswith("finding ")}
+                given = [each.value for each in status.values if each.key == "verdict"]
+                self.verdict = max(filter(None, [self.verdict, *given]), key=LEVELS.index, default="")

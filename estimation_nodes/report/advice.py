@@ -8,7 +8,7 @@ import numpy as np
 from estimation_nodes.catalog.definition import Noise
 from estimation_nodes.catalog.runner import Runner
 from estimation_nodes.findings import OK
-from estimation_nodes.report.labels import sensor_name
+from estimation_nodes.report.labels import is_anchor, sensor_name
 from estimation_nodes.settings import declarations
 
 _ENOUGH = 100  # measurements
@@ -23,7 +23,7 @@ def advice(runner: Runner, summary: Mapping[str, Any]) -> list[str]:
         if found["measurements"] < _ENOUGH:
             continue
         if summary["verdict"] == OK or all(_is_elsewhere(each, source) for each in summary["findings"]):
-            lines += _on_noise(runner, source, found["residual_over_stated"], summary["final_state"])
+            lines += _on_noise(runner, source, summary)
         if (share := found["suspected_outliers"] / found["measurements"]) > _OUTLIERS:
             lines.append(
                 f"{share:.0%} of the measurements from {source or 'the radar'} look like outliers; check the sensor"
@@ -35,9 +35,11 @@ def _is_elsewhere(finding: Mapping[str, Any], source: str) -> bool:
     return finding["level"] == OK or finding["sensor"] not in ("", sensor_name(source))
 
 
-def _on_noise(runner: Runner, source: str, ratios: list[Any], learnt: Mapping[str, Any]) -> Iterator[str]:
-    label = sensor_name(source)
-    for noise in runner.definition.noises(runner.settings):
+def _on_noise(runner: Runner, source: str, summary: Mapping[str, Any]) -> Iterator[str]:
+    label, learnt = sensor_name(source), summary["final_state"]
+    ratios = summary["consistency"][source]["residual_over_stated"]
+    # An anchor's noise is learnt under the same name as a receiver's, but another parameter sets it.
+    for noise in [Noise("range_stddev")] if is_anchor(source, summary) else runner.definition.noises(runner.settings):
         shown = [each for each in ratios[noise.components] if each]
         size = learnt.get(f"{label} {noise.learnt} stddev")
         # A sensor that learns its noise has a size for each of its own settings.

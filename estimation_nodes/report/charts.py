@@ -14,9 +14,10 @@ from estimation_nodes.report.traces import RED, Panel, Rows, Trace, numbers, pla
 from estimation_nodes.report.track_charts import residual_panels, track_panels
 from estimation_nodes.report.wind_charts import wind_panels
 
-_ROW, _TITLE, _LEGEND = 22, 52, 22  # pixels
+_ROW, _TITLE, _LEGEND = 22, 52, 26  # pixels
 _LEVELS = {OK: ("handled", "#8fbce6"), WARN: ("warning", "#f0a030"), ERROR: ("error", RED)}
 _MODE_COLOURS = ("#aec7e8", "#ffbb78", "#98df8a", "#c5b0d5", "#f7b6d2", "#dbdb8d", "#9edae5", "#c49c94")
+_SHORTEST = 1.0  # s of the time axis
 _MOST_MODES = 300  # changes
 _STRIP = {"type": "category", "autorange": "reversed", "fixedrange": True, "showgrid": False, "dtick": 1}
 
@@ -30,7 +31,7 @@ def timeline(summary: Mapping[str, Any], digest: Digest, truth: Rows, errors: Ma
     else:
         panels += [*wind_panels(digest, start, truth), *state_panels(digest, start, truth, errors)]
         panels += sensor_panels(digest, start, summary["estimator"])
-    layout = _stacked(panels, [digest.earliest - start, max(digest.latest, digest.earliest + 1e-3) - start])
+    layout = _stacked(panels, [digest.earliest - start, max(digest.latest, digest.earliest + _SHORTEST) - start])
     change = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1, "dash": "dot", "color": "#bbb"}}
     layout["shapes"] = [change | {"x0": time - start, "x1": time - start, "layer": "below"} for time, *_ in modes[1:]]
     return {"data": [trace for panel in panels for trace in panel.traces], "layout": layout}
@@ -74,7 +75,7 @@ def _bars(name: str, colour: str, bars: Sequence[tuple[str, float, float, str]],
 
 
 def _status(summary: Mapping[str, Any], digest: Digest) -> Iterator[Panel]:
-    start, least = summary["first_time"], max(digest.latest - digest.earliest, 1e-3) / 400
+    start, least = summary["first_time"], max(digest.latest - digest.earliest, _SHORTEST) / 400
     used = [(sensor_name(source), *span, "in use") for source, spans in digest.used.items() for span in spans]
     traces = [_bars("in use", "#bfe0bf", used, start, least)] if used else []  # type: ignore[arg-type]
     for level, (name, colour) in _LEVELS.items():

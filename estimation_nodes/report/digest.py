@@ -47,8 +47,6 @@ class Frame(NamedTuple):
     """One moment of a tracker's map."""
 
     time: float
-    run: int
-    """How often the tracker had restarted."""
     total: int
     ids: np.ndarray
     rows: np.ndarray
@@ -59,7 +57,7 @@ class Frame(NamedTuple):
     sensors: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, tracks: "TrackList", run: int) -> "Frame":
+    def of(cls, tracks: "TrackList") -> "Frame":
         some = slice(MOST_DRAWN)
         spreads = tracks.covariances[some]
         rows = np.concatenate([tracks.states[some, :3], spreads[:, 0, :2], spreads[:, 1, 1:2]], axis=1)
@@ -69,7 +67,7 @@ class Frame(NamedTuple):
             rays[-_MOST_RAYS:, :, :2].reshape(-1, 4),
             {name: place[:3].copy() for name, place in sensors.items()},
         )
-        return cls(tracks.time, run, len(tracks.ids), tracks.ids[some], rows, *shown)
+        return cls(tracks.time, len(tracks.ids), tracks.ids[some], rows, *shown)
 
 
 class Digest:
@@ -94,7 +92,6 @@ class Digest:
         self.outliers: dict[str, Thinned] = defaultdict(lambda: Thinned(500))
         self.readings: dict[str, Thinned] = defaultdict(Thinned)
         """Of each altitude sensor, but for its outliers: the time, the value, and the estimate of z just then."""
-        self._time, self._run = -math.inf, 0
         self._altitude: Any = None
 
     def add(self, step: Step) -> None:
@@ -105,20 +102,17 @@ class Digest:
                 self._add_innovation(each)
 
     def _add_estimate(self, estimate: Any, time: float) -> None:
-        if time < self._time:
-            self._run += 1
-        self._time = time
         if time < self.earliest:
             self.earliest = time
         if time > self.latest:
             self.latest = time
         if hasattr(estimate, "ids"):
             self.has_tracks |= bool(len(estimate.ids))
-            self.track_log.add(estimate, self._run)
+            self.track_log.add(estimate)
             if self.tracks.wants():
                 if self.tracks.items:
                     self.pause = max(_PAUSE, 2 * (estimate.time - self.tracks.items[-1].time))
-                self.tracks.items.append(Frame.of(estimate, self._run))
+                self.tracks.items.append(Frame.of(estimate))
             return
         if hasattr(estimate, "climb_rate"):
             self._altitude = estimate

@@ -3,27 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
+from estimation_nodes.report import scores
 from estimation_nodes.report.digest import Digest
 
 _OWN_UNIT = "in the model's unit"
-_ALTITUDE = {
-    "z": ("Altitude z", "m"),
-    "vz": ("Climb rate vz", "m/s"),
-    "height": ("Height above the ground", "m"),
-    "barometer_drift": ("Barometer drift", "m"),
-}
 _WAYS = ("east", "north", "up")
-_WIND = {f"x{index}": (f"Position {way}, x{index}", "m") for index, way in enumerate(_WAYS)}
-_WIND |= {f"f{index}": (f"Wind towards {way}, f{index}", "m/s") for index, way in enumerate(_WAYS)}
 _READINGS = {
-    "pressure": ("turned into altitude", "m"),
-    "pressure_2": ("turned into altitude", "m"),
-    "gps": ("altitude", "m"),
-    "vision": ("z", "m"),
-    "range": ("corrected for tilt", "m"),
-    "gps_velocity": ("climb rate", "m/s"),
-    "imu": ("upward acceleration without gravity", "m/s²"),
+    "pressure": "turned into altitude, m",
+    "pressure_2": "turned into altitude, m",
+    "gps": "altitude, m",
+    "vision": "z, m",
+    "range": "corrected for tilt, m",
+    "gps_velocity": "climb rate, m/s",
+    "imu": "upward acceleration without gravity, m/s²",
 }
+_OTHER_READINGS = {"position": "east, m", "range": "distance, m"}
 # By how the name of a learnt value ends; the first that fits counts.
 _LEARNT_UNITS = {
     ("imu noise stddev", "imu bias", "acceleration stddev"): "m/s²",
@@ -42,19 +36,19 @@ def sensor_name(source: str) -> str:
 
 def quantity(name: str, digest: Digest) -> tuple[str, str]:
     """The words for a column of the estimates, and its unit."""
-    if found := _ALTITUDE.get(name) or (digest.has_motion and _WIND.get(name)):
-        return found
-    if name.startswith("f"):
-        return f"Disturbance {name}", _OWN_UNIT
-    own = dict(zip((f"x{index}" for index in range(len(digest.state_names))), digest.state_names, strict=True))
-    return f"State {name}" + f" ({own.get(name)})" * (own.get(name, name) != name), _OWN_UNIT
+    words, unit = scores.quantity(name, digest.has_motion)
+    own = {f"x{index}": own for index, own in enumerate(digest.state_names)}.get(name, name)
+    return (words, unit) if unit else (words + f" ({own})" * (own != name), _OWN_UNIT)
 
 
-def reading(source: str, estimator: str) -> tuple[str, str]:
-    """What the first value in a source's innovations is, and its unit."""
-    if estimator == "altitude" and source in _READINGS:
-        return _READINGS[source]
-    return {"position": ("east", "m"), "range": ("distance", "m")}.get(source, ("first value y0", _OWN_UNIT))
+def reading(source: str, estimator: str) -> str:
+    """What the first value in a source's innovations is, with its unit."""
+    words = (_READINGS if estimator == "altitude" else _OTHER_READINGS).get(source)
+    return f"{source} as measured: {words}" if words else f"y0 as measured, {_OWN_UNIT}"
+
+
+def is_anchor(source: str, summary: Mapping[str, Any]) -> bool:
+    return _tracker_components(source, summary) == ("range",)
 
 
 def components(source: str, count: int, summary: Mapping[str, Any]) -> list[str]:

@@ -16,7 +16,7 @@ summary {cursor: pointer; font-weight: 600; margin: .6em 0}
 .ok {background: #d5ecd5} .warn {background: #fbdfae} .error {background: #f6b9b9} li {margin: .3em 0}
 a {white-space: nowrap} .hint {color: #555; font-size: 90%} button, select {font: inherit; padding: .15em .7em}
 #controls {display: flex; flex-wrap: wrap; gap: .6em; align-items: center}
-#slider {flex: 1} #play, #clock {width: 5.5em} #map, #wind {height: 560px}
+#slider {flex: 1} #play, #clock {width: 5.5em} #map, #wind {height: 600px}
 #tracks {max-height: 16em; overflow: auto; position: relative; font-size: 88%}
 #tracks table {width: 100%; font-variant-numeric: tabular-nums}
 #tracks td, #tracks th {text-align: right; cursor: pointer; overflow-wrap: normal}

@@ -74,10 +74,10 @@ def _charts(summary: Mapping[str, Any], digest: Digest, errors: Mapping[str, Arr
     yield "<h2>Over time</h2><p class=hint>Drag to zoom, and double-click to go back. A click in a legend hides a line."
     yield "Long recordings are thinned."
     if digest.readings:
-        yield "Each sensor of z is moved to start at the estimate, by the metres in its legend, and is drawn there"
-        yield "without its outliers. The last panels have the sensors as they were measured."
+        yield "Each sensor of altitude is moved to start at the estimate, by the metres in its legend, and is drawn"
+        yield "there without its outliers. The last panels have the sensors as they were measured."
     if len(digest.autopilot):
-        yield "The autopilot's z is moved to our datum."
+        yield "The autopilot's altitude is moved to our zero."
     if (tracks := digest.track_log.kept()) and not has_heights(tracks):
         yield "No sensor gives a height, so none is drawn, and the 3-D view has time as its third axis."
     yield "</p><div id=panels><div id=timeline></div><div id=cursor hidden></div></div>"

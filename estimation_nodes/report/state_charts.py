@@ -51,18 +51,17 @@ def state_panels(digest: Digest, start: float, truth: Rows, errors: Mapping[str,
         typical, (words, unit) = np.nanmedian(band[np.isfinite(values)]), labels.quantity(name, digest)
         sensors = {source: _aligned(digest, source, name) for source in _SENSORS_OF.get(name, ())}
         sensors = {source: found for source, found in sensors.items() if len(found[0])}
-        traces = [
-            _sensor(digest, source, rows[:, 0] - start, rows[:, 1], shift) for source, (rows, shift) in sensors.items()
-        ]
+        traces = [_sensor(source, rows[:, 0] - start, rows[:, 1], shift) for source, (rows, shift) in sensors.items()]
         traces += banded(times, values, band, "estimate")
         if true := [(stamp / SECOND - start, cells[name]) for stamp, cells in truth if name in cells]:
-            traces.append(over_time(*np.transpose(true), "truth", "black"))
+            when, true_values = np.transpose(true)
+            traces.append(over_time(when, true_values, "truth", "black"))
         if name in _AUTOPILOT and len(digest.autopilot):
             traces.append(_autopilot(digest.autopilot, name, start, times, values))
         axis = _axis(np.r_[values - typical, values + typical], [rows[:, 1] for rows, _ in sensors.values()])
         yield Panel(f"{words}, {unit}", traces, axis, 260 if name == "z" else 150, has_legend=True)
         if name == "z" and sensors:
-            yield _differences(digest, start, {source: rows for source, (rows, _) in sensors.items()})
+            yield _differences(start, {source: rows for source, (rows, _) in sensors.items()})
         if len(errors.get(name, ())):
             yield _error(f"{words}: estimate minus truth, {unit}", errors[name], start)
 
@@ -79,8 +78,7 @@ def sensor_panels(digest: Digest, start: float, estimator: str) -> Iterator[Pane
             marks = {"marker": {"size": 6, "symbol": "x", "color": RED}, "hoverinfo": "x+text", "cliponaxis": False}
             shown = values.clip(*axis.get("range", (-np.inf, np.inf)))
             traces.append(dots(times, shown, "outlier", RED) | marks | {"hovertext": [f"{v:g}" for v in values]})
-        words, unit = labels.reading(source, estimator)
-        yield Panel(f"{source} as measured: {words}, {unit}", traces, axis, 100, has_legend=bool(outliers))
+        yield Panel(labels.reading(source, estimator), traces, axis, 100, has_legend=bool(outliers))
 
 
 def _aligned(digest: Digest, source: str, name: str) -> tuple[Array, float]:
@@ -99,10 +97,9 @@ def _aligned(digest: Digest, source: str, name: str) -> tuple[Array, float]:
     return rows + [0, shift, 0], shift
 
 
-def _sensor(digest: Digest, source: str, times: Array, values: Array, shift: float = 0.0) -> Trace:
+def _sensor(source: str, times: Array, values: Array, shift: float = 0.0) -> Trace:
     name = source + f" {shift:+,.1f} m".replace("-", "\N{MINUS SIGN}") * bool(round(shift, 1))
-    gap = max(digest.pause, 3 * float(np.median(np.diff(times, prepend=times[0]))))
-    return over_time(times, values, name, _COLOURS.get(source, _GPS_COLOUR), gap=gap)
+    return over_time(times, values, name, _COLOURS.get(source, _GPS_COLOUR))
 
 
 def _axis(estimate: Array, sensors: list[Array]) -> dict[str, list[float]]:
@@ -113,12 +110,12 @@ def _axis(estimate: Array, sensors: list[Array]) -> dict[str, list[float]]:
     return {"range": [min(low, wider[0]), max(high, wider[1])]}
 
 
-def _differences(digest: Digest, start: float, sensors: Mapping[str, Array]) -> Panel:
+def _differences(start: float, sensors: Mapping[str, Array]) -> Panel:
     """On a long climb, a sensor's error is too small to see beside the estimate."""
     gaps = {source: rows[:, 1] - rows[:, 2] for source, rows in sensors.items()}
-    traces = [_sensor(digest, source, sensors[source][:, 0] - start, gaps[source]) for source in sensors]
+    traces = [_sensor(source, sensors[source][:, 0] - start, gaps[source]) for source in sensors]
     axis = bulk(np.concatenate(list(gaps.values())))
-    return Panel("Each sensor minus the estimate of z, m", traces, axis, has_legend=True)
+    return Panel("Each sensor minus the estimated altitude, m", traces, axis, has_legend=True)
 
 
 def _autopilot(rows: Array, name: str, start: float, times: Array, ours: Array) -> Trace:

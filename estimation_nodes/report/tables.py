@@ -8,12 +8,13 @@ import numpy as np
 
 from estimation_nodes.catalog import DEFINITIONS
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.findings import rounded
 from estimation_nodes.inputs.ledger import dropped_in_words
 from estimation_nodes.report import labels
 from estimation_nodes.report.markup import bullets, table, text_of
-from estimation_nodes.report.scores import score_rows
+from estimation_nodes.report.scores import is_wind, score_rows
 from estimation_nodes.report.track_charts import distances, has_heights
-from estimation_nodes.report.track_log import TrackLog, track_name
+from estimation_nodes.report.track_log import TrackLog
 
 
 def track_table(log: TrackLog, start: float, errors: Mapping[str, Array]) -> Iterator[str]:
@@ -30,12 +31,12 @@ def track_table(log: TrackLog, start: float, errors: Mapping[str, Array]) -> Ite
     if has_heights(tracks):
         columns["Lowest z, m"] = [track.lowest for track in tracks]
         columns["Highest z, m"] = [track.highest for track in tracks]
-    cells = {"Track": [track_name(track.number, track.run) for track in tracks]}
+    cells = {"Track": [str(track.number) for track in tracks]}
     cells |= {heading: [_fixed(value, 1) for value in values] for heading, values in columns.items()}
     cells["Detections"] = [f"{track.detections:,}" for track in tracks]
     if "tracks" in errors:
         cells["RMS error, m"] = [
-            text_of(float(np.sqrt(np.mean(rows[:, 1] ** 2)))) if len(rows) else "no match"
+            rounded(np.sqrt(np.mean(rows[:, 1] ** 2)), 3) if len(rows) else "no match"
             for rows in distances(tracks, errors)
         ]
     yield f"<div id=tracks>{table(cells, zip(*cells.values(), strict=True))}</div>"
@@ -45,7 +46,7 @@ def track_table(log: TrackLog, start: float, errors: Mapping[str, Array]) -> Ite
 
 def score_table(summary: Mapping[str, Any]) -> Iterator[str]:
     if truth := summary.get("truth"):
-        yield "<h2>Against the truth</h2>" + table(["Score", "Value", "Meaning"], score_rows(truth))
+        yield "<h2>Against the truth</h2>" + table(["Score", "Value", "Meaning"], score_rows(truth, is_wind(summary)))
 
 
 def input_tables(summary: Mapping[str, Any]) -> Iterator[str]:

@@ -14,6 +14,7 @@ Rows = Sequence[tuple[int, Mapping[str, Any]]]
 MOST_ROWS = 5000  # of a truth or an autopilot's estimate that are drawn
 MOST_PANELS = 8  # of each kind
 BLUE, RED, ORANGE = "#1f77b4", "#d62728", "#ff7f0e"
+_GAP, _GAP_STEPS = 2.0, 10  # s, and usual steps; a gap is longer than both
 _LATE = 1.0  # s by which a late measurement may be out of order; more is a restart
 
 
@@ -44,12 +45,13 @@ def line(times: Any, values: Any, name: str, **style: Any) -> Trace:
     return {"x": numbers(times), "y": numbers(values), "name": plain(name), "mode": "lines"} | style
 
 
-def over_time(times: Any, values: Any, name: str, colour: str, width: float = 1, gap: float = math.inf) -> Trace:
-    """A line, which is broken where time goes back or passes by more than `gap`."""
+def over_time(times: Any, values: Any, name: str, colour: str, width: float = 1) -> Trace:
+    """A line, which is broken where time goes back, and across a gap in the data."""
     steps = np.diff(times)
-    breaks = np.flatnonzero((steps < -_LATE) | (steps > gap)) + 1
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    breaks = np.flatnonzero((steps < -_LATE) | (steps > max(_GAP, _GAP_STEPS * usual))) + 1
     times, values = (np.insert(np.asarray(each, float), breaks, np.nan) for each in (times, values))
-    return line(times, values, name, line={"width": width, "color": colour})
+    return line(times, values, name, line={"width": width, "color": colour}, mode="lines" if usual else "markers")
 
 
 def dots(times: Any, values: Any, name: str, colour: str) -> Trace:

@@ -26,7 +26,7 @@ from estimation_nodes.report.traces import (
     over_time,
     plain,
 )
-from estimation_nodes.report.track_log import MOST_POINTS, SPEED, TIME, Track, X, Y, Z, track_name
+from estimation_nodes.report.track_log import MOST_POINTS, SPEED, TIME, Track, X, Y, Z
 from estimation_nodes.stamps import SECOND
 
 _RESIDUAL_LIMIT, _MOST_RESIDUALS = 5.0, 1000
@@ -40,11 +40,11 @@ def has_heights(tracks: Sequence[Track]) -> bool:
 
 
 def distances(tracks: Sequence[Track], errors: Mapping[str, Array]) -> list[Array]:
-    """For each track, rows of time and distance to the object that it matched. The truth follows no restart."""
+    """For each track, rows of time and distance to the object that it matched."""
     rows = errors.get("tracks", np.zeros((0, 3)))
     rows = rows[np.argsort(rows[:, 1], kind="stable")]
     ids = np.ascontiguousarray(rows[:, 1])
-    spans = (slice(*np.searchsorted(ids, [track.number, track.number + (not track.run)])) for track in tracks)
+    spans = (slice(*np.searchsorted(ids, [track.number, track.number + 1])) for track in tracks)
     return [rows[span, ::2] for span in spans]
 
 
@@ -55,7 +55,8 @@ def track_panels(digest: Digest, start: float, errors: Mapping[str, Array]) -> I
     for column, name, colour in ((2, "missed objects", ORANGE), (3, "false tracks", RED)) if len(epochs) else ():
         rows = epochs[extremes(epochs[:, column], MOST_ROWS // 2)]
         counts.append(_steps(rows[:, 0] - start, rows[:, column], name, colour))
-    yield Panel("Number of tracks", counts, _FROM_ZERO, 90, has_legend=len(counts) > 1)
+    whole = {"dtick": 1} if max(each.total for each in frames) < 4 else {}
+    yield Panel("Number of tracks", counts, _FROM_ZERO | whole, 90, has_legend=len(counts) > 1)
     if has_heights(tracks):
         heights = np.concatenate([track.sample[:, Z] for track in tracks])
         yield Panel("Height z of each track, m", [_of_each_track("z")], bulk(heights))
@@ -91,7 +92,7 @@ def track_map(digest: Digest, start: float, truth: Rows, errors: Mapping[str, Ar
     truth = [(stamp, cells) for stamp, cells in truth if "x" in cells and "y" in cells]
     stamps = [stamp for stamp, _ in truth]
     frames = [
-        {"time": round(frame.time - start, 3), "names": [track_name(each, frame.run) for each in frame.ids.tolist()]}
+        {"time": round(frame.time - start, 3), "names": list(map(str, frame.ids.tolist()))}
         | {"tracks": numbers(frame.rows), "points": numbers(frame.points), "rays": numbers(frame.rays)}
         | {"sensors": [[plain(name), *numbers(place)] for name, place in frame.sensors.items()]}
         | {"truth": numbers(_truth_near(truth, stamps, frame.time, digest.pause / 2))}
@@ -119,7 +120,7 @@ def _path(track: Track, errors: Array, start: float) -> dict[str, Any]:
     errors = np.insert(errors[kept], np.flatnonzero(np.diff(stretches[kept])) + 1, np.nan, axis=0)
     columns = {"t": path[:, TIME] - start, "x": path[:, X], "y": path[:, Y], "z": path[:, Z], "speed": path[:, SPEED]}
     columns |= {"error_t": errors[:, 0] - start, "error": errors[:, 1]}
-    return {"name": track_name(track.number, track.run)} | {name: numbers(each) for name, each in columns.items()}
+    return {"name": str(track.number)} | {name: numbers(each) for name, each in columns.items()}
 
 
 def _place(cells: Mapping[str, Any]) -> tuple[float, float, float]:

@@ -15,17 +15,13 @@ MOST_POINTS = 30_000  # of all paths together
 COLUMNS = TIME, X, Y, Z, SPEED = range(5)
 """Of a path. Z is NaN where no sensor gives a height."""
 _LONGEST_PATH = 2048  # points
-_BLOCK = 10_000  # rows that are gathered before they are sorted by track, as a call of NumPy for each would be slow
-
-
-def track_name(number: int, run: int) -> str:
-    """Ids begin again when the tracker restarts."""
-    return f"{number} (run {run + 1})" if run else str(number)
+# Estimates are gathered up to so many rows, or lists, and then sorted by track; NumPy is slow on one row at a time.
+_BLOCK_ROWS, _BLOCK_LISTS = 200_000, 2000
 
 
 class Track:
-    def __init__(self, number: int, run: int, first: Array) -> None:
-        self.number, self.run, self.first, self.last = number, run, float(first[TIME]), first
+    def __init__(self, number: int, first: Array) -> None:
+        self.number, self.first, self.last = number, float(first[TIME]), first
         self.length = self.top_speed = 0.0
         """The length is the integral of the speed, to which the noise of the positions adds little."""
         self.lowest = self.highest = np.nan
@@ -57,18 +53,19 @@ class Track:
 
 class TrackLog:
     def __init__(self) -> None:
-        self._tracks: dict[tuple[int, int], Track] = {}
+        self._tracks: dict[int, Track] = {}
+        """By id. No id is given twice, even after a restart."""
         self._waiting: list[tuple[float, Array, Array, Array, Array]] = []
-        self._rows = self._run = self._forgotten = 0
+        self._rows = self._forgotten = 0
         self._longest_path = _LONGEST_PATH
 
-    def add(self, tracks: "TrackList", run: int) -> None:
-        if self._rows >= _BLOCK or run != self._run:
+    def add(self, tracks: "TrackList") -> None:
+        if self._rows >= _BLOCK_ROWS or len(self._waiting) >= _BLOCK_LISTS:
             self._sort_in()
         if count := len(tracks.ids):
             height_variances = tracks.covariances[:, 2, 2].copy()
             self._waiting.append((tracks.time, tracks.ids, tracks.states, height_variances, tracks.hits))
-            self._rows, self._run = self._rows + count, run
+            self._rows += count
 
     @property
     def count(self) -> int:
@@ -79,7 +76,7 @@ class TrackLog:
         """Those that lasted longest, in the order of their ids."""
         self._sort_in()
         longest = sorted(self._tracks.values(), key=lambda track: -track.duration)[:MOST_TRACKS]
-        return sorted(longest, key=lambda track: (track.run, track.number))
+        return sorted(longest, key=lambda track: track.number)
 
     def _sort_in(self) -> None:
         if not self._waiting:
@@ -92,13 +89,13 @@ class TrackLog:
         self._waiting, self._rows = [], 0
         order = np.argsort(ids, kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
-            if (key := (int(ids[own[0]]), self._run)) not in self._tracks:
-                self._tracks[key] = Track(*key, rows[own[0]])
+            if (key := int(ids[own[0]])) not in self._tracks:
+                self._tracks[key] = Track(key, rows[own[0]])
             self._tracks[key].add(rows[own], int(hits[own].max()))
             self._tracks[key].thin(self._longest_path)
-        self._bound({(number, self._run) for number in ids.tolist()})
+        self._bound(set(ids.tolist()))
 
-    def _bound(self, recent: set[tuple[int, int]]) -> None:
+    def _bound(self, recent: set[int]) -> None:
         """The briefest of the tracks that have ended go, and the longest paths are thinned."""
         ended = sorted(self._tracks.keys() - recent, key=lambda key: -self._tracks[key].duration)
         for key in ended[MOST_TRACKS:]:

@@ -2,9 +2,10 @@
 "use strict";
 
 const colours = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf"];
-const colourOf = (name) => colours[parseInt(name) % colours.length];
+const colourOf = (name) => colours[name % colours.length];
 const column = (rows, index) => rows.map((row) => row[index]);
 const faded = 0.15;
+const crowd = 20; // tracks, from which paths are paler and bearings are hidden at first
 const longestPlay = 60; // s, at the pace that is chosen at first
 const [mostLabels, mostSolidLabels] = [40, 8]; // in 3-D it is not known which have room
 
@@ -35,15 +36,17 @@ function traceOf(tracks, axes) {
   };
 }
 
-// Gives a text back if it has room beside its point, among the other points and the texts placed before; else "".
+// Places labels one by one. Each is given back only if it has room among the tracks' points and the labels before it.
 function labeller(toPixels, points) {
-  const taken = points.map(toPixels).map(([x, y]) => [x - 2, y - 2, x + 2, y + 2]);
+  const taken = points.map(toPixels).map(([x, y]) => [x - 4, y - 4, x + 4, y + 4]);
+  const overlap = (one, other) => one[0] < other[2] && other[0] < one[2] && one[1] < other[3] && other[1] < one[3];
   let count = 0;
   return (text, point, { below = false, always = false } = {}) => {
     const [x, y, isInView] = toPixels(point);
-    const width = 8 * text.length;
-    const box = below ? [x - width / 2, y + 6, x + width / 2, y + 22] : [x + 4, y - 20, x + 8 + width, y - 4];
-    const isFree = !taken.some((other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]);
+    const width = 8 * text.length + 8;
+    // A track's box holds its own point, so that neither of two tracks close together is labelled.
+    const box = below ? [x - width / 2, y, x + width / 2, y + 24] : [x - 5, y - 24, x + 6 + width, y + 5];
+    const isFree = taken.filter((other) => overlap(box, other)).length <= (below ? 0 : 1);
     if (!always && !(isInView && isFree && count < mostLabels)) return "";
     taken.push(box);
     count += 1;
@@ -84,6 +87,7 @@ class TrackView {
     this.layout = mapLayout();
     this.selected = null;
     this.isSolid = false;
+    this.isCrowded = tracks.length >= crowd;
     // Seconds of play to each frame. They rise even where the recording's clock went back.
     let total = 0;
     this.elapsed = frames.map(({ time }, index) => (total += Math.max(time - (frames[index - 1]?.time ?? time), 0)));
@@ -108,20 +112,20 @@ class TrackView {
   // The lines that stand for one of the timeline's placeholders.
   overTime({ meta, xaxis, yaxis }) {
     const axes = { x: meta === "error" ? "error_t" : "t", y: meta };
-    return this.lines(axes, this.tracks.length > 20 ? 0.6 : 1).map((trace) => ({ ...trace, meta, xaxis, yaxis }));
+    return this.lines(axes, this.isCrowded ? 0.6 : 1).map((trace) => ({ ...trace, meta, xaxis, yaxis }));
   }
 
   // What does not change with the slider.
   paths() {
     const axes = { x: "x", y: "y", ...(this.isSolid && { z: this.upward }) };
     const truth = Object.fromEntries(Object.entries(axes).map(([axis, name]) => [axis, this.truth[name]]));
-    const width = this.isSolid ? 2 : 4;
-    const traces = this.lines(axes, this.tracks.length > 20 && !this.isSolid ? 0.45 : 0.9);
+    const line = this.isCrowded ? { color: "#e8e8e8", width: 1.5 } : { color: "#ddd", width: 4 };
+    const traces = this.lines(axes, this.isCrowded && !this.isSolid ? 0.35 : 0.9);
     for (const trace of traces) {
       trace.hovertemplate = "track %{customdata}<extra></extra>";
       if (this.isSolid) trace.line.width *= 2.5;
     }
-    return [{ ...truth, name: "truth", mode: "lines", line: { color: "#ddd", width }, hoverinfo: "skip" }, ...traces];
+    return [{ ...truth, name: "truth", mode: "lines", line, hoverinfo: "skip" }, ...traces];
   }
 
   labels() {
@@ -133,11 +137,18 @@ class TrackView {
       const [across, down] = [(x - left) / (right - left), (top - y) / (top - bottom)];
       return [across * area.width, down * area.height, Math.min(across, down) >= 0 && Math.max(across, down) <= 1];
     };
-    const place = labeller(toPixels, [...tracks, ...sensors.map((row) => row.slice(1))]);
+    const place = labeller(toPixels, tracks);
     const own = names.findIndex(isSelected);
     if (own >= 0) place(names[own], tracks[own], { always: true });
     const ofSensors = sensors.map(([name, ...point]) => place(name, point, { below: true }));
-    return [names.map((name, row) => (row === own ? name : place(name, tracks[row]))), ofSensors];
+    return [names.map((name, row) => (row === own ? "" : place(name, tracks[row]))), ofSensors];
+  }
+
+  // The selected track's name, at its place now; or at its start, while it does not exist.
+  tag() {
+    const { name, x, y } = this.selected;
+    const place = this.frame.tracks[this.frame.names.indexOf(name)] ?? [x[0], y[0]];
+    return { text: `<b>track ${name}</b>`, x: place[0], y: place[1], ax: 35, ay: -30, bgcolor: "white", bordercolor: "#222" };
   }
 
   moment() {
@@ -150,12 +161,13 @@ class TrackView {
     const [trackLabels, sensorLabels] = this.labels();
     const sizes = names.map((name) => (name === this.selected?.name ? 14 : 8));
     const flat = [
-      { ...joined(rays.map(([x, y, toX, toY]) => [[x, y], [toX, toY]])), name: "bearings", line: { color: "#ccc", width: 1 } },
+      { ...joined(rays.map(([x, y, toX, toY]) => [[x, y], [toX, toY]])), name: "bearings", line: { color: "#ccc", width: 1 },
+        visible: this.isCrowded ? "legendonly" : true },
       { ...joined(tracks.map(ellipse)), name: "95 % regions", line: { color: "#222", width: 1 } },
     ].map((trace) => ({ ...trace, mode: "lines", hoverinfo: "skip" }));
     return [
       ...(this.isSolid ? [] : [...flat, { ...marks(points, "plots", { color: "#777", size: 5, symbol: "x" }), hoverinfo: "skip" }]),
-      { ...marks(truth, "truth now", { color: "black", size: 12 * scale, symbol: "circle-open" }), hoverinfo: "skip" },
+      { ...marks(truth, "truth now", { color: "#666", size: 12 * scale, symbol: "circle-open" }), hoverinfo: "skip" },
       { ...marks(tracks, "tracks", { size: sizes, color: names.map(colourOf), opacity: 1 }), mode: "markers+text",
         text: trackLabels, textposition: "top right", customdata: names,
         hovertemplate: "track %{customdata}<br>x %{x:,.1f} m, y %{y:,.1f} m<extra></extra>" },
@@ -191,7 +203,9 @@ class TrackView {
   async show() {
     this.clock.textContent = `${this.frame.time.toFixed(1)} s`;
     this.moveCursor();
-    const traces = [...this.still, ...this.moment()];
+    // Plotly keeps what the user has hidden by the uid.
+    const traces = [...this.still, ...this.moment()].map((trace) => ({ ...trace, uid: trace.name?.replace(/\W/g, "") }));
+    this.layout.annotations = this.selected ? [this.tag()] : [];
     if (!this.isSolid) return Plotly.react(this.map, traces, this.layout, options);
     const solid = traces.map((trace) => ({ ...trace, type: "scatter3d" }));
     return Plotly.react(this.map, solid, this.solidLayout, { responsive: true, displaylogo: false, scrollZoom: false });
@@ -205,14 +219,18 @@ class TrackView {
     this.cursor.style.left = `${area.left - timeline.getBoundingClientRect().left + share * area.width}px`;
   }
 
-  goTo(time) {
+  seek(time) {
     const gaps = this.frames.map((frame) => Math.abs(frame.time - time));
     this.slider.value = gaps.indexOf(Math.min(...gaps));
+  }
+
+  goTo(time) {
+    this.seek(time);
     return this.show();
   }
 
   // A track that is selected already is let go. Without a `time`, the slider moves only to find the track.
-  select(name, time) {
+  async select(name, time) {
     this.selected = (name !== this.selected?.name && this.tracks.find((track) => track.name === name)) || null;
     for (const row of this.rows) {
       const isOwn = row.cells[0].textContent === this.selected?.name;
@@ -222,12 +240,24 @@ class TrackView {
     const data = charts.timeline.data.flatMap((trace) => (trace.meta ? this.overTime(trace) : trace));
     Plotly.react(timeline, data, timeline.layout, options);
     this.still = this.paths();
-    if (time !== undefined) return this.goTo(time);
-    if (!this.selected || this.frame.names.includes(name)) return this.show();
-    const first = this.frames.findIndex((frame) => frame.names.includes(name));
-    if (first < 0) return this.goTo(this.selected.t[0]);
-    this.slider.value = first;
-    return this.show();
+    if (time !== undefined) this.seek(time);
+    else if (this.selected && !this.frame.names.includes(name)) {
+      const first = this.frames.findIndex((frame) => frame.names.includes(name));
+      if (first < 0) this.seek(this.selected.t[0]);
+      else this.slider.value = first;
+    }
+    await this.show();
+    if (this.selected && !this.isSolid) await this.panTo(this.tag());
+  }
+
+  // The map moves only if the place is out of view.
+  panTo(place) {
+    const moves = ["x", "y"].flatMap((name) => {
+      const [low, high] = this.layout[`${name}axis`].range;
+      const shift = place[name] - (low + high) / 2;
+      return low < place[name] && place[name] < high ? [] : [[`${name}axis.range`, [low + shift, high + shift]]];
+    });
+    return moves.length && Plotly.relayout(this.map, Object.fromEntries(moves));
   }
 
   // Scrolls the table, and not the page.

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -97,6 +98,21 @@ def test_advice_on_a_radar_s_noise_is_given_only_when_it_is_right(cli, tmp_path,
     advice = json.loads((tmp_path / "summary.json").read_text())["advice"]
     assert [line.split()[7] for line in advice if "(range_stddev" in line] == words
     assert len(advice) == len(words)
+
+
+@pytest.mark.parametrize(("setting", "named"), [(0.1, set()), (0.035, {"range_stddev is 0.035 m"})])
+def test_advice_on_an_anchor_names_the_noise_of_its_range(cli, tmp_path, setting, named):
+    anchors, random = np.array([[0, 0, 0], [20, 0, 5], [0, 20, 5], [20, 20, 0]]), np.random.default_rng(0)
+    rows = [
+        f"{tick / 10},a{index},{np.linalg.norm([5 + tick / 20, 8, 2] - place) + random.normal(0, 0.1)},"
+        f"{','.join(map(str, place))}\n"
+        for tick in range(150)
+        for index, place in enumerate(anchors)
+    ]
+    (tmp_path / "in.csv").write_text("t,sensor,range,sensor_x,sensor_y,sensor_z\n" + "".join(rows))
+    cli("replay", "fusion", tmp_path / "in.csv", "--out", tmp_path, "--no-report", "-p", f"range_stddev:={setting}")
+    advice = json.loads((tmp_path / "summary.json").read_text())["advice"]
+    assert set(re.findall(r"\((.*?)\)", " ".join(advice))) == named
 
 
 @pytest.mark.parametrize("is_hidden", [True, False])
