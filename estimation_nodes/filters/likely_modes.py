@@ -64,6 +64,26 @@ class Belief(NamedTuple):
     covariances: Array
 
 
+class Switch(NamedTuple):
+    """What a smoother needs of one switch of the modes: the hypotheses before it and after it, as their blocks."""
+
+    step: float
+    closed: Closed
+    required: Closed
+    old: Array
+    weights: Array
+    squares: Array
+    """These two are of the old: their weights, and each state's mean square."""
+    new: Array
+
+    @classmethod
+    def between(cls, before: Belief, after: Belief, step: float) -> "Switch":
+        old, weights, x, P = before
+        squares = (x * x + P.diagonal(axis1=1, axis2=2)).astype(np.float32)
+        blocks = [each.blocks.astype(np.uint8) for each in (old, after.hypotheses)]
+        return cls(step, old.closed, old.required, blocks[0], weights, squares, blocks[1])
+
+
 class _Choices(NamedTuple):
     """What may follow while some modes are closed."""
 
@@ -79,7 +99,10 @@ class _Choices(NamedTuple):
 
 
 class SwitchingSystem:
-    """Each mode is one block of F and Q. `blocks[cause, name]` is its number."""
+    """Each mode is one block of F and Q. `blocks[cause, name]` is its number.
+
+    By block and state, `jumps` has the variance that the mode's start adds, and `cleared` is 1 if the mode clears it.
+    """
 
     def __init__(self, causes: Sequence[Cause], most: int) -> None:
         self._causes, self._most = causes, most
@@ -91,7 +114,8 @@ class SwitchingSystem:
         self._sizes = np.array([len(cause.states) for cause in causes], np.intp)
         self._states = np.array([np.resize(cause.states, _BLOCK) for cause in causes], np.intp)
         dynamics, intensity, self._kept = np.zeros((3, len(listed), _BLOCK, _BLOCK))
-        self._jumps, self._rates = np.zeros((len(listed), self.size)), np.zeros((len(listed), len(listed)))
+        self.cleared = np.zeros((len(listed), self.size))
+        self.jumps, self._rates = np.zeros((len(listed), self.size)), np.zeros((len(listed), len(listed)))
         for block, (index, cause, mode) in enumerate(listed):
             place = {state: row for row, state in enumerate(cause.states)}
             for (row, column), value in mode.dynamics.items():
@@ -99,14 +123,15 @@ class SwitchingSystem:
             for state, stddev in mode.walk.items():
                 intensity[block, place[state], place[state]] = stddev**2
             self._kept[block, :, [place[state] for state in place if state not in mode.clears]] = 1
-            self._jumps[block, list(mode.jump)] = np.square(list(mode.jump.values()))
+            self.cleared[block, list(mode.clears)] = 1
+            self.jumps[block, list(mode.jump)] = np.square(list(mode.jump.values()))
             self._rates[[self.blocks[index, name] for name in mode.leads], block] = list(mode.leads.values())
         self._costs = np.array([mode.cost for _, _, mode in listed])
         self._motion = LinearMotion(dynamics, intensity)
         self._choices = lru_cache(16)(self._open)
 
     def start(self, mean: Array, covariance: Array) -> Belief:
-        hypotheses = Hypotheses(self._firsts[None], self._members(self._firsts[None]))
+        hypotheses = Hypotheses(self._firsts[None], self.members(self._firsts[None]))
         return Belief(hypotheses, np.ones(1), mean[None], covariance[None])
 
     def discretise(self, step: float) -> tuple[Array, Array]:
@@ -116,11 +141,19 @@ class SwitchingSystem:
 
     def averaged(self, blocks: Array, chances: Array) -> Array:
         """The mean F or Q of modes with these chances, in the order of the blocks."""
-        matrix = np.zeros((self.size, self.size))
+        return self.summed(blocks[None] * chances[:, None, None])[0]
+
+    def summed(self, blocks: Array) -> Array:
+        """For each of a stack of sets of blocks, the whole matrix in which each cause has the sum of its modes'."""
+        sums, matrices = np.add.reduceat(blocks, self._firsts, axis=1), np.zeros((len(blocks), self.size, self.size))
         for index, (states, _) in enumerate(self._causes):
-            own = np.flatnonzero(self.cause_of_block == index)
-            matrix[np.ix_(states, states)] = np.tensordot(chances[own], blocks[own, : len(states), : len(states)], 1)
-        return matrix
+            rows, columns = np.ix_(states, states)
+            matrices[:, rows, columns] = sums[:, index, : len(states), : len(states)]
+        return matrices
+
+    def by_column(self, values: Array) -> Array:
+        """From [block, state] to [block, column of that block]."""
+        return np.take_along_axis(values, self._states[self.cause_of_block], 1)
 
     def chances(self, belief: Belief) -> dict[tuple[int, str], float]:
         """The probability of each (cause, mode)."""
@@ -153,7 +186,7 @@ class SwitchingSystem:
         to_seconds = transitions(switches, seconds, old.blocks[:, half:])
         rows, columns = likeliest(to_firsts.dot(to_seconds.T), allowed, firsts, seconds, most)
         blocks = np.concatenate([firsts.take(rows, 0), seconds.take(columns, 0)], axis=1)
-        new = Hypotheses(blocks, self._members(blocks), old.closed, old.required)
+        new = Hypotheses(blocks, self.members(blocks), old.closed, old.required)
         joint = to_firsts.take(rows, 0) * to_seconds.take(columns, 0) + _LEAST_WEIGHT**2
         weights = joint.sum(axis=1)
         share = joint / weights[:, None]
@@ -163,10 +196,19 @@ class SwitchingSystem:
         after = share.dot(before)
         add_outers(P, 1.0, before)
         moments = share.dot(P.reshape(len(x), -1))
-        moments[:, :: self.size + 1] += (new.members * share.dot(1 - old.members)).dot(self._jumps)
+        moments[:, :: self.size + 1] += (new.members * share.dot(1 - old.members)).dot(self.jumps)
         P = moments.reshape(-1, self.size, self.size)
         add_outers(P, -1.0, after)
         return Belief(new, weights / weights.sum(), after + centre, P)
+
+    def origins(self, switch: Switch) -> Array:
+        """[new, old]: the probability that a hypothesis came from each of those before, as the mixing had it."""
+        chain, eviction = self._choices(switch.closed, switch.required)[:2]
+        switches = np.maximum(chain.discretise(switch.step)[0], 0.0).dot(eviction)
+        weights = switch.weights * np.exp(-switch.step * self._costs[switch.old].sum(axis=1)) + _LEAST_WEIGHT
+        joint = transitions(switches, switch.new.astype(np.intp), switch.old.astype(np.intp)) * weights
+        joint += _LEAST_WEIGHT**2
+        return joint / joint.sum(axis=1, keepdims=True)
 
     def _open(self, closed: Closed, required: Closed) -> _Choices:
         rates, eviction = self._rates.copy(), np.eye(len(self._rates))
@@ -186,5 +228,6 @@ class SwitchingSystem:
         )
         return _Choices(chain, eviction, firsts, seconds, allowed, min(self._most, int(allowed.sum())))
 
-    def _members(self, blocks: Array) -> Array:
+    def members(self, blocks: Array) -> Array:
+        """[hypothesis, block]: 1 if it has that mode."""
         return (blocks.take(self.cause_of_block, 1) == np.arange(len(self._rates))).astype(float)

@@ -5,14 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from estimation_nodes.errors import InputError
+from estimation_nodes.estimators.altitude import AltitudeEstimator
 from estimation_nodes.estimators.base import Smoothable
 from estimation_nodes.filters.smoothing import backward
+from estimation_nodes.hindsight import altitude
 from estimation_nodes.inputs.pipeline import Pipeline, Step
 
 
 def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
-    """The filter's decisions about outliers, associations and modes stand; only its Gaussians are smoothed."""
+    """Altitude is judged again, unless the steps were taken before. Of all else, only the Gaussians are smoothed."""
     estimator = pipeline.estimator
+    if isinstance(estimator, AltitudeEstimator) and estimator.keep_journal():
+        return altitude.smoothed(steps, estimator)
     if not isinstance(estimator, Smoothable):
         raise InputError(
             "--smooth is for altitude, radar, the default pipeline of bearings, and disturbance; leave it out"

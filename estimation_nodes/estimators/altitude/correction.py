@@ -6,6 +6,7 @@ from estimation_nodes.errors import Rejected
 from estimation_nodes.estimators.altitude import delay, model, sensors, steps
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.echo import BLIND
+from estimation_nodes.estimators.altitude.journal import FalseEcho, Measured, Stepped
 from estimation_nodes.estimators.altitude.measurements import GRAVITY, Barometric, GpsClimbRate, Range, Sample
 from estimation_nodes.estimators.altitude.model import AltitudeModel
 from estimation_nodes.estimators.altitude.sensor_state import BURSTS, GUSTS, Run, SensorState
@@ -52,6 +53,7 @@ class Corrector:
         state.echo = state.echo.counted(state.time, height, state.travel, noise)
         if height < state.echo.reach:
             state.scattered = state.time
+            state.note(FalseEcho(state.echo.since, state.echo.reach))
         if state.echo.rules_out(distance):
             return None
         known = before is not None and state.echo.matches(state.time, height, before.variance)
@@ -63,13 +65,18 @@ class Corrector:
                 return innovation
             if not known:
                 proven = before and not before.is_unproven
-                state.echo = state.echo.moved_to(height, height + state.ground - state.altitude if proven else 0.0)
+                step = height + state.ground - state.altitude if proven else 0.0
+                state.echo = state.echo.moved_to(
+                    height, step, before.run.start if before and before.run else state.time
+                )
             state.height, state.ground = height, state.altitude - height
             if self._settings.withhold_steps and self._settings.autopilot_output != "none":
                 state.shortening = state.shortening.after(height, state.travel, noise)
         vehicle = state.travel, state.variances.climb_rate, sensors.IMU in state.live
         state.echo, evidence = state.echo.followed(state.time, height, state.sensors[RANGE].variance, *vehicle)
         state.shortening = state.shortening.weighed(evidence)
+        if innovation and state.echo.is_carried:
+            state.note(FalseEcho(state.echo.since, math.inf))
         return innovation
 
     def _keep_low(self, state: State) -> None:
@@ -78,7 +85,7 @@ class Corrector:
         if sensor and not state.echo.is_carried and max(state.height, state.altitude - state.ground) < BLIND:
             height = state.altitude + state.expected(h.RANGE_OFFSET)
             if (bound := min(max(height, 0.0), state.height)) != height:
-                state.belief = model.fuse(state.belief, row, bound, sensor.variance, sensor.impulses).belief
+                state.fuse(row, bound, sensor.variance, sensor.impulses)
 
     def _take(
         self, snapshot: Snapshot, name: str, reading: float, stated: float, scale: float = 1.0, extra: float = 0.0
@@ -108,7 +115,7 @@ class Corrector:
         whole, first, least = sensors.noise_of(name, stated, setting)
         if name == GPS:
             if whole > 2 * state.gps_variance:  # the first fix, or a much worse one, has a new error
-                state.belief = model.widen(state.belief, self._model.row(h.GPS_WANDER), whole - state.gps_variance)
+                state.widen(self._model.row(h.GPS_WANDER), whole - state.gps_variance)
             state.gps_variance = whole
         elif name == GPS_VELOCITY:
             state.speed_variance = whole
@@ -117,7 +124,7 @@ class Corrector:
     def _start(self, snapshot: Snapshot, name: str, value: float) -> Innovation:
         state, sensor, datum = snapshot.state, snapshot.state.sensors[name], SENSORS[name].datum
         if name == GPS:
-            state.belief = model.widen(state.belief, self._model.row(h.BAROMETER_SCALE), _SCALE_STDDEV**2)
+            state.widen(self._model.row(h.BAROMETER_SCALE), _SCALE_STDDEV**2)
         if datum and self._becomes_datum(snapshot, datum):
             state.datum = datum
         sensor.accepted, state.first = state.time, min(state.first, state.time)
@@ -125,7 +132,7 @@ class Corrector:
         if name in POSITION:
             self._set_level(state, name, row, value + shift)
         else:
-            state.belief = model.fuse(state.belief, row, value + shift, sensor.variance, sensor.impulses).belief
+            state.fuse(row, value + shift, sensor.variance, sensor.impulses)
         return Innovation(state.time, name, (value,), (0.0,), (sensor.variance,), 0.0, 0.0, Use.STARTED)
 
     def _becomes_datum(self, snapshot: Snapshot, datum: str) -> bool:
@@ -142,7 +149,7 @@ class Corrector:
         if state.datum and SENSORS[name].datum == state.datum:
             others = [offset for each, offset in offsets.items() if each in POSITION]
             direction, state.drifts = self._model.row(h.ALTITUDE) - self._model.row(*others), {}
-        state.belief = model.adopt(state.belief, row, value, state.sensors[name].variance, direction)
+        state.adopt(row, value, state.sensors[name].variance, direction, name)
         state.ground += state.altitude - before
         if name == sensors.PRESSURE or state.base is not None:
             state.base = state.altitude - (0.0 if state.base is None else before - state.base)
@@ -175,6 +182,11 @@ class Corrector:
             if steps.is_step(name, sensor, run):
                 state.belief, status = before, Use.REACQUIRED
                 self._reacquire(state, name, run, row, value + shift)
+        if state.journal is not None and status == Use.FUSED:
+            kept = zip(fused.weights, sensor.impulses.squared_scales, strict=True)
+            weight = sum([share / scale for share, scale in kept]) * (state.belief is not before)
+            agreed = sensor.run if impulse > 0.5 and sensor.run and not sensor.run.interrupted else None
+            state.note(Measured(row, value + shift, sensor.variance + extra, name, weight, agreed))
         if impulse <= 0.5 or status == Use.REACQUIRED:
             if state.time - sensor.accepted > LIVE and state.witnesses(but=name):
                 state.withheld += before.weights.dot(before.means[:, h.ALTITUDE]).item() - state.altitude
@@ -185,9 +197,11 @@ class Corrector:
     def _reacquire(self, state: State, name: str, run: Run, row: Array, value: float) -> None:
         """What stepped was the sensor's first level, or its offset or the ground, or the vehicle."""
         sensor, speed = state.sensors[name], self._model.row(h.CLIMB_RATE)
-        if sensor.is_unproven and sensor.accepted - sensor.started < run.time - run.start:
+        was_burst = sensor.is_unproven and sensor.accepted - sensor.started < run.time - run.start
+        state.note(Stepped(name, run, was_burst))
+        if was_burst:
             sensor.started = state.time
-            state.belief = model.widen(state.belief, speed, run.slope**2 * (len(state.live) < 2))
+            state.widen(speed, run.slope**2 * (len(state.live) < 2))
             self._set_level(state, name, row, value)
         elif steps.is_own_step(state, name, run):
             is_gust = name in BAROMETERS and not state.is_sound(h.AIRFLOW)
@@ -195,10 +209,10 @@ class Corrector:
             sensor.step = (state.time, 0.0 if is_gust else run.residual)
             if SENSORS[name].relocalises:
                 state.drifts = {each: drift for each, drift in state.drifts.items() if each != name}
-            state.belief = model.adopt(state.belief, row, value, sensor.variance, offset)
+            state.adopt(row, value, sensor.variance, offset, name)
         else:
-            belief = model.widen(state.belief, speed, 1.0 + run.slope**2)
-            state.belief = model.adopt(belief, row, value, sensor.variance, self._model.row(h.ALTITUDE))
+            state.widen(speed, 1.0 + run.slope**2)
+            state.adopt(row, value, sensor.variance, self._model.row(h.ALTITUDE), name)
         sensor.impulses, sensor.recent, sensor.residual = sensor.impulses.after([1, 0, 0, 0]), (), 0.0
         sensor.reacquisitions += 1
 

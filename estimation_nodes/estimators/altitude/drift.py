@@ -3,14 +3,14 @@
 import math
 
 from estimation_nodes.estimators.altitude import hypotheses as h
-from estimation_nodes.estimators.altitude import model, sensors
+from estimation_nodes.estimators.altitude import sensors
 from estimation_nodes.estimators.altitude.model import AltitudeModel
 from estimation_nodes.estimators.altitude.sensors import BAROMETERS, IMU, POSITION, PRESSURE, RANGE, SENSORS
 from estimation_nodes.estimators.altitude.state import Drift, State
 from estimation_nodes.filters.impulse_noise import ImpulseNoise
 
 _MEMORY = 120.0  # s of flight after which a sensor's error has become its usual one
-_BAND, _PULL = 1.0, 0.3  # m by which z may lie outside all sensors, and the share of the rest that one review removes
+_BAND, PULL = 1.0, 0.3  # m by which z may lie outside all sensors, and the share of the rest that one review removes
 # A faster drift is felt as it begins: by an IMU, or without one as a manoeuvre that a vehicle seldom makes.
 _SLOW, _SLOW_WITHOUT_IMU = 0.6, 2.4  # m/s
 _AIRFLOW, _GAUSSIAN = 12.0, ImpulseNoise([1], [1])  # m²s, as 2 m in 3 s
@@ -53,6 +53,11 @@ def _part(state: State, before: dict[str, Drift]) -> None:
     state.parted = min(max(state.parted, -apart), apart)
 
 
+def excess_of(errors: list[float]) -> float:
+    """By how much the least of the sensors' errors passes the band, if all are to one side."""
+    return max(min(errors) - _BAND, 0.0) + min(max(errors) + _BAND, 0.0)
+
+
 def keep_between(state: State, altitude_model: AltitudeModel) -> None:
     """Draw z back while all sensors of position are off to one side, as faults in turn can leave it.
 
@@ -60,21 +65,21 @@ def keep_between(state: State, altitude_model: AltitudeModel) -> None:
     """
     names, air = state.voters.intersection(state.drifts), state.mean[h.AIR]
     errors = [state.drifts[name].total + air * (name in BAROMETERS) for name in names]
-    if len(names - {RANGE}) > 1 and (excess := max(min(errors) - _BAND, 0.0) + min(max(errors) + _BAND, 0.0)):
+    if len(names - {RANGE}) > 1 and (excess := excess_of(errors)):
         started = [name for name in POSITION if name in state.sensors]
         offsets = {h.AIR if name in BAROMETERS and air / excess > 1 else SENSORS[name].offset for name in started}
         direction = altitude_model.row(h.ALTITUDE) - altitude_model.row(*offsets)
-        state.belief = state.belief._replace(means=state.belief.means + _PULL * excess * direction)
+        state.belief = state.belief._replace(means=state.belief.means + PULL * excess * direction)
 
 
 def restrain_airflow(state: State, altitude_model: AltitudeModel, span: float) -> None:
     """Airflow seldom costs a barometer more than a few metres for long. A pseudo-measurement of zero says so."""
     if abs(state.mean[h.AIR]) > _BAND:
-        state.belief = model.fuse(state.belief, altitude_model.row(h.AIR), 0.0, _AIRFLOW / span, _GAUSSIAN).belief
+        state.fuse(altitude_model.row(h.AIR), 0.0, _AIRFLOW / span, _GAUSSIAN)
 
 
 def widen_over_ground(state: State, altitude_model: AltitudeModel, variance: float) -> None:
     """As the only sensor of position, a rangefinder must take the ground as level. z's variance allows for more."""
     if state.voters.intersection(POSITION) == {RANGE}:
         both = altitude_model.row(h.ALTITUDE) - altitude_model.row(h.RANGE_OFFSET)
-        state.belief = model.widen(state.belief, both, variance)
+        state.widen(both, variance)

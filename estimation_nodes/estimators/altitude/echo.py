@@ -50,6 +50,8 @@ class Echo(NamedTuple):
     """The means of the last whole block."""
     rise: float = 0.0
     """Of the ground, in m/s."""
+    since: float = -math.inf
+    """When it began, if it is false: its first sample, or the last block that left the odds at their least."""
 
     @property
     def is_carried(self) -> bool:
@@ -81,9 +83,9 @@ class Echo(NamedTuple):
         reach = _SAME_DISTANCE + _SAME_SHARE * self.distance + 4 * math.sqrt(variance)
         return abs(distance - self.distance) < reach and (self.is_carried or time - self.block.start < _MEMORY)
 
-    def moved_to(self, distance: float, step: float) -> "Echo":
+    def moved_to(self, distance: float, step: float, since: float) -> "Echo":
         """A new echo, `step` further than the ground was expected."""
-        return Echo(*self[:4], carried_odds(distance, step), distance=distance)
+        return Echo(*self[:4], carried_odds(distance, step), distance=distance, since=since)
 
     def followed(
         self, time: float, distance: float, variance: float, altitude: float, speed_variance: float, has_imu: bool
@@ -113,7 +115,8 @@ class Echo(NamedTuple):
         # Only a vehicle that climbs or sinks can tell the ground from what it carries.
         moved = climb**4 / (climb**4 + (6 * noise) ** 2)
         evidence = (carried / ground) ** moved * (has_imu or distance < _NEAR)
-        return echo._replace(odds=bounded(self.odds * evidence), rise=rise / span), evidence
+        odds = bounded(self.odds * evidence)
+        return echo._replace(odds=odds, rise=rise / span, since=self.since if odds > 1 / _SURE else start), evidence
 
 
 def carried_odds(distance: float, step: float) -> float:

@@ -1,5 +1,6 @@
 """The altitude estimator, as the nodes, `replay` and users' programs drive it."""
 
+import dataclasses
 import math
 from typing import NamedTuple, get_args
 
@@ -43,10 +44,30 @@ class AltitudeEstimator(Snapshots[Snapshot]):
 
     def __init__(self, settings: AltitudeSettings | None = None) -> None:
         self.retune(settings or AltitudeSettings())
+        self._journals = 0
         self.reset()
 
     def reset(self) -> None:
-        self._state = Snapshot(State(self._model.initial(), "start" if self._settings.datum == "start" else ""))
+        datum = "start" if self._settings.datum == "start" else ""
+        self._state = Snapshot(State(self._model.initial(), datum))
+        if self._journals:
+            self.keep_journal()
+
+    def keep_journal(self) -> bool:
+        """Keep one in every state from now on, for `--smooth`. False if a measurement has come, and it is too late."""
+        if self._state.time > -math.inf:
+            return False
+        self._journals += 1
+        self._state = Snapshot(dataclasses.replace(self._state.state, journal=(), epoch=self._journals))
+        return True
+
+    def caught_up(self, snapshot: Snapshot) -> State:
+        """The state at the snapshot's time, with the IMU's samples since the last step."""
+        return self._predictor.stepped(snapshot, snapshot.time)[0].state
+
+    @property
+    def model(self) -> AltitudeModel:
+        return self._model
 
     def retune(self, settings: AltitudeSettings) -> None:
         self._settings, self._model = settings, AltitudeModel(settings)
@@ -101,7 +122,7 @@ class AltitudeEstimator(Snapshots[Snapshot]):
         return estimate
 
     def belief(self, snapshot: Snapshot) -> Gaussians:
-        state = self._predictor.stepped(snapshot, snapshot.time)[0].state
+        state = self.caught_up(snapshot)
         chances = state.belief.weights.dot(state.belief.hypotheses.members)
         state.belief = self._model.system.start(*merge(*state.belief[1:]))
         detail = _Hindsight(state, snapshot.conditions(), chances)

@@ -32,16 +32,16 @@ class AltitudeModel:
     """`switching` is the time for which the modes switch before a step; 0 leaves them as they are."""
 
     def __init__(self, settings: AltitudeSettings) -> None:
-        self._settings, causes = settings, h.causes(settings)
+        self.settings, causes = settings, h.causes(settings)
         self.system = SwitchingSystem(causes, _MOST_HYPOTHESES)
         self.unusual = frozenset((index, mode.name) for index, cause in enumerate(causes) for mode in cause.modes[1:])
         self.size, block = self.system.size, self.system.blocks
         self._motions, self._imu, self._gps, self._ground = (
             np.flatnonzero(self.system.cause_of_block == each).tolist() for each in (h.MOTION, h.IMU, h.GPS, h.GROUND)
         )
-        self._biased, self._shaken = block[h.IMU, "biased"], block[h.IMU, "shaken"]
+        self._biased, self.shaken = block[h.IMU, "biased"], block[h.IMU, "shaken"]
         self._constant = block[h.CONSTANTS, "constant"]
-        self._imu_row = self.row(ACCELERATION, IMU_BIAS)
+        self.imu_row = self.row(ACCELERATION, IMU_BIAS)
 
     def row(self, *states: int) -> Array:
         row = np.zeros(self.size)
@@ -51,12 +51,12 @@ class AltitudeModel:
 
     def initial(self) -> Belief:
         variances = np.zeros(self.size)
-        variances[ACCELERATION:] = 0.3 * self._settings.acceleration_stddev**2
+        variances[ACCELERATION:] = 0.3 * self.settings.acceleration_stddev**2
         variances[list(FIRST_STDDEVS)] = np.square(list(FIRST_STDDEVS.values()))
-        return self.system.start(self.row(h.GPS_DELAY) * self._settings.gps_delay, np.diag(variances))
+        return self.system.start(self.row(h.GPS_DELAY) * self.settings.gps_delay, np.diag(variances))
 
     def coast(self, belief: Belief, step: float, switching: float, conditions: Conditions) -> Belief:
-        blocks = self._blocks(step, conditions)
+        blocks = self.blocks(step, conditions)
         if step < _PAUSE:
             return self.system.predict(belief, switching, *blocks)
         # No climb lasts through a pause. The model's climb rate walks without bound, and a vehicle's does not.
@@ -71,19 +71,17 @@ class AltitudeModel:
 
         The IMU weighs no hypothesis: only the other sensors can say that it is wrong.
         """
-        step: float = increment.span
         w: Vector = belief.weights
         x: Matrix = belief.means
         prior = increment.prior(mean_of(w, x, ACCELERATION), mean_of(w, x, IMU_BIAS))
-        F, Q = self._blocks(step, conditions)
-        self._set_driven(F, Q, increment, prior, imu.is_vague)
+        F, Q = self.blocks(increment.span, conditions)
+        self.set_driven(F, Q, increment, prior, imu.is_vague)
         belief = self.system.predict(belief, switching, F, Q)
-        # A touchdown may fall between two samples, so a sinking vehicle may have stopped unseen.
-        shaken = increment.if_shaken + min(mean_of(w, x, CLIMB_RATE), 0.0) ** 2 * step / _TOUCHDOWN_TIME
-        residual, variance = _take_increment(belief, self._imu_row, increment, self._shaken, shaken / step**2)
+        missed = missed_if_shaken(increment, mean_of(w, x, CLIMB_RATE))
+        residual, variance = _take_increment(belief, self.imu_row, increment, self.shaken, missed)
         return belief, residual, variance
 
-    def _set_driven(self, F: OutArray3, Q: OutArray3, increment: Increment, prior: tuple, is_vague: bool) -> None:
+    def set_driven(self, F: OutArray3, Q: OutArray3, increment: Increment, prior: tuple, is_vague: bool) -> None:
         """One acceleration holds over the step: a = kept a + w, and z and its rate gain G a."""
         step: float = increment.span
         kept: float = prior[0]
@@ -95,7 +93,7 @@ class AltitudeModel:
         Q[self._biased, 0, 0] += abrupt  # a jump of the bias shows in the reading
         for block in self._motions:
             # A vague IMU leaves it to the modes to say how agile the flight is.
-            agility: float = self._settings.acceleration_stddev * (h.AGILITIES[block] if is_vague else 1.0)
+            agility: float = self.settings.acceleration_stddev * (h.AGILITIES[block] if is_vague else 1.0)
             variance = agility * agility * (1 - kept * kept) + abrupt
             _scale(F, block, 0.0)
             _scale(Q, block, 0.0)
@@ -109,14 +107,15 @@ class AltitudeModel:
         """F and Q over all modes. Flight that an IMU has `driven` counts as manoeuvring."""
         if driven:
             chances = np.r_[0.0, 1.0, 0.0, chances[len(self._motions) :]]
-        F, Q = self._blocks(step, conditions)
+        F, Q = self.blocks(step, conditions)
         return self.system.averaged(F, chances), self.system.averaged(Q, chances)
 
-    def _blocks(self, step: float, conditions: Conditions) -> tuple:
+    def blocks(self, step: float, conditions: Conditions) -> tuple:
+        """F and Q of each mode."""
         F, noises = self.system.discretise(min(step, _LONGEST_STEP))
         Q: OutArray3 = noises
         block: Index
-        roughness, height = self._settings.terrain_roughness, conditions.height
+        roughness, height = self.settings.terrain_roughness, conditions.height
         _scale(Q, self._constant, conditions.has_barometer)
         for block in self._gps:
             Q[block, 2, 2] *= conditions.gps_variance  # the wander
@@ -126,6 +125,13 @@ class AltitudeModel:
         for block in self._ground:
             _scale(Q, block, walk * walk)
         return F, noises
+
+
+def missed_if_shaken(increment: Increment, climb_rate: float) -> float:
+    """The variance of the mean acceleration that a shaken IMU has missed."""
+    step: float = increment.span
+    # A touchdown may fall between two samples, so a sinking vehicle may have stopped unseen.
+    return (increment.if_shaken + min(climb_rate, 0.0) ** 2 * step / _TOUCHDOWN_TIME) / step**2
 
 
 @cfunc

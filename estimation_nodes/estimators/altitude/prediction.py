@@ -5,12 +5,15 @@ import math
 from estimation_nodes.estimators.altitude import delay, drift, judgement, model, summing
 from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.inertial import Increment
+from estimation_nodes.estimators.altitude.journal import Drive, Moved
 from estimation_nodes.estimators.altitude.measurements import Inertial
 from estimation_nodes.estimators.altitude.model import AltitudeModel
 from estimation_nodes.estimators.altitude.sensors import IMU, LIVE, POSITION, RANGE, RECEIVER, noise_of, weighable
 from estimation_nodes.estimators.altitude.settings import AltitudeSettings
 from estimation_nodes.estimators.altitude.state import Snapshot, State
 from estimation_nodes.estimators.base import Innovation
+from estimation_nodes.filters.likely_mode_steps import expected
+from estimation_nodes.filters.likely_modes import Belief, Switch
 from estimation_nodes.tuples import new_tuple
 
 LONGEST_SUM = 0.15  # s of IMU samples, after which the filter steps though no other sensor has spoken
@@ -44,7 +47,7 @@ class Predictor:
             elif was_usable:  # the fall that it has shown so far may be false
                 (state, _, imu, _, _), innovations = self.stepped(snapshot, time)
                 fallen = self._model.row(h.CLIMB_RATE) + self._model.row(h.ALTITUDE) * (time - gravity.upright) / 2
-                state.belief = model.widen(state.belief, fallen, gravity.fall**2)
+                state.widen(fallen, gravity.fall**2, gravity.upright)
         snapshot = new_tuple(Snapshot, (state, time, imu, (time, sample.tilt_cosine), gravity))
         if time - state.time >= self._longest_sum:
             return self.stepped(snapshot, time)
@@ -74,7 +77,10 @@ class Predictor:
                     innovations.append(self._drive(state, snapshot, increment, switching))
                     left, switching = left - increment.span, 0.0
             if left >= SHORTEST_STEP:
-                state.belief, state.path = self._model.coast(state.belief, left, switching, snapshot.conditions()), ()
+                before = state.belief
+                state.belief, state.path = self._model.coast(before, left, switching, snapshot.conditions()), ()
+                if state.journal is not None:
+                    _note_move(state, snapshot, before, time, left, switching, None)
             state.is_lost |= time - snapshot.time > LIVE and any(name in POSITION for name in state.sensors)
             state.travel += (state.mean[h.CLIMB_RATE] + state.expected(h.CLIMB_RATE)) / 2 * step
             state.withheld *= math.exp(-step / _EASING)
@@ -96,7 +102,7 @@ class Predictor:
         state.belief, state.chances = system.reselect(state.belief, *modes), system.chances(state.belief)
         if snapshot.gravity.is_wrong:  # forget the bias that was learnt under it
             bias = self._model.row(h.IMU_BIAS)
-            state.belief = model.adopt(state.belief, bias, 0.0, model.FIRST_STDDEVS[h.IMU_BIAS] ** 2, bias)
+            state.adopt(bias, 0.0, model.FIRST_STDDEVS[h.IMU_BIAS] ** 2, bias)
         drift.follow(state, min(since, LIVE))
         drift.restrain_airflow(state, self._model, since)
         drift.keep_between(state, self._model)
@@ -105,9 +111,28 @@ class Predictor:
         return since
 
     def _drive(self, state: State, snapshot: Snapshot, increment: Increment, switching: float) -> Innovation:
-        driven = self._model.drive(state.belief, increment, switching, snapshot.conditions(), snapshot.imu)
+        before = state.belief
+        driven = self._model.drive(before, increment, switching, snapshot.conditions(), snapshot.imu)
         state.belief, residual, variance = driven
         if not state.sensors.keys().isdisjoint(RECEIVER):
             state.path = delay.extended(state.path, state.time, increment.span, state.expected(h.ACCELERATION))
         time, mean = state.time + increment.span, increment.velocity / increment.span
+        if state.journal is not None:
+            _note_move(state, snapshot, before, time, increment.span, switching, increment)
         return Innovation(time, IMU, (mean,), (residual,), (variance,), residual**2 / variance, 0.0)
+
+
+def _note_move(
+    state: State,
+    snapshot: Snapshot,
+    before: Belief,
+    time: float,
+    step: float,
+    switching: float,
+    increment: Increment | None,
+) -> None:
+    means = [expected(before.weights, before.means, each) for each in (h.CLIMB_RATE, h.ACCELERATION, h.IMU_BIAS)]
+    drive = Drive(increment, snapshot.imu.is_vague, *means) if increment else None
+    switch = Switch.between(before, state.belief, switching) if switching else None
+    gained = state.expected(h.CLIMB_RATE) - means[0]
+    state.note(Moved(time, step, snapshot.conditions(), drive, switch, state.voters, gained))

@@ -9,12 +9,15 @@ from estimation_nodes.estimators.altitude.echo import Echo
 from estimation_nodes.estimators.altitude.gravity import GravityCheck
 from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE
 from estimation_nodes.estimators.altitude.inertial import InertialSum
-from estimation_nodes.estimators.altitude.model import summary
+from estimation_nodes.estimators.altitude.journal import Adopted, Entry, Journal, Measured, Widened
+from estimation_nodes.estimators.altitude.model import adopt, fuse, summary, widen
 from estimation_nodes.estimators.altitude.model_types import Conditions, Variances
 from estimation_nodes.estimators.altitude.sensor_state import SensorState
 from estimation_nodes.estimators.altitude.sensors import LIVE, POSITION, PRESSURE, RANGE, SOUND
 from estimation_nodes.estimators.altitude.shortening import Shortening
 from estimation_nodes.estimators.base import Copied
+from estimation_nodes.filters.arrays import Array
+from estimation_nodes.filters.impulse_noise import ImpulseNoise
 from estimation_nodes.filters.likely_mode_steps import expected
 from estimation_nodes.filters.likely_modes import Belief
 
@@ -77,6 +80,10 @@ class State(Copied):
     """The part of a correction that z does not show yet."""
     outlier_probability: float = 0.0
     resets: Resets = field(default_factory=Resets)
+    journal: Journal | None = field(default=None, repr=False, compare=False)
+    """None unless one is kept."""
+    epoch: int = 0
+    """Tells the journals apart, as each start of the estimator begins one."""
 
     reviewed: float = -math.inf
     """When the modes last switched. What follows is worked out then."""
@@ -98,6 +105,22 @@ class State(Copied):
 
     def summarise(self) -> None:
         self.mean, self.variances = summary(self.belief)
+
+    def note(self, entry: Entry) -> None:
+        if self.journal is not None:
+            self.journal = entry, self.journal
+
+    def fuse(self, row: Array, value: float, variance: float, noise: ImpulseNoise) -> None:
+        self.belief = fuse(self.belief, row, value, variance, noise).belief
+        self.note(Measured(row, value, variance))
+
+    def adopt(self, row: Array, value: float, variance: float, direction: Array, sensor: str = "") -> None:
+        self.belief = adopt(self.belief, row, value, variance, direction)
+        self.note(Adopted(row, value, variance, direction, sensor))
+
+    def widen(self, direction: Array, variance: float, since: float = math.inf) -> None:
+        self.belief = widen(self.belief, direction, variance)
+        self.note(Widened(direction, variance, since))
 
     def expected(self, state: int) -> float:
         """From the belief as it is now, within a step."""
