@@ -102,7 +102,7 @@ def _filtered(cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
 
 
 def candidates(records: list[Record]) -> list[Record]:
-    """With only the tracks that were at some time likely to be real, and each of those from its birth.
+    """With only the tracks that were confirmed in the end, and each of those from its birth.
 
     A new track that took over from a lost one has that one's key and place from its own birth on.
     """
@@ -114,8 +114,8 @@ def candidates(records: list[Record]) -> list[Record]:
                 tracks = tracks._replace(keys=np.where(tracks.keys == old, new, tracks.keys))
                 records[earlier] = records[earlier]._replace(tracks=tracks)
         births |= dict.fromkeys(record.tracks.keys[record.tracks.is_new].tolist(), index)
-    likely = {key for each in records for key in each.tracks.keys[each.tracks.existence > LIKELY].tolist()}
-    kept = [np.array([key in likely for key in each.tracks.keys.tolist()], bool) for each in records]
+    confirmed = {key for each in records for key in each.tracks.keys[each.tracks.ids != 0].tolist()}
+    kept = [np.array([key in confirmed for key in each.tracks.keys.tolist()], bool) for each in records]
     return [each._replace(tracks=take(each.tracks, own)) for each, own in zip(records, kept, strict=True)]
 
 

@@ -13,6 +13,10 @@ from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.tables import joined, replaced, take
 from estimation_nodes.tracking.tracks import Tracks
 
+_LAST = 0.97
+"""The existence that a track's last detection must leave. Few looks are an object's last, so the silence that follows
+speaks 30 to 1 for a false detection."""
+
 
 class Points(NamedTuple):
     """One row for each trajectory in each cycle."""
@@ -34,7 +38,7 @@ class _Sweep:
 
     def __init__(self, records: list[Record], relink: bool) -> None:
         self._later, self._relink, self._count = records[-1], relink, 0
-        self._labels = np.zeros(0, int)
+        self._labels, self._end = np.zeros(0, int), records[-1].time
         self._tracks = backward_filter.started(take(self._later.tracks, self._labels), self._later)
         births = sum(np.count_nonzero(each.tracks.is_new) for each in records)
         self._birth_rate = max(births, 1) / (records[-1].time - records[0].time + records[-1].options.max_coast)
@@ -62,8 +66,9 @@ class _Sweep:
         log_odds = replaced(np.zeros(tracks.size), links.backward, links.log_odds)
         kept = (rows >= 0) | (tracks.coasted <= record.options.max_coast)
         tracks, self._labels, rows, log_odds = tracks.keep(kept), self._labels[kept], rows[kept], log_odds[kept]
-        # A live track that no filter follows has its last detection here.
-        ending = replaced(is_detected & (live.existence > LIKELY), links.live, False).nonzero()[0]
+        # A live track that no filter follows has its last detection here, or goes on past the end of the recording.
+        least = LIKELY if self._end - record.time < record.sensors.patience.min() else _LAST
+        ending = replaced(is_detected & (live.existence > least), links.live, False).nonzero()[0]
         if not ending.size:
             return tracks, rows, log_odds
         self._labels, self._count = np.r_[self._labels, self._count + np.arange(len(ending))], self._count + len(ending)
