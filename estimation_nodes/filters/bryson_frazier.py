@@ -12,7 +12,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.bryson_frazier_steps import backward, forward
 
-_ROUNDS = 3  # of learning, which cost a pass each and bring a factor near its limit
+_ROUNDS = 5  # of learning; each costs a pass, and these mend a walk that was given several times too large or small
 _PRIOR_FREEDOM = 1.0  # degrees of freedom for which a given variance counts
 
 

@@ -24,6 +24,15 @@ class Link(NamedTuple):
         cross = covariance @ F.swapaxes(-1, -2)
         return cls(mean, covariance, (F @ mean[..., None])[..., 0], F @ cross + Q, cross)
 
+    def covering(self, filtered: Array) -> "Link":
+        """With a prediction no narrower than the `filtered` covariances that followed it.
+
+        A switch of mode or a re-acquisition adds variance that no Q holds. Without it, the backward pass can diverge.
+        """
+        sizes, axes = np.linalg.eigh(filtered - self.predicted_covariance)
+        added = (axes * sizes.clip(0)[..., None, :]) @ axes.swapaxes(-1, -2)
+        return self._replace(predicted_covariance=self.predicted_covariance + added)
+
 
 def backward(link: Link, filtered: Array, mean: Array, covariance: Array) -> tuple[Array, Array]:
     """x += C (x_s - x_p),  P += C (P_s - P_p) C',  C = cross P_p^-1,  from the next time's smoothed Gaussian.

@@ -1,6 +1,5 @@
 """Altitude in hindsight: the filter keeps a journal, which is revised and then smoothed as one linear chain."""
 
-import math
 from array import array
 from collections.abc import Iterable
 
@@ -13,8 +12,9 @@ from estimation_nodes.estimators.altitude.sensors import POSITION, RANGE, SENSOR
 from estimation_nodes.estimators.altitude.state import Snapshot, State
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.bryson_frazier import smooth_learning
-from estimation_nodes.hindsight.altitude_chain import Node, chain_of
-from estimation_nodes.hindsight.altitude_onsets import backdated
+from estimation_nodes.findings import Finding
+from estimation_nodes.hindsight.altitude_chain import Chain, Node, chain_of
+from estimation_nodes.hindsight.altitude_onsets import Revision, findings
 from estimation_nodes.inputs.pipeline import Step
 
 _Z, _SPEED, _HEIGHT, _OFFSET, _DRIFT, _SCALE, _ERRORS = range(7)
@@ -29,6 +29,7 @@ _OUTPUTS = [
 ]
 """The states that each sums. From `_ERRORS` on, they are the errors of the sensors of position."""
 _LEARNT = [h.WEATHER, h.GPS_WANDER, h.RANGE_OFFSET]  # a setting can only guess how fast these walk
+_NOTICING_TIME = 5.0  # s by which the filter is late to see that two sensors part slowly, and to widen z for it
 _SAME_TIME = 1e-6  # s
 
 
@@ -47,7 +48,7 @@ class _Run:
         self.notes.extend((state.time, estimate.climb_rate - state.mean[h.CLIMB_RATE], state.undecided))
 
 
-def smoothed(steps: Iterable[Step], estimator: AltitudeEstimator) -> list[Step]:
+def smoothed(steps: Iterable[Step], estimator: AltitudeEstimator) -> tuple[list[Step], list[Finding]]:
     """The estimator must keep a journal. No step keeps its snapshot, so none goes to a feed."""
     result: list[Step] = []
     runs: dict[int, _Run] = {}
@@ -58,35 +59,35 @@ def smoothed(steps: Iterable[Step], estimator: AltitudeEstimator) -> list[Step]:
             runs[epoch].add(len(result), step.estimate, step.snapshot)
             step = step._replace(snapshot=None)
         result.append(step)
+    changes = []
     for run in runs.values():
-        live = [result[place].estimate for place in run.places]
-        table = _table(live, np.reshape(run.notes, (-1, 3)), estimator.caught_up(run.last), estimator.model)
+        live, last = [result[place].estimate for place in run.places], estimator.caught_up(run.last)
+        start = min(last.first, live[0].time)
+        revision = Revision(journal.entries(last.journal or ()), start)
+        changes.append(revision.changes)
+        chain = chain_of(revision.entries(), start, last.belief, estimator.model)
+        table = _table(chain, live, np.reshape(run.notes, (-1, 3)), last, estimator.model)
         for place, estimate, row in zip(run.places, live, table, strict=True):
-            revised = AltitudeEstimate._make(
-                (estimate.time, estimate.datum, *row.tolist(), estimate.outlier_probability)
-            )
-            result[place] = result[place]._replace(estimate=revised)
-    return result
+            fields = (estimate.time, last.datum or "start", *row.tolist(), estimate.outlier_probability)
+            result[place] = result[place]._replace(estimate=AltitudeEstimate._make(fields))
+    return result, findings(changes)
 
 
-def _table(live: list[AltitudeEstimate], notes: Array, last: State, model: AltitudeModel) -> Array:
+def _table(chain: Chain, live: list[AltitudeEstimate], notes: Array, last: State, model: AltitudeModel) -> Array:
     """A row for each estimate, from `altitude` to `barometer_drift_variance`. What was unknown stays so."""
-    start = min(last.first, live[0].time)
-    chain = chain_of(backdated(journal.entries(last.journal or ()), start), start, last.belief, model)
     outputs = np.array([np.r_[model.row(*states), 0.0] for states in _OUTPUTS])
     learnt = _LEARNT if model.settings.learn_noise else []
     means, variances = smooth_learning(chain.mean, chain.covariance, chain.stretches, outputs, learnt)
     pull = _pull(chain.nodes, means[:, _ERRORS:], live[0].time)
-    means = means[:, :_ERRORS] + np.outer(pull, [1, 0, 0, -1, -1, 0])
+    means[:, [_Z, _OFFSET, _DRIFT]] += np.outer(pull, [1, -1, -1])
 
-    times, has_height, has_drift = np.array([(each.time, each.height, each.barometer_drift) for each in live]).T
-    x, P = _between(chain.nodes, means, variances[:, :_ERRORS], times, notes)
-    undecided, stretch = notes[:, 2], x[_SCALE] * (x[_Z] - (last.base or 0.0))
-    motion = [x[_Z], P[_Z] + undecided, x[_SPEED], P[_SPEED]]
-    ground = np.where(
-        np.isnan(has_height), math.nan, [x[_HEIGHT].clip(0), P[_HEIGHT], -x[_OFFSET], P[_OFFSET] + undecided]
-    )
-    barometer = np.where(np.isnan(has_drift), math.nan, [x[_DRIFT] + stretch, P[_DRIFT] + undecided])
+    times, heights, drifts = np.array([(each.time, each.height, each.barometer_drift) for each in live]).T
+    x, P = _between(chain.nodes, means[:, :_ERRORS], variances[:, :_ERRORS], times, notes)
+    undecided = np.maximum(notes[:, 2], np.interp(times + _NOTICING_TIME, times, notes[:, 2]))
+    motion = np.array([x[_Z], P[_Z] + undecided, x[_SPEED], P[_SPEED]])
+    ground = np.array([x[_HEIGHT].clip(0), P[_HEIGHT], -x[_OFFSET], P[_OFFSET] + undecided])
+    barometer = np.array([x[_DRIFT] + x[_SCALE] * (x[_Z] - (last.base or 0.0)), P[_DRIFT] + undecided])
+    ground[:, np.isnan(heights)] = barometer[:, np.isnan(drifts)] = np.nan
     return np.vstack([motion, ground, barometer]).T
 
 
@@ -98,17 +99,14 @@ def _pull(nodes: list[Node], errors: Array, settled: float) -> Array:
     pulls, pull, levels = np.zeros(len(nodes)), 0.0, dict[str, float]()
     for index, (time, change, _, _) in enumerate(nodes):
         if isinstance(change, journal.Moved) and change.switch and time > settled:
-            # A sensor that steps loses its vote for a while, and one that relocalises then has a new level.
-            levels = {
-                name: each for name, each in levels.items() if name in change.voters or not SENSORS[name].relocalises
-            }
-            own = {
-                name: error - pull
-                for name, error in zip(POSITION, errors[index].tolist(), strict=True)
-                if name in change.voters
-            }
-            moved = [error - levels.setdefault(name, error) for name, error in own.items()]
-            pull += drift.PULL * drift.excess_of(moved) if len(own.keys() - {RANGE}) > 1 else 0.0
+            moved = {}
+            for name, error in zip(POSITION, (errors[index] - pull).tolist(), strict=True):
+                if name in change.voters:
+                    moved[name] = error - levels.setdefault(name, error)
+                elif SENSORS[name].relocalises:  # a step costs it its vote for a while, and gives it a new level
+                    levels.pop(name, None)
+            if len(moved.keys() - {RANGE}) > 1:
+                pull += drift.PULL * drift.excess_of([*moved.values()])
         pulls[index] = pull
     return pulls
 

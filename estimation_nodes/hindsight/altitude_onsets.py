@@ -10,8 +10,17 @@ import numpy as np
 from estimation_nodes.estimators.altitude.hypotheses import RANGE_OFFSET
 from estimation_nodes.estimators.altitude.journal import Adopted, Entry, FalseEcho, Measured, Moved, Stepped, Widened
 from estimation_nodes.estimators.altitude.sensors import LIVE, RANGE
+from estimation_nodes.findings import OK, Finding
 
 _ACCEPTED = 0.5  # the least weight of a sample that was no impulse
+_MOST_SPANS = 50  # that a finding lists
+_TEXTS = {
+    "backdated": "hindsight moved steps of {} back to where they happened",
+    "left_out": "hindsight left out the {} from where its echo stopped being the ground's",
+}
+
+Changes = dict[tuple[str, str], dict[float, float]]
+"""By a finding's code and sensor: when each thing began, and when the filter found it."""
 
 
 @dataclass(slots=True)
@@ -31,8 +40,12 @@ class _Sample:
         return isinstance(self.entry, Measured) and self.entry.run is not None and self.entry.run.start == start
 
 
-class _Revision:
-    def __init__(self, start: float) -> None:
+class Revision:
+    """A journal with its steps where they happened, and without its false echoes."""
+
+    def __init__(self, entries: Iterable[Entry], start: float) -> None:
+        """`start` is the time of the first entry."""
+        self.changes: Changes = defaultdict(dict)
         self._time = start
         self._items: list[Entry | _Sample] = []
         self._samples: dict[str, list[_Sample]] = defaultdict(list)
@@ -40,8 +53,10 @@ class _Revision:
         self._room: tuple[Widened, ...] = ()
         """A step that awaits its `Adopted`, and what has come between."""
         self._has_lost_ground = False
+        for entry in entries:
+            self._add(entry)
 
-    def add(self, entry: Entry) -> None:
+    def _add(self, entry: Entry) -> None:
         if isinstance(entry, FalseEcho):
             self._leave_out(entry)
         elif isinstance(entry, Stepped):
@@ -84,6 +99,7 @@ class _Revision:
         """The run's first sample sets the new level, and the others measure it as it walks on to the last's."""
         (sensor, run, was_burst), self._step = step, None
         self._has_lost_ground &= sensor != RANGE
+        self.changes["backdated", sensor][run.start] = self._time
         first = self._samples[sensor][0]
         if was_burst and run.start - first.time < LIVE:
             first.entry = first.entry._replace(value=first.entry.value + run.first)
@@ -103,7 +119,8 @@ class _Revision:
         for sample in self._since(RANGE, echo.since):
             if sample.entry.value < echo.reach:
                 sample.is_used = False
-                self._has_lost_ground |= sample.is_accepted
+                if sample.is_accepted:
+                    self._has_lost_ground, self.changes["left_out", RANGE][echo.since] = True, self._time
         samples = self._samples[RANGE]
         while samples and not samples[-1].is_used:  # so that a lasting fault is not searched again and again
             samples.pop()
@@ -118,9 +135,13 @@ class _Revision:
                 self._items.insert(index + 1, Widened(widened.direction, share * widened.variance))
 
 
-def backdated(entries: Iterable[Entry], start: float) -> Iterator[Entry]:
-    """With steps where they happened, and without the false echoes. `start` is the time of the first entry."""
-    revision = _Revision(start)
-    for entry in entries:
-        revision.add(entry)
-    return revision.entries()
+def findings(changes: Iterable[Changes]) -> list[Finding]:
+    """What the revisions of all journals of a recording did."""
+    spans: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    for each in changes:
+        for key, times in each.items():
+            spans[key] += times.items()
+    return [
+        Finding(OK, code, sensor, _TEXTS[code].format(sensor), times=tuple(times[:_MOST_SPANS]))
+        for (code, sensor), times in spans.items()
+    ]

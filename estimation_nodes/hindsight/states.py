@@ -1,36 +1,49 @@
 """The state of one object, in hindsight."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from estimation_nodes.errors import InputError
 from estimation_nodes.estimators.altitude import AltitudeEstimator
-from estimation_nodes.estimators.base import Smoothable
+from estimation_nodes.estimators.base import Gaussians, Smoothable
+from estimation_nodes.estimators.disturbance import DisturbanceEstimator
 from estimation_nodes.filters.smoothing import backward
-from estimation_nodes.hindsight import altitude
+from estimation_nodes.hindsight import altitude, wind_onsets
 from estimation_nodes.inputs.pipeline import Pipeline, Step
 
 
 def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
-    """Altitude is judged again, unless the steps were taken before. Of all else, only the Gaussians are smoothed."""
+    """By Rauch, Tung and Striebel's pass. Altitude has a smoother of its own, unless steps were taken before."""
     estimator = pipeline.estimator
     if isinstance(estimator, AltitudeEstimator) and estimator.keep_journal():
-        return altitude.smoothed(steps, estimator)
+        revised, findings = altitude.smoothed(steps, estimator)
+        pipeline.conclusions += findings
+        return revised
     if not isinstance(estimator, Smoothable):
         raise InputError(
             "--smooth is for altitude, radar, the default pipeline of bearings, and disturbance; leave it out"
         )
-    # Snapshots can be large, so each gives way to its Gaussians at once.
-    result = [
-        step if step.estimate is None else step._replace(snapshot=estimator.belief(step.snapshot)) for step in steps
-    ]
+    result: list[Step] = []
+    places, beliefs = [], []
+    for step in steps:
+        if step.estimate is not None:  # snapshots can be large, so each gives way to its Gaussians at once
+            places.append(len(result))
+            beliefs.append(estimator.belief(step.snapshot))
+        # With no snapshot it goes to no feed, as no autopilot could have had it.
+        result.append(step._replace(snapshot=None))
+    if isinstance(estimator, DisturbanceEstimator):
+        beliefs = wind_onsets.backdated(beliefs)
+    for place, belief in zip(reversed(places), _backwards(beliefs, estimator), strict=True):
+        result[place] = result[place]._replace(estimate=estimator.revised(result[place].estimate, belief))
+    return result
+
+
+def _backwards(beliefs: list[Gaussians], estimator: Smoothable) -> Iterator[Gaussians]:
+    """The smoothed beliefs, from the last to the first. It empties the list, to free the memory as it goes."""
     later = None
-    for index in reversed(range(len(result))):
-        step = result[index]
-        if step.estimate is None:
-            continue
-        belief = step.snapshot
+    while beliefs:
+        belief = beliefs.pop()
         means, covariances = belief.means.copy(), belief.covariances.copy()
         if later and later[0].time > belief.time and later[1].shape[1] == means.shape[1]:
             following, next_means, next_covariances = later
@@ -41,7 +54,4 @@ def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
         elif later and later[0].time == belief.time and later[1].shape == means.shape:
             means, covariances = later[1:]  # two estimates within one step of a discrete model
         later = (belief, means, covariances)
-        # With no snapshot it goes to no feed, as no autopilot could have had it.
-        revised = estimator.revised(step.estimate, belief._replace(means=means, covariances=covariances))
-        result[index] = step._replace(estimate=revised, snapshot=None)
-    return result
+        yield belief._replace(means=means, covariances=covariances)

@@ -131,10 +131,7 @@ class AltitudeEstimator(Snapshots[Snapshot]):
     def link(self, earlier: Gaussians, own: Array, later: Gaussians, theirs: Array) -> Link:
         state, _, chances = later.detail
         F, Q = self._model.mean_transition(later.time - earlier.time, chances, IMU in state.live, earlier.detail[1])
-        link = Link.through(earlier.means, earlier.covariances, F, Q)
-        # A switch of mode or a re-acquisition adds variance that no Q holds.
-        sizes, axes = np.linalg.eigh(later.covariances[0] - link.predicted_covariance[0])
-        return link._replace(predicted_covariance=link.predicted_covariance + (axes * sizes.clip(0)) @ axes.T)
+        return Link.through(earlier.means, earlier.covariances, F, Q).covering(later.covariances)
 
     def revised(self, estimate: AltitudeEstimate, belief: Gaussians) -> AltitudeEstimate:
         state = belief.detail.state.copy()

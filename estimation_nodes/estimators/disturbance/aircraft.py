@@ -59,6 +59,8 @@ HOLDING_TIME = 2.0
 _HELD_INTERVALS, _LEAST_HOLD = 2.5, 0.3  # an attitude is held over one lost message; in a turn it is soon wrong
 _LONGEST_SILENCE = 1000.0  # s, after which it starts again
 _CHECKPOINT_PERIOD = 8.0  # s; a landing, a transition or a pitot's failure is noticed within so long
+LONGEST_DOUBT = 2 * _CHECKPOINT_PERIOD
+"""Seconds of learning that such a change takes back."""
 _STAND_IN_WALK = 2.0  # m/s in a second; with a blocked pitot the autopilot no longer holds the airspeed
 _MISLED = 10.0  # m by which a wrong signal may have carried the position off before it is noticed
 _STARTING_TIME = 1.0  # s
@@ -193,11 +195,15 @@ def link(earlier: Aircraft, later: Aircraft) -> Link | None:
         return None
     moving, F, noises = first.transition(seconds)
     Q = np.tensordot(second.weights, noises, 1)
+    if earlier.wing.is_stand_in and not later.wing.is_stand_in:
+        F[BODY_ERROR.start] = moving[BODY_ERROR.start] = 0
     if first.signal and second.signal:
         # The signal may have changed at any time between the two.
         change = abs(second.signal.value - first.signal.value) * min(first.airframe.response * seconds, 1)
         Q += np.diag(np.r_[np.repeat([seconds, 1], 3) * change, np.zeros(len(Q) - 6)] ** 2)
-    found = Link.through(first.means[:1], first.covariances[:1], F, Q)
+    if later.wing.is_stand_in and later.wing.time > earlier.wing.time:
+        Q[BODY_ERROR.start, BODY_ERROR.start] += _stand_in_stddev(later.wing.time - earlier.wing.time) ** 2
+    found = Link.through(first.means[:1], first.covariances[:1], F, Q).covering(second.covariances[:1])
     return found._replace(predicted=first.means[:1].dot(moving.T))
 
 
@@ -228,11 +234,14 @@ def _wing_signal(aircraft: Aircraft, current: WindFilter, settings: DisturbanceS
         wing = wing.in_flight(time, reading, inferred, stddev / scale)
         # The stand-in's error is e along the nose, so that only the heading teaches the wind.
         if wing.is_stand_in:
-            seconds = min(time - aircraft.wing.time, HOLDING_TIME)
-            current = current.widened(BODY_ERROR.start, _STAND_IN_WALK * math.sqrt(seconds))
+            current = current.widened(BODY_ERROR.start, _stand_in_stddev(time - aircraft.wing.time))
         elif aircraft.wing.is_stand_in:
             current = current.cleared(BODY_ERROR.start)
     return aircraft._replace(wing=wing, filter=current), wing.airspeed * level * heading
+
+
+def _stand_in_stddev(seconds: float) -> float:
+    return _STAND_IN_WALK * math.sqrt(min(seconds, HOLDING_TIME))
 
 
 def _rotor_signal(
