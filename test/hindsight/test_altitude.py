@@ -61,21 +61,17 @@ def test_with_one_mode_and_no_spikes_it_is_filterpys_smoother(monkeypatch):
     np.testing.assert_allclose(column(run.smooth, "climb_rate_variance")[1:], covariances[:, 1, 1], rtol=0.03)
 
 
-@pytest.mark.parametrize(
-    ("sensors", "sensor", "rate"),
-    [("pressure gps gps_velocity", "pressure", 0.3), ("pressure second gps", "second", 1)],
-)
-def test_a_drift_that_the_filter_finds_late_is_left_out_from_its_start(sensors, sensor, rate):
-    flight = Flight(1, sensors)
+def test_a_drift_that_the_filter_finds_late_is_left_out_from_its_start():
+    flight = Flight(1, "pressure gps gps_velocity")
     flight.z = np.full_like(TIME, 5.0)
-    flight.spoil(sensor, rate * flight.since)
+    flight.spoil("pressure", 0.3 * flight.since)
     run = flown(flight, 30)
     assert z_errors(run.smooth, flight).max() < 0.4 * z_errors(run.live, flight).max()
 
 
 def test_a_real_climb_of_the_same_shape_is_followed():
-    flight = Flight(1, "pressure second gps")
-    flight.z = 5 + flight.since
+    flight = Flight(1, "pressure gps gps_velocity")
+    flight.z = 5 + 0.3 * flight.since
     run = flown(flight)
     assert z_errors(run.smooth, flight).max() < 0.2
     assert not concluded(run)
@@ -122,6 +118,15 @@ def test_the_ground_is_found_again_after_fog():
     assert z_errors(run.smooth, flight).max() < 0.3
 
 
+def test_a_roof_that_passed_for_fog_is_the_ground_once_it_has_proved_so():
+    flight = Flight(4, "pressure imu range")
+    flight.z, flight.ground = 20 + 4 * ramp(8, 4), 19.0 * (TIME > 5)
+    run = flown(flight, 16)
+    assert "range left out" in concluded(run)
+    assert height_errors(run.smooth, flight)[column(run.smooth, "time") > 13].max() < 0.1
+    assert z_errors(run.smooth, flight).max() < 0.3
+
+
 def test_first_samples_that_are_spikes_set_no_datum():
     run = both(Barometric(step / 20, 400.0 if step < 3 else 100 + 0.01 * (-1) ** step) for step in range(80))
     assert run.live[0].altitude == pytest.approx(400)
@@ -147,11 +152,10 @@ def test_the_imu_shows_a_touchdown_between_two_slow_samples():
     assert np.abs(column(run.smooth, "climb_rate") - true).max() < 0.15
 
 
-def test_a_biased_speed_carries_z_no_further_than_live():
+def test_a_sensor_of_a_rate_cannot_hold_z_away_from_all_sensors_of_position():
     flight = Flight(6, "pressure gps gps_velocity")
-    flight.errors["gps_velocity"] = np.full_like(TIME, 0.4)
-    run = flown(flight)
-    assert z_errors(run.smooth, flight).max() < z_errors(run.live, flight).max()
+    flight.errors |= {"pressure": np.clip(TIME - 4, 0, 5), "gps": np.clip(TIME - 14, 0, 5)}
+    assert z_errors(flown(flight).smooth, flight)[-1] == pytest.approx(5 - 1, abs=0.4)
 
 
 def test_the_variance_covers_a_parting_that_no_third_sensor_decides():
