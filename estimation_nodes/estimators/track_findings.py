@@ -69,7 +69,7 @@ def _of_stages(store: TrackStore) -> Iterator[Finding]:
     if gap := max(store.misalignment.twins.values(), default=0.0):
         text = (
             f"tracks come in pairs {rounded(gap, 3)} m apart, each seen by sensors of its own, so the sensors' poses "
-            f"or clocks disagree; one of each is hidden, unless hide_misaligned is false. To mend it, {CALIBRATE}"
+            f"or clocks disagree; one of each is hidden, unless hide_misaligned is off. To mend it, {CALIBRATE}"
         )
         yield Finding(WARN, PAIRS, "", text, gap)
 

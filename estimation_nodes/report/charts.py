@@ -18,6 +18,7 @@ _ROW, _TITLE, _LEGEND = 22, 52, 26  # pixels
 _LEVELS = {OK: ("handled", "#8fbce6"), WARN: ("warning", "#f0a030"), ERROR: ("error", RED)}
 _MODE_COLOURS = ("#aec7e8", "#ffbb78", "#98df8a", "#c5b0d5", "#f7b6d2", "#dbdb8d", "#9edae5", "#c49c94")
 _SHORTEST = 1.0  # s of the time axis
+_LETTER = 0.008  # of the time axis; a bar that is too short for its mode's name has only the legend's colour
 _MOST_MODES = 300  # changes
 _STRIP = {"type": "category", "autorange": "reversed", "fixedrange": True, "showgrid": False, "dtick": 1}
 
@@ -76,7 +77,7 @@ def _bars(name: str, colour: str, bars: Sequence[tuple[str, float, float, str]],
 
 def _status(summary: Mapping[str, Any], digest: Digest) -> Iterator[Panel]:
     start, least = summary["first_time"], max(digest.latest - digest.earliest, _SHORTEST) / 400
-    used = [(sensor_name(source), *span, "in use") for source, spans in digest.used.items() for span in spans]
+    used = [(sensor_name(source), *span, "in use") for source, spans in sorted(digest.used.items()) for span in spans]
     traces = [_bars("in use", "#bfe0bf", used, start, least)] if used else []  # type: ignore[arg-type]
     for level, (name, colour) in _LEVELS.items():
         bars = [
@@ -106,7 +107,9 @@ def _modes(spans: Sequence[tuple[float, float, str]], start: float) -> Iterator[
     for index, name in enumerate(dict.fromkeys(name for *_, name in spans)):
         bars = [("mode", *span) for span in spans if span[2] == name]
         trace = _bars(name, _MODE_COLOURS[index % len(_MODE_COLOURS)], bars, start, 0.0)
-        words = {"text": plain(name), "textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
+        least = _LETTER * len(name) * (spans[-1][1] - spans[0][0])
+        texts = [plain(name) * (last - first > least) for _, first, last, _ in bars]
+        words = {"text": texts, "textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
         traces.append(trace | words | {"showlegend": index < len(_MODE_COLOURS)})
     if traces:
         yield Panel("Flight mode", traces, _STRIP | {"showticklabels": False}, _ROW + 6, has_legend=True)

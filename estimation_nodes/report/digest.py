@@ -151,6 +151,11 @@ class Digest:
     def has_wind(self) -> bool:
         return self.has_motion and any(math.isfinite(row["f0"][0]) for _, row in self.estimates.items)
 
+    @property
+    def sources(self) -> list[str]:
+        """Those with a measurement that was fused, by name."""
+        return sorted(source for source, kept in self.innovations.items() if kept.items)
+
     def normalized(self, source: str) -> np.ndarray:
         """Each kept residual over its standard deviation: one row each, one column a component."""
         items = self.innovations[source].items

@@ -10,7 +10,7 @@ from typing import Any
 _STYLE = """
 body {font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em; color: #222}
 table {border-collapse: collapse} td, th {border-bottom: 1px solid #ddd; padding: 3px 18px 3px 0; text-align: left}
-td, p, li, h1 {overflow-wrap: anywhere} h2 {margin-top: 1.4em}
+td, p, li, h1 {overflow-wrap: anywhere} td {min-width: 5.5em} h2 {margin-top: 1.4em}
 summary {cursor: pointer; font-weight: 600; margin: .6em 0}
 .level {border-radius: 4px; padding: 0 .45em; font-weight: 600} #findings {list-style: none; padding: 0}
 .ok {background: #d5ecd5} .warn {background: #fbdfae} .error {background: #f6b9b9} li {margin: .3em 0}
@@ -19,7 +19,7 @@ a {white-space: nowrap} .hint {color: #555; font-size: 90%} button, select {font
 #slider {flex: 1} #play, #clock {width: 5.5em} #map, #wind {height: 600px}
 #tracks {max-height: 16em; overflow: auto; position: relative; font-size: 88%}
 #tracks table {width: 100%; font-variant-numeric: tabular-nums}
-#tracks td, #tracks th {text-align: right; cursor: pointer; overflow-wrap: normal}
+#tracks td, #tracks th {text-align: right; cursor: pointer; overflow-wrap: normal; min-width: 0}
 #tracks th {position: sticky; top: 0; background: #fff} #tracks tr:hover {background: #f2f2f2}
 #tracks tr.selected {background: #d6e7f7; font-weight: 600}
 [aria-sort=ascending]::after {content: " ▲"} [aria-sort=descending]::after {content: " ▼"}

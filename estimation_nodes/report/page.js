@@ -24,8 +24,7 @@ function plotArea(chart) {
 async function draw() {
   const view = charts.map && new TrackView(charts.map);
   const data = charts.timeline.data.flatMap((trace) => (trace.meta ? view.overTime(trace) : trace));
-  // A mode's name is left out of a bar that is too short for it.
-  const layout = { ...common, ...charts.timeline.layout, barmode: "overlay", uniformtext: { mode: "hide", minsize: 11 } };
+  const layout = { ...common, ...charts.timeline.layout, barmode: "overlay" };
   timeline.style.height = `${layout.height}px`;
   await Plotly.newPlot(timeline, data, layout, options);
   await view?.draw();

@@ -58,7 +58,7 @@ def state_panels(digest: Digest, start: float, truth: Rows, errors: Mapping[str,
             traces.append(over_time(when, true_values, "truth", "black"))
         if name in _AUTOPILOT and len(digest.autopilot):
             traces.append(_autopilot(digest.autopilot, name, start, times, values))
-        axis = _axis(np.r_[values - typical, values + typical], [rows[:, 1] for rows, _ in sensors.values()])
+        axis = _axis(np.r_[values - typical, values, values + typical], [rows[:, 1] for rows, _ in sensors.values()])
         yield Panel(f"{words}, {unit}", traces, axis, 260 if name == "z" else 150, has_legend=True)
         if name == "z" and sensors:
             yield _differences(start, {source: rows for source, (rows, _) in sensors.items()})
@@ -68,7 +68,7 @@ def state_panels(digest: Digest, start: float, truth: Rows, errors: Mapping[str,
 
 def sensor_panels(digest: Digest, start: float, estimator: str) -> Iterator[Panel]:
     """Each source's first component, with its outliers."""
-    for source in [source for source, kept in digest.innovations.items() if kept.items][:MOST_PANELS]:
+    for source in digest.sources[:MOST_PANELS]:
         items = digest.innovations[source].items
         times, values = np.transpose([(each.time - start, each.measurement[0]) for each in items])
         axis = bulk(values[[each.impulse_probability <= 0.5 for each in items]])

@@ -15,6 +15,7 @@ from estimation_nodes.report.markup import bullets, table, text_of
 from estimation_nodes.report.scores import is_wind, score_rows
 from estimation_nodes.report.track_charts import distances, has_heights
 from estimation_nodes.report.track_log import TrackLog
+from estimation_nodes.settings import Declaration, declarations
 
 
 def track_table(log: TrackLog, start: float, errors: Mapping[str, Array]) -> Iterator[str]:
@@ -63,12 +64,15 @@ def input_tables(summary: Mapping[str, Any]) -> Iterator[str]:
             "noise is what the estimator takes it to be, and above 1 if there is more.</p>"
         )
         headings = ["Sensor", "Measurements used", "Suspected outliers", "Typical residual, in standard deviations"]
-        yield table(headings, [_residuals(source, summary) for source in summary["consistency"]])
+        yield table(headings, [_residuals(source, summary) for source in sorted(summary["consistency"])])
 
 
 def detail_tables(summary: Mapping[str, Any]) -> Iterator[str]:
     learnt = [
-        (name, f"{text_of(value)} {labels.learnt_unit(name, summary)}".strip())
+        (
+            name.replace(" stddev", ", standard deviation"),
+            f"{text_of(value)} {labels.learnt_unit(name, summary)}".strip(),
+        )
         for name, value in summary["final_state"].items()
     ]
     if learnt:
@@ -91,21 +95,23 @@ def _residuals(source: str, summary: Mapping[str, Any]) -> list[str]:
 
 def _settings(summary: Mapping[str, Any]) -> str:
     """Those that differ from their defaults come first."""
-    if summary["estimator"] not in DEFINITIONS:
-        return table(["Parameter", "Value"], summary["settings"].items())
-    settings, rows = DEFINITIONS[summary["estimator"]].settings(**summary["settings"]), []
-    for name, (declared, value) in settings.parameters().items():
-        given, default = (
-            "not set" if each in ("", ()) else f"{_exact(each)} {declared.unit}".strip()
-            for each in (value, declared.default)
-        )
-        # A sensor's own setting falls back on the tracker's, and not on a default.
-        rows.append([name, given, "-" if "." in name else "same" if given == default else default, declared.meaning])
+    declared = declarations(DEFINITIONS[summary["estimator"]].settings) if summary["estimator"] in DEFINITIONS else {}
+    rows = []
+    for name, value in _flat(summary["settings"]):
+        # A sensor's own setting is described by the shared one of that name, if there is one.
+        known = declared.get(name.rpartition(".")[2], Declaration(None, "-"))
+        given, default = (_exact(each, known.unit) for each in (value, known.default if name in declared else None))
+        rows.append([name, given, "same" if given == default else default, known.meaning.replace("`", "")])
     return table(["Parameter", "Value", "Default", "Meaning"], sorted(rows, key=lambda row: row[2] == "same"))
 
 
-def _exact(value: Any) -> str:
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in settings.items():
+        yield from _flat(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(prefix + name, value)]
+
+
+def _exact(value: Any, unit: str) -> str:
     """A setting may be a latitude, so it keeps its digits."""
-    if isinstance(value, tuple):
-        return ", ".join(map(_exact, value))
-    return f"{value:.12g}" if isinstance(value, float) else text_of(value)
+    values = value if isinstance(value, list | tuple) else [value]
+    text = ", ".join(f"{each:.12g}" if isinstance(each, float) else text_of(each) for each in values)
+    return f"{text} {unit * (value is not None)}".strip() if text else "not set"

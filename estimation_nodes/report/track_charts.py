@@ -71,7 +71,7 @@ def track_panels(digest: Digest, start: float, errors: Mapping[str, Array]) -> I
 
 
 def residual_panels(digest: Digest, summary: Mapping[str, Any]) -> Iterator[Panel]:
-    for source in [source for source, kept in digest.innovations.items() if kept.items][:MOST_PANELS]:
+    for source in digest.sources[:MOST_PANELS]:
         items = digest.innovations[source].items
         some = slice(None, None, 1 + len(items) // _MOST_RESIDUALS)
         times = [each.time - summary["first_time"] for each in items[some]]

@@ -6,6 +6,7 @@ const colourOf = (name) => colours[name % colours.length];
 const column = (rows, index) => rows.map((row) => row[index]);
 const faded = 0.15;
 const crowd = 20; // tracks, from which paths are paler and bearings are hidden at first
+const doubleClick = 300; // ms, as Plotly has it
 const longestPlay = 60; // s, at the pace that is chosen at first
 const [mostLabels, mostSolidLabels] = [40, 8]; // in 3-D it is not known which have room
 
@@ -32,7 +33,7 @@ function traceOf(tracks, axes) {
   const columns = Object.entries(axes).map(([axis, name]) => [axis, gather((track) => track[name])]);
   return {
     ...Object.fromEntries(columns), customdata: gather((track) => track[axes.x].map(() => track.name)),
-    mode: "lines", showlegend: false, hovertemplate: "track %{customdata}<br>%{x:.1f}, %{y:.4~g}<extra></extra>",
+    mode: "lines", showlegend: false,
   };
 }
 
@@ -72,6 +73,16 @@ function makeSortable(headings, rows) {
   });
 }
 
+// For a click on a point, unless it is half of the double click that ends a zoom.
+function onClick(chart, act) {
+  let timer;
+  chart.on("plotly_doubleclick", () => clearTimeout(timer));
+  chart.on("plotly_click", ({ points: [point], event }) => {
+    clearTimeout(timer);
+    if (!(event?.detail > 1)) timer = setTimeout(() => act(point), doubleClick);
+  });
+}
+
 function onActivate(element, act) {
   element.tabIndex = 0;
   element.onclick = act;
@@ -81,7 +92,9 @@ function onActivate(element, act) {
 class TrackView {
   constructor({ frames, tracks, truth, has_heights }) {
     Object.assign(this, { frames, tracks, truth, upward: has_heights ? "z" : "t" });
-    for (const id of ["map", "slider", "clock", "play", "pace", "view", "cursor"]) this[id] = document.getElementById(id);
+    for (const id of ["map", "slider", "clock", "play", "pace", "view", "cursor"]) {
+      this[id] = document.getElementById(id);
+    }
     this.rows = [...document.querySelectorAll("#tracks tr")];
     this.headings = this.rows.shift();
     this.layout = mapLayout();
@@ -112,7 +125,9 @@ class TrackView {
   // The lines that stand for one of the timeline's placeholders.
   overTime({ meta, xaxis, yaxis }) {
     const axes = { x: meta === "error" ? "error_t" : "t", y: meta };
-    return this.lines(axes, this.isCrowded ? 0.6 : 1).map((trace) => ({ ...trace, meta, xaxis, yaxis }));
+    const unit = meta === "speed" ? "m/s" : "m";
+    const hovertemplate = `track %{customdata} at %{x:.1f} s: %{y:,.4~r} ${unit}<extra></extra>`;
+    return this.lines(axes, this.isCrowded ? 0.6 : 1).map((trace) => ({ ...trace, meta, xaxis, yaxis, hovertemplate }));
   }
 
   // What does not change with the slider.
@@ -131,7 +146,8 @@ class TrackView {
   labels() {
     const { names, tracks, sensors } = this.frame;
     const isSelected = (name) => name === this.selected?.name;
-    if (this.isSolid) return [names.map((name) => (names.length <= mostSolidLabels || isSelected(name) ? name : "")), []];
+    const areFew = names.length <= mostSolidLabels;
+    if (this.isSolid) return [names.map((name) => (areFew || isSelected(name) ? name : "")), []];
     const [[left, right], [bottom, top], area] = [this.layout.xaxis.range, this.layout.yaxis.range, plotArea(this.map)];
     const toPixels = ([x, y]) => {
       const [across, down] = [(x - left) / (right - left), (top - y) / (top - bottom)];
@@ -148,7 +164,8 @@ class TrackView {
   tag() {
     const { name, x, y } = this.selected;
     const place = this.frame.tracks[this.frame.names.indexOf(name)] ?? [x[0], y[0]];
-    return { text: `<b>track ${name}</b>`, x: place[0], y: place[1], ax: 35, ay: -30, bgcolor: "white", bordercolor: "#222" };
+    const style = { ax: 35, ay: -30, bgcolor: "white", bordercolor: "#222" };
+    return { text: `<b>track ${name}</b>`, x: place[0], y: place[1], ...style };
   }
 
   moment() {
@@ -157,21 +174,24 @@ class TrackView {
       x: column(rows, 0), y: column(rows, 1), mode: "markers", name, marker,
       ...(this.isSolid && { z: rows.map((row) => (this.upward === "z" ? row[2] : time)) }),
     });
+    const sensorPlaces = sensors.map((row) => row.slice(1));
     const scale = this.isSolid ? 0.5 : 1;
     const [trackLabels, sensorLabels] = this.labels();
-    const sizes = names.map((name) => (name === this.selected?.name ? 14 : 8));
+    // On hover Plotly prefers a path to any marker over 6 pixels, so the dots get their size from an outline.
+    const dots = { size: 6, color: names.map(colourOf), line: { color: names.map(colourOf), width: 3 } };
     const flat = [
-      { ...joined(rays.map(([x, y, toX, toY]) => [[x, y], [toX, toY]])), name: "bearings", line: { color: "#ccc", width: 1 },
-        visible: this.isCrowded ? "legendonly" : true },
+      { ...joined(rays.map(([x, y, toX, toY]) => [[x, y], [toX, toY]])), name: "bearings",
+        line: { color: "#ccc", width: 1 }, visible: this.isCrowded ? "legendonly" : true },
       { ...joined(tracks.map(ellipse)), name: "95 % regions", line: { color: "#222", width: 1 } },
-    ].map((trace) => ({ ...trace, mode: "lines", hoverinfo: "skip" }));
+      marks(points, "plots", { color: "#777", size: 5, symbol: "x" }),
+    ].map((trace) => ({ mode: "lines", hoverinfo: "skip", ...trace }));
     return [
-      ...(this.isSolid ? [] : [...flat, { ...marks(points, "plots", { color: "#777", size: 5, symbol: "x" }), hoverinfo: "skip" }]),
+      ...(this.isSolid ? [] : flat),
       { ...marks(truth, "truth now", { color: "#666", size: 12 * scale, symbol: "circle-open" }), hoverinfo: "skip" },
-      { ...marks(tracks, "tracks", { size: sizes, color: names.map(colourOf), opacity: 1 }), mode: "markers+text",
+      { ...marks(tracks, "tracks", dots), mode: "markers+text",
         text: trackLabels, textposition: "top right", customdata: names,
         hovertemplate: "track %{customdata}<br>x %{x:,.1f} m, y %{y:,.1f} m<extra></extra>" },
-      { ...marks(sensors.map((row) => row.slice(1)), "sensors", { color: "black", size: 10 * scale, symbol: "diamond" }),
+      { ...marks(sensorPlaces, "sensors", { color: "black", size: 10 * scale, symbol: "diamond" }),
         mode: "markers+text", text: sensorLabels, textposition: "bottom center", hovertext: column(sensors, 0),
         hoverinfo: "text" },
     ];
@@ -181,7 +201,8 @@ class TrackView {
   rangeOf(name, least = 1) {
     const index = "xyz".indexOf(name);
     const own = ({ time, sensors, points, rays }) => index < 0 ? [time] : [
-      ...column(sensors, index + 1), ...(this.tracks.length ? [] : [...column(points, index), ...column(rays, index + 2)]),
+      ...column(sensors, index + 1),
+      ...(this.tracks.length ? [] : [...column(points, index), ...column(rays, index + 2)]),
     ];
     const values = [...this.tracks.flatMap((track) => track[name]), ...this.truth[name], ...this.frames.flatMap(own)];
     const known = values.filter(Number.isFinite);
@@ -204,7 +225,8 @@ class TrackView {
     this.clock.textContent = `${this.frame.time.toFixed(1)} s`;
     this.moveCursor();
     // Plotly keeps what the user has hidden by the uid.
-    const traces = [...this.still, ...this.moment()].map((trace) => ({ ...trace, uid: trace.name?.replace(/\W/g, "") }));
+    const withUid = (trace) => ({ ...trace, uid: trace.name?.replace(/\W/g, "") });
+    const traces = [...this.still, ...this.moment()].map(withUid);
     this.layout.annotations = this.selected ? [this.tag()] : [];
     if (!this.isSolid) return Plotly.react(this.map, traces, this.layout, options);
     const solid = traces.map((trace) => ({ ...trace, type: "scatter3d" }));
@@ -312,14 +334,13 @@ class TrackView {
   }
 
   connectCharts() {
-    // In 3-D, Plotly reports a click for as long as the button is down, and again on every redraw.
-    this.map.on("plotly_click", ({ points: [{ customdata }] }) => {
-      if (customdata && !(this.isSolid && customdata === this.selected?.name)) setTimeout(() => this.select(customdata));
+    // In 3-D, Plotly reports a click for as long as the button is down, so there it only selects.
+    onClick(this.map, ({ customdata }) => {
+      if (customdata && !(this.isSolid && customdata === this.selected?.name)) this.select(customdata);
     });
+    onClick(timeline, ({ customdata, base, x }) => (customdata ? this.select(customdata, x) : this.goTo(base ?? x)));
     this.map.on("plotly_relayout", () => this.isSolid || this.show());
     timeline.on("plotly_afterplot", () => this.moveCursor());
-    timeline.on("plotly_click", ({ points: [{ customdata, base, x }] }) =>
-      customdata ? this.select(customdata, x) : this.goTo(base ?? x));
   }
 
   async draw() {

@@ -72,8 +72,9 @@ def test_a_tracker_s_table_errors_and_legends(cli, tmp_path):
     assert all("legend" in trace for trace in residuals.values())
     assert all(cell for table in page.tables for row in table for cell in row)
     assert not any("_" in heading for table in page.tables for heading in table[0])
-    assert page.table("Quantity")["radar azimuth stddev"]["At the end"].endswith(" rad")
-    assert page.table("Parameter")["range_stddev"]["Value"] == "1 m"
+    assert page.table("Quantity")["radar azimuth, standard deviation"]["At the end"].endswith(" rad")
+    settings = {name: (row["Value"], row["Default"]) for name, row in page.table("Parameter").items()}
+    assert (settings["range_stddev"], settings["late_window"][1]) == (("1 m", "5 m"), "same")
 
 
 def test_a_run_with_one_estimate_and_no_track_has_a_page(cli, tmp_path):
