@@ -12,6 +12,7 @@ from estimation_nodes.tracking import bias, heights, prediction
 from estimation_nodes.tracking.gating import linearised
 from estimation_nodes.tracking.kalman import MOST_SHRINKAGE, times
 from estimation_nodes.tracking.motion_models import BUILT_IN, CLIMB, STATES
+from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensor_model import LINE, SensorModel
 from estimation_nodes.tracking.tables import take
 from estimation_nodes.tracking.tracks import Tracks
@@ -19,6 +20,7 @@ from estimation_nodes.tracking.tracks import Tracks
 ANYWHERE = 0.3
 """Of its distance from the sensor: the standard deviation of the place of an object about which nothing is known."""
 _ANY_SPEED = 3.0  # times the standard deviation of a new track's, so that this prior counts for little
+_SIGNS = np.repeat([1.0, -1.0], 3)  # of position and velocity, with time reversed
 _REAL_SHARE = 0.5  # of the error that all cameras share, which no view can tell from the object's own motion
 
 
@@ -50,16 +52,24 @@ def retrodicted(tracks: Tracks, later: Record, record: Record) -> Tracks:
     mixed = prediction.moved(tracks, 0 * steps, options, biases, record.sensors, step)
     tracks = _reversed(prediction.moved(_reversed(mixed), steps, options, biases, record.sensors, overwrite=True))
     if not any(options.motion is each for each in BUILT_IN.values()):
-        # A user's may not, as with drag. One step of Newton's method finds the state from which it leads here.
-        ahead, F, _ = options.motion.predict(tracks.means[..., :STATES].copy(), steps, options.manoeuvre)
-        gaps = mixed.means[..., :6] - np.reshape(ahead, (*mixed.weights.shape, STATES))[..., :6]
-        tracks.means[..., :6] += times(np.linalg.pinv(np.asarray(F)[..., :6, :6]), gaps)
+        tracks = _inverted(tracks, mixed.means, steps, options)
     return heights.held(tracks._replace(coasted=tracks.coasted + step), options)
+
+
+def _inverted(tracks: Tracks, targets: Array, steps: Array, options: Options) -> Tracks:
+    """A user's motion may differ with time reversed, as drag does. So one step of Newton's method finds the position
+    and velocity that lead to `targets`, and the covariance gets the inverse of F in place of the reversed F."""
+    ahead, F, _ = options.motion.predict(tracks.means[..., :STATES].copy(), steps, options.manoeuvre)
+    F, x = np.asarray(F, float)[..., :6, :6], tracks.means.copy()
+    x[..., :6] += times(np.linalg.pinv(F), targets[..., :6] - np.reshape(ahead, (*x.shape[:2], STATES))[..., :6])
+    C = np.zeros(tracks.covariances.shape) + np.eye(x.shape[2])
+    C[..., :6, :6] = np.linalg.pinv((_SIGNS[:, None] * F * _SIGNS) @ F)
+    return tracks._replace(means=x, covariances=C @ tracks.covariances @ C.swapaxes(2, 3))
 
 
 def _reversed(tracks: Tracks) -> Tracks:
     signs = np.ones(tracks.means.shape[2])
-    signs[3:6] = -1
+    signs[:6] = _SIGNS
     return tracks._replace(means=tracks.means * signs, covariances=tracks.covariances * np.outer(signs, signs))
 
 

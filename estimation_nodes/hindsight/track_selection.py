@@ -85,9 +85,9 @@ class Selection:
 
     def _is_short(self) -> Array:
         """A track that is still going at the end of the recording may only have begun."""
-        points, end = self._points, self._records[-1]
+        points = self._points
         looks = np.bincount(points.labels, points.detections > 0)
-        is_cut = np.bincount(points.labels, end.time - self._times < end.sensors.patience.min()) > 0
+        is_cut = np.bincount(points.labels, points.cycles == len(self._records) - 1) > 0
         return (looks < np.where(self._existence > _SURE, _FEWEST, _ENOUGH)) & ~is_cut
 
     def _numbered(self, is_kept: Array, free_ids: Iterator[int]) -> Array:

@@ -38,7 +38,7 @@ class _Sweep:
 
     def __init__(self, records: list[Record], relink: bool) -> None:
         self._later, self._relink, self._count = records[-1], relink, 0
-        self._labels, self._end = np.zeros(0, int), records[-1].time
+        self._labels, self._last = np.zeros(0, int), records[-1]
         self._tracks = backward_filter.started(take(self._later.tracks, self._labels), self._later)
         births = sum(np.count_nonzero(each.tracks.is_new) for each in records)
         self._birth_rate = max(births, 1) / (records[-1].time - records[0].time + records[-1].options.max_coast)
@@ -66,9 +66,9 @@ class _Sweep:
         log_odds = replaced(np.zeros(tracks.size), links.backward, links.log_odds)
         kept = (rows >= 0) | (tracks.coasted <= record.options.max_coast)
         tracks, self._labels, rows, log_odds = tracks.keep(kept), self._labels[kept], rows[kept], log_odds[kept]
-        # A live track that no filter follows has its last detection here, or goes on past the end of the recording.
-        least = LIKELY if self._end - record.time < record.sensors.patience.min() else _LAST
-        ending = replaced(is_detected & (live.existence > least), links.live, False).nonzero()[0]
+        # A live track that no filter follows has its last detection here, unless the recording cuts it short.
+        may_end = live.existence > LIKELY if record is self._last else is_detected & (live.existence > _LAST)
+        ending = replaced(may_end, links.live, False).nonzero()[0]
         if not ending.size:
             return tracks, rows, log_odds
         self._labels, self._count = np.r_[self._labels, self._count + np.arange(len(ending))], self._count + len(ending)
@@ -77,12 +77,13 @@ class _Sweep:
 
 
 def trajectories(records: list[Record], relink: bool = True) -> Points:
-    """Sorted by trajectory and then time. Each runs from its first detection to its last."""
+    """Sorted by trajectory and then time. Each runs from its first detection to its last, or to the recording's end."""
     sweep = _Sweep(records, relink)
     points = joined(*[sweep.step(cycle, records[cycle]) for cycle in reversed(range(len(records)))])
     points = take(points, np.lexsort((points.cycles, points.labels)))
     last = last_detected(points)
-    return take(points, (last >= 0) & (points.labels[last] == points.labels))
+    points = take(points, (last >= 0) & (points.labels[last] == points.labels))
+    return points._replace(labels=np.unique(points.labels, return_inverse=True)[1])
 
 
 def last_detected(points: Points) -> Array:

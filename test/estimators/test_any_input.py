@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from estimation_nodes.estimators.altitude import AltitudeEstimate
 from estimation_nodes.estimators.tracker import TrackList
+from estimation_nodes.evaluation.smoothing import smoothed
 from estimation_nodes.messages.bag_types import bag_types
 from estimation_nodes.messages.common import stamp_of
 from estimation_nodes.stamps import LAST_STAMP, SECOND
@@ -126,6 +127,23 @@ def test_the_state_stays_finite_and_the_covariance_valid(case, seed):
     driver = runner(name, **parameters)
     steps = steps_of(driver, abused(clean(label), np.random.default_rng(seed)))
     steps += [step for seconds in (3, 9) for step in driver.pipeline.coast(clean(label)[-1].arrival + seconds * SECOND)]
+    check(driver, steps)
+
+
+@pytest.mark.parametrize("label", ["radar", "radar, 3-D", "antennas", "cameras", "fusion", "anchors"])
+@settings(max_examples=int(os.environ.get("ESTIMATION_NODES_EXAMPLES", 25)) // 3)
+@given(seed=st.integers(0, 2**32))
+def test_so_do_tracks_in_hindsight(tmp_path_factory, label, seed):
+    name, _, parameters, scene = CASES[label]
+    driver = runner(name, **parameters | scene_files(name, tmp_path_factory.mktemp("scene"), **scene))
+
+    def later():
+        yield from steps_of(driver, abused(clean(label), np.random.default_rng(seed)))
+
+    check(driver, smoothed(later(), driver.pipeline))
+
+
+def check(driver, steps):
     assert not [text for key, text in driver.ledger.first_drops.items() if "internal_error" in key]
     for step in steps:
         for mean, covariance in [] if step.estimate is None else means_and_covariances(step.estimate):

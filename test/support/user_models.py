@@ -43,3 +43,14 @@ class Whole(Ballistic):
     """Its share is written as a whole number."""
 
     shares = (1,)
+
+
+class Drag(MotionModel):
+    """It slows down, so it does not look the same with time reversed."""
+
+    def predict(self, states, steps, manoeuvre):
+        t = steps[:, None, None, None]
+        kept = np.exp(-t / 20)
+        F = np.diag(np.repeat([1, 0, 0], 3)) + np.diag(np.repeat([0, 1, 0], 3)) * kept
+        F = F + 20 * (1 - kept) * np.eye(9, k=3) * np.repeat([0, 1, 0], 3)
+        return (F @ states[..., None])[..., 0], F, 1e-4 * t * np.eye(9)

@@ -1,0 +1,226 @@
+"""The trackers with --smooth."""
+
+import numpy as np
+import pytest
+from filterpy.kalman import KalmanFilter
+
+from estimation_nodes.evaluation.smoothing import smoothed
+from estimation_nodes.inputs.timeline import Reading
+from estimation_nodes.poses import Pose
+from estimation_nodes.stamps import SECOND
+from support import runner
+from support.looks import circling, frames, plots, rays
+
+NOISE = (5.0, 0.005)  # 5 m in both directions, at 1 km
+TOLD = {"range_stddev": NOISE[0], "azimuth_stddev": NOISE[1]}
+
+
+class Replayed:
+    """The looks are fed in the order given."""
+
+    def __init__(self, name, looks, smooth=True, **parameters):
+        pipeline = runner(name, **parameters).pipeline
+
+        def steps():
+            for look in looks:
+                yield from pipeline.push(Reading("looks", look.sensor, round(look.time * SECOND), None, look))
+            yield from pipeline.flush()
+
+        self.steps = smoothed(steps(), pipeline) if smooth else list(steps())
+        self.lists = [step.estimate for step in self.steps if step.estimate is not None]
+        self.findings = {each.code: each for each in pipeline.findings()}
+        self.tracks = {}
+        for each in self.lists:
+            for name, state in zip(each.ids.tolist(), each.states, strict=True):
+                self.tracks.setdefault(name, {})[each.time] = state
+
+    def spans(self):
+        return sorted((min(track), max(track)) for track in self.tracks.values())
+
+    def id_near(self, time, place):
+        own = {name: track[time] for name, track in self.tracks.items() if time in track}
+        return min(own, key=lambda name: np.linalg.norm(own[name][:2] - place[:2]))
+
+    def rmse(self, path):
+        return np.sqrt(np.mean([(x[:3] - path(t)) ** 2 for track in self.tracks.values() for t, x in track.items()]))
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+def line(start, velocity, times=range(1000)):
+    """It is seen only at `times`."""
+    return lambda t: [np.r_[start, 0] + t * np.r_[velocity, 0]] * (t in times)
+
+
+def scans(random, paths, count=60, noise=NOISE):
+    return [plots(t, [place for path in paths for place in path(t)], random, noise) for t in range(1, count + 1)]
+
+
+def test_a_linear_case_is_filterpys_smoother(random):
+    """So far off, range and azimuth are nearly x and y."""
+    places = np.cumsum(np.cumsum(random.normal(size=(60, 3)), axis=0), axis=0) * [1, 1, 0] + [1e5, 0, 0]
+    looks = [plots(t + 1, place, random, (5, 5e-5)) for t, place in enumerate(places)]
+    settings = {"motion_model": "constant_velocity", "acceleration_stddev": 1.0, "learn_noise": False}
+    run = Replayed("radar", looks, range_stddev=5, azimuth_stddev=5e-5, **settings)
+
+    oracle = KalmanFilter(2, 1)
+    oracle.F, oracle.Q, oracle.H = np.array([[1.0, 1], [0, 1]]), np.array([[1 / 3, 1 / 2], [1 / 2, 1]]), np.eye(1, 2)
+    oracle.R, oracle.P = 25 * 1.15 * np.eye(1), 1e6 * np.eye(2)  # with the usual size of an object
+    filtered = oracle.batch_filter([each.range * np.sin(each.azimuth) for each in looks])[:2]
+    means, covariances = oracle.rts_smoother(*filtered)[:2]
+    found, stated = (np.concatenate([getattr(each, name) for each in run.lists]) for name in ("states", "covariances"))
+    stddevs = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+    assert np.abs((found[:, [1, 4]] - means[..., 0]) / stddevs).max() < 0.35
+    np.testing.assert_allclose(np.sqrt(stated[:, [1, 4], [1, 4]]), stddevs, rtol=0.12)
+
+
+def test_a_track_runs_from_its_first_plot_to_its_last(random):
+    looks = scans(random, [line((1000, -200), (0, 8), {*range(10, 25), *range(27, 41)})])
+    assert Replayed("radar", looks, smooth=False, **TOLD).spans()[0][0] > 10
+    run = Replayed("radar", looks, **TOLD)
+    assert list(run.tracks[1]) == list(range(10, 41))
+    assert not run.findings
+    missed, last = run.lists[25], run.lists[39]
+    assert (missed.coasting[0], missed.last_hit[0], missed.misses[0]) == (True, 24, 2)
+    assert (last.coasting[0], last.born[0], last.last_hit[0], last.hits[0]) == (False, 10, 40, 29)
+    assert last.holders == [["radar"]]
+    assert (last.states[0, 2], last.covariances[0, 2, 2]) == (0, 1e6)
+
+
+def test_a_track_that_is_missed_in_the_last_scan_has_not_ended(random):
+    assert Replayed("radar", scans(random, [line((1000, -200), (0, 8), range(20))], 20), **TOLD).spans() == [(1, 20)]
+
+
+def test_cameras_give_a_better_track_with_an_honest_covariance(random):
+    looks = [rays(t, name, [circling(t)] * (1 <= t < 7), random) for t, name in frames(9)]
+    live, run = Replayed("bearings", looks, smooth=False), Replayed("bearings", looks)
+    ((first, last),) = run.spans()
+    assert (first, last) == pytest.approx((1.1, 7), abs=0.11)
+    assert run.rmse(circling) < 0.6 * live.rmse(circling)
+    errors = [(each.states[0, :3] - circling(each.time), each.covariances[0]) for each in run.lists if len(each.ids)]
+    assert max(error @ np.linalg.solve(P[:3, :3], error) for error, P in errors) < 7.8
+    assert run.lists[60].covariances[0, 0, 0] < live.lists[60].covariances[0, 0, 0]
+
+
+def test_fragments_are_joined_unless_that_is_off(random):
+    path = line((1000, -200), (2, 8))
+    looks = scans(random, [line((1000, -200), (2, 8), {*range(25), *range(37, 99)})])
+    settings = TOLD | {"acceleration_stddev": 1.0}
+    assert len(Replayed("radar", looks, smooth=False, **settings).tracks) == 2
+    run = Replayed("radar", looks, **settings)
+    assert list(run.tracks) == [1]
+    assert np.linalg.norm(run.tracks[1][29][:3] - path(29)[0]) < 10
+    assert (run.findings["relinked"].level, run.findings["relinked"].times) == ("ok", ((39, 39),))
+    assert {each.track_id for step in run.steps for each in step.innovations} == {1}
+    assert Replayed("radar", looks, relink_tracks=False, **settings).spans() == [(1, 24), (37, 60)]
+
+
+@pytest.mark.parametrize(("start", "velocity"), [((1700, -200), (2, 8)), ((1074, 1206), (0, -30))])
+def test_another_object_that_appears_after_one_has_gone_is_not_joined(random, start, velocity):
+    """It is elsewhere, or it is in the same place and moves otherwise."""
+    looks = scans(random, [line((1000, -200), (2, 8), range(25)), line(start, velocity, range(37, 50))])
+    run = Replayed("radar", looks, **TOLD)
+    assert (run.spans(), run.findings) == ([(1, 24), (37, 49)], {})
+
+
+def test_crossings_are_settled_by_what_came_after():
+    paths = line((700, 75), (10, -2.5)), line((700, -75), (10, 2.5))
+
+    def is_exchanged(seed, smooth):
+        run = Replayed("radar", scans(np.random.default_rng(seed), paths), smooth, **TOLD)
+        return any(run.id_near(10, path(10)[0]) != run.id_near(55, path(55)[0]) for path in paths)
+
+    assert is_exchanged(2, smooth=False)
+    assert not any(is_exchanged(seed, smooth=True) for seed in range(6))
+
+
+def test_two_objects_that_come_near_and_turn_away_are_not_exchanged(random):
+    paths = [lambda t, side=side: [np.array([700 + 10 * t, side * np.hypot(20, 4 * (t - 30)), 0])] for side in (1, -1)]
+    run = Replayed("radar", scans(random, paths), **TOLD)
+    assert {run.id_near(t, paths[0](t)[0]) for t in range(1, 61)} == {1}
+    assert (run.spans(), run.findings) == ([(1, 60)] * 2, {})
+
+
+def test_a_short_track_goes_unless_that_is_off(random):
+    looks = scans(random, [line((1000, -200), (0, 8)), line((500, 500), (3, 0), range(20, 24))])
+    run = Replayed("radar", looks, **TOLD)
+    assert (run.spans(), run.findings["short_tracks"].times) == ([(1, 60)], ((20, 20),))
+    assert Replayed("radar", looks, drop_short_tracks=False, **TOLD).spans() == [(1, 60), (20, 23)]
+
+
+@pytest.mark.parametrize("seen", [range(20, 26), range(57, 61)])
+def test_a_brief_pass_in_a_clear_sky_stays_and_so_does_one_that_the_recording_cuts_short(random, seen):
+    run = Replayed("radar", scans(random, [line((500, 500), (3, 0), seen)]), **TOLD)
+    assert (run.spans(), run.findings) == ([(seen[0], seen[-1])], {})
+
+
+def test_a_bounce_stays_sharp_and_keeps_its_id(random):
+    def ball(time):
+        return np.array([3 * time, 0, 5 + 8 * abs(time - 2)])
+
+    looks = [rays(t, name, ball(t), random, noise=2e-4) for t, name in frames(4, rate=30)]
+    live, run = (Replayed("bearings", looks, smooth, bearing_stddev=2e-4) for smooth in (False, True))
+    assert list(run.tracks) == [1]
+    assert run.rmse(ball) < live.rmse(ball) / 2
+
+
+def test_what_the_live_tracker_holds_back_stays_out(random):
+    """An echo at twice the range, and a post that is slower than min_speed."""
+    speeds = np.array([[0.8, 0, 0], [1.6, 0, 0], [0, 0, 0]])
+    places = np.array([[3, 0.5, 0], [6, 1, 0], [4, -5, 0]])
+    looks = [plots(t, places + t * speeds, random, (0.1, 0.02), speeds) for t in np.arange(1, 60) / 10]
+    settings = {"range_stddev": 0.1, "azimuth_stddev": 0.02, "range_rate_stddev": 0.05, "acceleration_stddev": 2}
+    assert len(Replayed("radar", looks, hide_multipath=False, **settings).tracks) == 3
+    assert Replayed("radar", looks, min_speed=0.4, **settings).spans() == [(0.1, 5.9)]
+
+
+def test_a_users_motion_need_not_look_the_same_backwards(random):
+    def path(time):
+        return np.array([1000, 1200 * (1 - np.exp(-time / 20)) - 600, 0])
+
+    looks = scans(random, [lambda t: [path(t)]], 40)
+    live, run = (Replayed("radar", looks, each, motion_model="support.user_models:Drag", **TOLD) for each in (0, 1))
+    assert run.rmse(path) < live.rmse(path) / 1.5
+
+
+def test_late_scans_give_the_same_tracks(random):
+    looks = [plots(t / 10, [1000, t, 0], random, NOISE) for t in range(1, 60)]
+    late = [*looks[:20], looks[22], looks[21], looks[20], *looks[23:]]
+    ordered, run = (Replayed("radar", each, **TOLD).tracks[1] for each in (looks, late))
+    assert len(run) == len(ordered) - 2
+    np.testing.assert_allclose(list(run.values()), [ordered[t] for t in run], atol=1e-9)
+
+
+def test_nothing_is_joined_across_a_restart(random):
+    looks = scans(random, [line((1000, -200), (0, 8))], 30)
+    run = Replayed("radar", looks * 2, **TOLD)
+    assert [each.ids.tolist() for each in run.lists] == [[1]] * 30 + [[2]] * 30
+
+
+@pytest.mark.parametrize("height", [False, True])
+def test_cameras_may_join_a_radar_midway(random, height):
+    where = {"height": height, "place": (-900, 0, 0), "pose": Pose(np.array([-900.0, 0, 0]))}
+    radar = [plots(t, circling(t), random, (0.5, 0.001), **where) for t in np.arange(1, 20) / 2]
+    cameras = [rays(t + 5.01, name, circling(t + 5.01), random) for t, name in frames(4)]
+    run = Replayed("fusion", sorted(radar + cameras, key=lambda look: look.time), range_stddev=0.5)
+    assert run.spans() == [(0.5, 9.5)]
+    assert np.linalg.norm(run.tracks[1][8][:3] - circling(8)) < 0.3
+
+
+def test_an_empty_sky_gives_empty_lists(random):
+    run = Replayed("radar", scans(random, [], 5))
+    assert [len(each.ids) for each in run.lists] == [0] * 5
+
+
+def test_steps_that_were_taken_before_are_smoothed_with_the_live_decisions(random):
+    path, pipeline = line((1000, -200), (0, 8)), runner("radar", **TOLD).pipeline
+    looks = scans(random, [path])
+    live = [step for each in looks for step in pipeline.push(Reading("plots", "", each.time * SECOND, None, each))]
+    errors = [
+        [np.linalg.norm(step.estimate.states[0, :3] - path(step.estimate.time)[0]) for step in steps[5:]]
+        for steps in (live, smoothed(live, pipeline))
+    ]
+    assert np.mean(errors[1]) < 0.7 * np.mean(errors[0])
