@@ -103,12 +103,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=1000, help="seed")
     parser.add_argument("--scenes", type=int, default=40)
     options = parser.parse_args()
-    signs = np.array([-1 if name in ("coverage", "idf1", "within_95") else 1 for name in SCORES] + [1])
+    signs = np.array([-1 if name in ("coverage", "idf1") else 1 for name in SCORES[:-1]])
     for name in ("radar", "bearings"):
         scenes = (scene(name, seed) for seed in range(options.first, options.first + options.scenes))
         live, smooth = np.swapaxes([[run(each, False), run(each, True)] for each in scenes], 0, 1)
         print(f"{name}: the mean of each score, live and with --smooth, and the scenes in which it got worse")
-        worse = np.sum(signs * (smooth - live) > 0, axis=0)
+        worse = [*np.sum(signs * (smooth - live)[:, : len(signs)] > 0, axis=0), "", ""]
         for score, before, after, count in zip((*SCORES, "seconds"), live.mean(0), smooth.mean(0), worse, strict=True):
             print(f"  {score:16} {before:8.3f} {after:8.3f} {count:4}", flush=True)
 

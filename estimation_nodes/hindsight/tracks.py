@@ -86,7 +86,7 @@ def _revised(steps: list[Step], records: list[Record], published: Published) -> 
 
 
 def _track_list(time: float, record: Record, tracks: Published, latest: tuple[Batch, ...]) -> TrackList:
-    states, covariances, lag = tracks.means.copy(), tracks.covariances.copy(), time - record.time
+    states, covariances, lag = tracks.means, tracks.covariances, time - record.time
     if abs(lag) > _ROUNDING:  # the estimate was given amid a look
         F = np.kron([[1, lag, lag**2 / 2], [0, 1, lag], [0, 0, 1]], np.eye(3))
         states, covariances = states @ F.T, F @ covariances @ F.T
