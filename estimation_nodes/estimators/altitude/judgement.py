@@ -33,22 +33,24 @@ _KINDS = {
     "step": _Kind(WARN, 0.0, "{name} stepped by {size:.1f} m and the other sensors did not; {remedy}"),
     "wrong_speed": _Kind(WARN, 5.0, "{name} is {size:.1f} m/s off the other sensors and is outvoted; {remedy}"),
     "noisy": _Kind(WARN, 3.0, "{name} is {size:.0f} times as noisy as it is set or stated to be; {remedy}"),
-    "spikes": _Kind(OK, 0.0, "up to {size:.0%} of the samples of {name} were spikes, and were passed over"),
+    "spikes": _Kind(OK, 0.0, "up to {size:.0%} of the samples of {name} were spikes, and were ignored"),
     "many_spikes": _Kind(WARN, 3.0, "{size:.0%} of the samples of {name} fit no other sensor; {remedy}"),
-    "stuck": _Kind(WARN, 0.0, "{name} is stuck at one value and is not used; check its driver, or unset detect_stuck"),
+    "stuck": _Kind(
+        WARN, 0.0, "{name} is stuck at one value and is not used; check its driver, or set detect_stuck to false"
+    ),
     "silent": _Kind(WARN, 3.0, "{name} has given nothing usable for {size:.0f} s; check its driver and its link"),
     "airflow": _Kind(OK, 0.0, "{name} was {size:.1f} m off for a while, as in ground effect, a gust or a fast dash"),
     "offset": _Kind(WARN, 20.0, "{name} has been {size:.1f} m off the other sensors for a long time; {remedy}"),
     "far_off": _Kind(WARN, 2.0, "{name} is {size:.1f} m off the other sensors, more than airflow explains; {remedy}"),
     "bias": _Kind(WARN, 2.0, "{name} reads {size:.1f} m/s² off and is corrected by the other sensors; {remedy}"),
     "disagrees": _Kind(WARN, 5.0, "{name} does not show the motion that the other sensors see; {remedy}"),
-    "vibration": _Kind(WARN, 3.0, "{name} shakes by {size:.1f} m/s² and counts for little; {remedy}"),
+    "vibration": _Kind(WARN, 3.0, "{name} shakes by {size:.1f} m/s² and is given little weight; {remedy}"),
     "ground_step": _Kind(OK, 0.0, "the ground below stepped by {size:.1f} m, as at a table or a wall"),
     "withheld": _Kind(
         OK,
         0.0,
         "{name} became {size:.1f} m shorter at once, so the autopilot gets none until it behaves as the ground does; "
-        "withhold_steps turns that off",
+        "to stop that, set withhold_steps to false",
     ),
     "relocalised": _Kind(OK, 0.0, "{name} jumped by {size:.1f} m, as when it relocalises, and z did not"),
     "not_ground": _Kind(
@@ -65,11 +67,11 @@ _KINDS = {
         "its tilt is used; check imu_world, the order of the quaternion's x, y, z and w, and that orientation and "
         "acceleration have the same axes",
     ),
-    "too_close": _Kind(OK, 0.0, "{name} says too close, so the few echoes among that are taken for ghosts"),
+    "too_close": _Kind(OK, 0.0, "{name} says too close, so the few echoes among that are taken as false"),
     "undecided": _Kind(
         WARN,
         3.0,
-        "two sensors of position have slowly parted by {size:.1f} m, and nothing says which is right; the variance of "
+        "two sensors of position have drifted apart by {size:.1f} m, and nothing says which is right; the variance of "
         "z covers both. A third, or GPS vertical speed, would decide",
     ),
     "mismatch": _Kind(WARN, 2.0, "the IMU and GPS disagree on the motion, and no third sensor says which is right"),
