@@ -22,7 +22,7 @@ def smoothed(steps: Iterable[Step], pipeline: Pipeline) -> list[Step]:
         return revised
     if not isinstance(estimator, Smoothable):
         raise InputError(
-            "--smooth is for altitude, radar, the default pipeline of bearings, and disturbance; leave it out"
+            "--smooth is for all estimators but moments and the paper's pipeline of bearings; leave it out"
         )
     result: list[Step] = []
     places, beliefs = [], []

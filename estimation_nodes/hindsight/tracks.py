@@ -117,19 +117,16 @@ class _Details(TrackDetails):
 
 
 def _findings(relinks: list[float], drops: list[float]) -> list[Finding]:
-    relinked = (
-        f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; "
-        "to keep the live tracker's identities, unset relink_tracks"
-    )
-    dropped = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep such, unset drop_short_tracks"
+    relinked = f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; to keep the live identities"
+    dropped = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep short tracks"
     found = []
-    for times, finding in (
-        (relinks, Finding(OK, "relinked", "", relinked)),
-        (drops, Finding(OK, "short_tracks", "", dropped)),
+    for code, times, text in (
+        ("relinked", relinks, f"{relinked}, set relink_tracks to false"),
+        ("short_tracks", drops, f"{dropped}, set drop_short_tracks to false"),
     ):
         log = FindingLog()
         for time in sorted(times):
-            log.add(time, [finding])
-            log.add(time, [])
+            log.add(time, [Finding(OK, code, "", text)])
+            log.add(time, [])  # each is a moment, and does not last until the next
         found += log.all()
     return found

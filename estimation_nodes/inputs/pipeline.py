@@ -242,7 +242,8 @@ class Pipeline:
         if fingerprint is None or not self._watches[reading.source].is_stuck(fingerprint):
             return measurement
         detail = (
-            f"{reading.source} is stuck: it was noisy, and now repeats itself; if that is right, unset detect_stuck"
+            f"{reading.source} is stuck: it was noisy, and now repeats itself; "
+            "if that is right, set detect_stuck to false"
         )
         self.ledger.drop(reading.input, "stuck", detail)
         return measurement.blank()

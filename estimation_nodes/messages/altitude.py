@@ -145,7 +145,9 @@ def inertial(
             return Inertial(time, None, tilt_cosine)
         variance = ux * ux * vx + uy * uy * vy + uz * uz * vz if least >= 0 else least
     if has_gravity and not (fx or fy or fz):
-        raise Rejected("zero_vector", "the acceleration is exactly zero; if gravity is removed, unset imu_has_gravity")
+        raise Rejected(
+            "zero_vector", "the acceleration is exactly zero; if gravity is removed, set imu_has_gravity to false"
+        )
     upward = ux * fx + uy * fy + uz * fz - (GRAVITY if has_gravity else 0.0)
     east = fx + 2.0 * ((x * y - w * z) * fy + (x * z + w * y) * fz - (y * y + z * z) * fx)
     north = fy + 2.0 * ((x * y + w * z) * fx + (y * z - w * x) * fz - (x * x + z * z) * fy)
