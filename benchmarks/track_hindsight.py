@@ -100,7 +100,7 @@ def run(drawn: Scene, smooth: bool) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="seed")
+    parser.add_argument("--first", type=int, default=2000, help="seed")
     parser.add_argument("--scenes", type=int, default=40)
     options = parser.parse_args()
     signs = np.array([-1 if name in ("coverage", "idf1") else 1 for name in SCORES[:-1]])

@@ -22,7 +22,7 @@ GATE = 40.0
 """The squared distance, over position and velocity, past which a past and a future do not meet."""
 _NEIGHBOURS = 4
 _FREEDOM = 5.0  # of Student's t, as objects manoeuvre harder than a Gaussian allows
-_CAUTION = 3.0  # log odds against any link, as objects appear at doors and edges, and not evenly
+_CAUTION = 2.0  # log odds against any link, as objects appear at doors and edges, and not evenly
 _LIVE_ODDS = 2.0  # log odds for the live filter's own link, which it made with the raw detections
 
 

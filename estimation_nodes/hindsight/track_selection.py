@@ -12,7 +12,7 @@ from estimation_nodes.tracking.life import LIKELY
 
 _FEWEST, _ENOUGH = 5, 10  # cycles with a detection
 _SURE = 0.999  # existence
-_BRIDGED = 2.0  # log odds
+_BRIDGED = 3.0  # log odds
 
 
 class Published(NamedTuple):
