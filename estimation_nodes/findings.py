@@ -8,7 +8,7 @@ OK, WARN, ERROR = LEVELS = ("ok", "warn", "error")
 """Ordinary and handled; a sensor or setting is wrong, but the output is usable; do not use the output."""
 
 _MOST_FINDINGS = 200
-_MOST_SPANS = 50  # of one finding; later ones lengthen the last
+MOST_SPANS = 50  # of one finding; later ones lengthen the last
 _SHOWN_SPANS = 3
 _PAUSE = 2.0  # s that a finding must be absent for its next time to be a new span
 
@@ -95,7 +95,7 @@ class FindingLog:
                     self._findings[finding.key] = finding._replace(times=((time, time),))
                 continue
             start, end = known.times[-1]
-            if 0 <= time - end <= _PAUSE or (end == last < time) or len(known.times) >= _MOST_SPANS:
+            if 0 <= time - end <= _PAUSE or (end == last < time) or len(known.times) >= MOST_SPANS:
                 times = (*known.times[:-1], (min(start, time), max(end, time)))
             else:
                 times = (*known.times, (time, time))

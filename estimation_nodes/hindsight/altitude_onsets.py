@@ -10,10 +10,9 @@ import numpy as np
 from estimation_nodes.estimators.altitude.hypotheses import RANGE_OFFSET
 from estimation_nodes.estimators.altitude.journal import Adopted, Entry, FalseEcho, Measured, Moved, Stepped, Widened
 from estimation_nodes.estimators.altitude.sensors import LIVE, RANGE
-from estimation_nodes.findings import OK, Finding
+from estimation_nodes.findings import MOST_SPANS, OK, Finding
 
 _ACCEPTED = 0.5  # the least weight of a sample that was no impulse
-_MOST_SPANS = 50  # that a finding lists
 _TEXTS = {
     "backdated": "hindsight moved steps of {} back to where they happened",
     "left_out": "hindsight left out the {} from where its echo stopped being the ground's",
@@ -142,6 +141,6 @@ def findings(changes: Iterable[Changes]) -> list[Finding]:
         for key, times in each.items():
             spans[key] += times.items()
     return [
-        Finding(OK, code, sensor, _TEXTS[code].format(sensor), times=tuple(times[:_MOST_SPANS]))
+        Finding(OK, code, sensor, _TEXTS[code].format(sensor), times=tuple(times[:MOST_SPANS]))
         for (code, sensor), times in spans.items()
     ]

@@ -11,7 +11,7 @@ from estimation_nodes.estimators import track_outputs
 from estimation_nodes.estimators.multi_sensor import MultiSensorTracker, State
 from estimation_nodes.estimators.tracker import Sketch, TrackDetails, TrackList
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.findings import OK, Finding, FindingLog, counted, how_often
+from estimation_nodes.findings import MOST_SPANS, OK, Finding, counted, how_often
 from estimation_nodes.hindsight import track_records
 from estimation_nodes.hindsight.track_records import Record
 from estimation_nodes.hindsight.track_selection import Published, Selection
@@ -116,17 +116,14 @@ class _Details(TrackDetails):
         return track_outputs.drawn_looks(self.latest, self.tracks.means[:, :3], self.record.sensors)
 
 
-def _findings(relinks: list[float], drops: list[float]) -> list[Finding]:
-    relinked = f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; to keep the live identities"
-    dropped = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep short tracks"
-    found = []
-    for code, times, text in (
-        ("relinked", relinks, f"{relinked}, set relink_tracks to false"),
-        ("short_tracks", drops, f"{dropped}, set drop_short_tracks to false"),
-    ):
-        log = FindingLog()
-        for time in sorted(times):
-            log.add(time, [Finding(OK, code, "", text)])
-            log.add(time, [])  # each is a moment, and does not last until the next
-        found += log.all()
-    return found
+def _findings(relinks: list[float], drops: list[float]) -> Iterator[Finding]:
+    if relinks:
+        text = f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; to keep the live identities"
+        yield Finding(OK, "relinked", "", f"{text}, set relink_tracks to false", times=_moments(relinks))
+    if drops:
+        text = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep short tracks"
+        yield Finding(OK, "short_tracks", "", f"{text}, set drop_short_tracks to false", times=_moments(drops))
+
+
+def _moments(times: list[float]) -> tuple[tuple[float, float], ...]:
+    return tuple((time, time) for time in sorted(set(times))[:MOST_SPANS])

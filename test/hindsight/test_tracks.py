@@ -145,10 +145,11 @@ def test_two_objects_that_come_near_and_turn_away_are_not_exchanged(random):
 
 
 def test_a_short_track_goes_unless_that_is_off(random):
-    looks = scans(random, [line((1000, -200), (0, 8)), line((500, 500), (3, 0), range(20, 24))])
+    brief = line((500, 500), (3, 0), range(20, 24)), line((-500, 900), (3, 0), range(40, 44))
+    looks = scans(random, [line((1000, -200), (0, 8)), *brief])
     run = Replayed("radar", looks, **TOLD)
-    assert (run.spans(), run.findings["short_tracks"].times) == ([(1, 60)], ((20, 20),))
-    assert Replayed("radar", looks, drop_short_tracks=False, **TOLD).spans() == [(1, 60), (20, 23)]
+    assert (run.spans(), run.findings["short_tracks"].times) == ([(1, 60)], ((20, 20), (40, 40)))
+    assert Replayed("radar", looks, drop_short_tracks=False, **TOLD).spans() == [(1, 60), (20, 23), (40, 43)]
 
 
 @pytest.mark.parametrize("seen", [range(20, 26), range(57, 61)])
