@@ -1,4 +1,4 @@
-"""Which trajectories are published, under which ids, and the findings that say so."""
+"""Which trajectories are published, and under which ids."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -1,5 +1,6 @@
 """Whole trajectories, built from the end of a recording to its start out of the live filter's tracks."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.hindsight import backward_filter
 from estimation_nodes.hindsight.track_links import GATE, linked
-from estimation_nodes.hindsight.track_records import Record
+from estimation_nodes.hindsight.track_records import Record, rows_of
 from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.tables import joined, replaced, take
@@ -40,6 +41,7 @@ class _Sweep:
         self._later, self._relink, self._count = records[-1], relink, 0
         self._labels, self._last = np.zeros(0, int), records[-1]
         self._tracks = backward_filter.started(take(self._later.tracks, self._labels), self._later)
+        self._weak = _weak_keys(records)
         births = sum(np.count_nonzero(each.tracks.is_new) for each in records)
         self._birth_rate = max(births, 1) / (records[-1].time - records[0].time + records[-1].options.max_coast)
 
@@ -67,13 +69,26 @@ class _Sweep:
         kept = (rows >= 0) | (tracks.coasted <= record.options.max_coast)
         tracks, self._labels, rows, log_odds = tracks.keep(kept), self._labels[kept], rows[kept], log_odds[kept]
         # A live track that no filter follows has its last detection here, unless the recording cuts it short.
-        may_end = live.existence > LIKELY if record is self._last else is_detected & (live.existence > _LAST)
+        may_end = live.existence > LIKELY
+        if record is not self._last:
+            may_end &= is_detected & ((live.existence > _LAST) | (rows_of(live.keys, self._weak) >= 0))
         ending = replaced(may_end, links.live, False).nonzero()[0]
         if not ending.size:
             return tracks, rows, log_odds
         self._labels, self._count = np.r_[self._labels, self._count + np.arange(len(ending))], self._count + len(ending)
         tracks = joined(tracks, backward_filter.started(take(live, ending), record))
         return tracks, np.r_[rows, ending], np.r_[log_odds, np.zeros(len(ending))]
+
+
+def _weak_keys(records: list[Record]) -> Array:
+    """Of the tracks that went on for longer than a coast with no sure detection. Their ends are not cut back."""
+    likely, sure = dict[int, float](), dict[int, float]()
+    for record in records:
+        live, is_detected = record.tracks, record.tracks.detections > 0
+        likely |= dict.fromkeys(live.keys[is_detected & (live.existence > LIKELY)].tolist(), record.time)
+        sure |= dict.fromkeys(live.keys[is_detected & (live.existence > _LAST)].tolist(), record.time)
+    longest = records[-1].options.max_coast
+    return np.array([key for key, time in likely.items() if time - sure.get(key, -math.inf) > longest], int)
 
 
 def trajectories(records: list[Record], relink: bool = True) -> Points:

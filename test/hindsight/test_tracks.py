@@ -152,6 +152,15 @@ def test_a_short_track_goes_unless_that_is_off(random):
     assert Replayed("radar", looks, drop_short_tracks=False, **TOLD).spans() == [(1, 60), (20, 23), (40, 43)]
 
 
+def test_a_track_that_was_never_sure_goes_only_by_that_rule(random):
+    looks = scans(random, [line((500, 500), (3, 0), range(20, 24))])
+    settings = TOLD | {"clutter_density": 1e-4, "confirm_probability": 0.6}
+    live = Replayed("radar", looks, smooth=False, **settings)
+    assert 0.6 < max(each.existence.max(initial=0) for each in live.lists) < 0.97
+    assert list(Replayed("radar", looks, **settings).findings) == ["short_tracks"]
+    assert Replayed("radar", looks, drop_short_tracks=False, **settings).spans() == [(20, 23)]
+
+
 @pytest.mark.parametrize("seen", [range(20, 26), range(57, 61)])
 def test_a_brief_pass_in_a_clear_sky_stays_and_so_does_one_that_the_recording_cuts_short(random, seen):
     run = Replayed("radar", scans(random, [line((500, 500), (3, 0), seen)]), **TOLD)
