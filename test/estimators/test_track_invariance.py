@@ -145,6 +145,7 @@ ELSEWHERE = {"merge_detections", "allow_occlusion", "hide_multipath", "hide_misa
 ELSEWHERE |= {"position", "orientation", "location", "heading", "tilt", "azimuth_only", "rectified", "frame_rate"}
 ELSEWHERE |= {"receivers_file", "cameras_file", "cameras_file_unit", "cameras", *declarations(EstimatorSettings)}
 ELSEWHERE |= {"autopilot_output", "feed_rate", "feed_start", "feed_radius", "feed_max_stddev"}
+ELSEWHERE |= {"relink_tracks", "drop_short_tracks"}
 
 
 def dirty(kind):
