@@ -39,8 +39,8 @@ def track_list(
 ) -> TrackList:
     sensors, silence = store.sensors, time - store.time
     tracks = life.published(store.tracks, silence, options)
-    if options.hide_misaligned and (twins := store.misalignment.twins):
-        tracks = tracks.keep(~np.isin(tracks.keys, list(twins)))
+    if twins := store.hidden_twins(options):
+        tracks = tracks.keep(~np.isin(tracks.keys, twins))
     gaps = store.mirror and store.mirror.gap(tracks)
     if silence:
         tracks = tracks._replace(

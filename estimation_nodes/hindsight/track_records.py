@@ -90,8 +90,8 @@ def _filtered(cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
     taken, weights, cells = np.full(shape, -1), np.zeros(shape), (rows[likely], batch.detections.looks[detections])
     taken[cells], weights[cells] = detections, chances[likely]
     is_hidden = tracks.echo >= LIKELY
-    if options.hide_misaligned and (twins := store.misalignment.twins):
-        is_hidden |= np.isin(tracks.keys, list(twins))
+    if twins := store.hidden_twins(options):
+        is_hidden |= np.isin(tracks.keys, twins)
     means, covariances = tracks.merged()
     if store.mirror:
         covariances[:, :STATES, :STATES] += outer(store.mirror.gap(tracks)) / 2

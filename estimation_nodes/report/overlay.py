@@ -9,6 +9,7 @@ import numpy as np
 from estimation_nodes.recordings.results import Result
 from estimation_nodes.report.scores import is_wind, quantity
 from estimation_nodes.report.traces import numbers, plain
+from estimation_nodes.report.track_log import rows_by_id
 
 Line = dict[str, Any]
 # Okabe and Ito's colours, which the colour-blind can tell apart, without their yellow.
@@ -82,14 +83,9 @@ def _held(times: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarra
     return np.where((rows >= 0) & (times <= known[-1]), values[rows], np.nan)
 
 
-def _rows_of_tracks(columns: dict[str, np.ndarray]) -> list[np.ndarray]:
-    order = np.argsort(columns["id"], kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(columns["id"][order])) + 1)
-
-
 def _track_count(columns: dict[str, np.ndarray]) -> Line:
     """From each track's first and last time, as a moment without tracks has no row."""
-    firsts, lasts = np.sort(columns["t"][[rows[[0, -1]] for rows in _rows_of_tracks(columns)],], axis=0).T
+    firsts, lasts = np.sort(columns["t"][[rows[[0, -1]] for rows in rows_by_id(columns["id"])],], axis=0).T
     times = np.unique([firsts, lasts])
     times = times[_sample(len(times), _MOST_POINTS)]
     # A track ends after its last row; at the run's end those that are left still count.
@@ -100,7 +96,7 @@ def _track_count(columns: dict[str, np.ndarray]) -> Line:
 def _separated(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Thinned, with one track after the other and a row of NaN between them, which breaks the line."""
     share = 4 * _MOST_POINTS / len(columns["t"])
-    tracks = sorted(_rows_of_tracks(columns), key=len, reverse=True)[:_MOST_TRACKS]
+    tracks = sorted(rows_by_id(columns["id"]), key=len, reverse=True)[:_MOST_TRACKS]
     rows = np.concatenate([np.r_[each[_sample(len(each), int(share * len(each)))], -1] for each in tracks])
     return {name: np.where(rows < 0, np.nan, values[rows]) for name, values in columns.items()}
 

@@ -19,6 +19,12 @@ _LONGEST_PATH = 2048  # points
 _BLOCK_ROWS, _BLOCK_LISTS = 200_000, 2000
 
 
+def rows_by_id(ids: Array) -> list[Array]:
+    """The indices of each id's rows, in their order."""
+    order = np.argsort(ids, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(ids[order])) + 1)
+
+
 class Track:
     def __init__(self, number: int, first: Array) -> None:
         self.number, self.first, self.last = number, float(first[TIME]), first
@@ -87,8 +93,7 @@ class TrackLog:
         repeated = np.repeat(times, [len(each) for each in columns[0]])
         rows = np.column_stack([repeated, states[:, :2], heights, np.linalg.norm(states[:, 3:6], axis=1)])
         self._waiting, self._rows = [], 0
-        order = np.argsort(ids, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
+        for own in rows_by_id(ids):
             if (key := int(ids[own[0]])) not in self._tracks:
                 self._tracks[key] = Track(key, rows[own[0]])
             self._tracks[key].add(rows[own], int(hits[own].max()))

@@ -60,6 +60,10 @@ class TrackStore(NamedTuple):
         none = Starts(np.zeros((0, 6)), np.zeros((0, 6, 6)), np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
         return cls(none.tracks(Biases(), Sensors.none(), options))
 
+    def hidden_twins(self, options: Options) -> list[int]:
+        """The keys of the second tracks that misaligned sensors give, unless those are to be shown."""
+        return list(self.misalignment.twins) if options.hide_misaligned else []
+
 
 class Associations(NamedTuple):
     """Which detections the tracks took in one cycle."""
@@ -96,7 +100,8 @@ class Cycle:
         before, parked = self._active()
         result, image = self._with_mirror(before, self._corrected(before, self._sensors.impulses))
         self._sensors, self.hits = result.sensors, result.hits
-        self.associations = Associations(before.keys, result.tracks.existence, *result[2:5])
+        pairs = result.track, result.detection, result.chances
+        self.associations = Associations(before.keys, result.tracks.existence, *pairs)
         sensors, time, options = self._sensors, self._time, self._options
         tracks, placed = life.lived(
             before, result.tracks, result.detections, result.covered, self.batch, self._step, sensors, options
