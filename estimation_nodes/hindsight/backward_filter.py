@@ -20,6 +20,7 @@ from estimation_nodes.tracking.tracks import Tracks
 ANYWHERE = 0.3
 """Of its distance from the sensor: the standard deviation of the place of an object about which nothing is known."""
 _ANY_SPEED = 3.0  # times the standard deviation of a new track's, so that this prior counts for little
+_GATE = 40.0  # squared distance over position and velocity
 _SIGNS = np.repeat([1.0, -1.0], 3)  # of position and velocity, with time reversed
 _REAL_SHARE = 0.5  # of the error that all cameras share, which no view can tell from the object's own motion
 
@@ -36,8 +37,16 @@ def started(live: Filtered, record: Record) -> Tracks:
     variances[..., 6:STATES] = accelerations * live.agility[:, None, None]
     variances[..., STATES:] = record.biases.variances(record.sensors, live.distance, options)[:, None]
     P = variances[..., None] * np.eye(size)
-    tracks = Tracks.started(shares, x, P, live.existence, live.distance, np.zeros((count, 0)))
-    return tracks._replace(keys=live.keys, ids=live.ids)
+    return Tracks.started(shares, x, P, live.existence, live.distance, np.zeros((count, 0)))
+
+
+def restarted_at_jumps(tracks: Tracks, which: Array, live: Filtered, record: Record) -> Tracks:
+    """The filters `which` start afresh if they do not meet their rows of `live`. After a jump or a bounce, what came
+    later says nothing of before."""
+    (x, P), axes = tracks.merged(6, which), np.array([0, 1, 3, 4]) if record.options.planar else np.arange(6)
+    gaps, S = (x - live.means[:, :6])[:, axes], loaded(P + live.covariances[:, :6, :6])[:, axes[:, None], axes]
+    jumped = (gaps * np.linalg.solve(S, gaps[..., None])[..., 0]).sum(axis=1) > _GATE
+    return tracks.put(which[jumped], started(take(live, jumped), record)) if jumped.any() else tracks
 
 
 def retrodicted(tracks: Tracks, later: Record, record: Record) -> Tracks:
@@ -53,7 +62,7 @@ def retrodicted(tracks: Tracks, later: Record, record: Record) -> Tracks:
     tracks = _reversed(prediction.moved(_reversed(mixed), steps, options, biases, record.sensors, overwrite=True))
     if not any(options.motion is each for each in BUILT_IN.values()):
         tracks = _inverted(tracks, mixed.means, steps, options)
-    return heights.held(tracks._replace(coasted=tracks.coasted + step), options)
+    return heights.held(tracks, options)
 
 
 def _inverted(tracks: Tracks, targets: Array, steps: Array, options: Options) -> Tracks:
@@ -78,7 +87,7 @@ def updated(tracks: Tracks, live: Filtered, record: Record) -> Tracks:
 
     P' = (I + P J)^-1 P        x' = x + P' (h - J d)
     """
-    J, h = (each[:, None] for each in _information(live, record))
+    J, h = (each[:, None] for each in information(live, record))
     d = tracks.means - live.means[:, None]
     pull, B = h - times(J, d), np.eye(d.shape[2]) + tracks.covariances @ J
     P = symmetric(np.linalg.solve(B, tracks.covariances))
@@ -90,15 +99,12 @@ def updated(tracks: Tracks, live: Filtered, record: Record) -> Tracks:
         covariances=P,
         shares=live.shares,
         agility=live.agility,
-        keys=live.keys,
-        ids=np.where(live.ids > 0, live.ids, tracks.ids),
-        coasted=0 * tracks.coasted,
         distance=live.distance,
     )
     return heights.held(tracks, record.options)
 
 
-def _information(live: Filtered, record: Record) -> tuple[Array, Array]:
+def information(live: Filtered, record: Record) -> tuple[Array, Array]:
     """J = H' W H and h = H' W r over each track's detections, with the residuals r against its mean."""
     (count, size), (track, look) = live.means.shape, (live.taken >= 0).nonzero()
     J, h = np.zeros((count, size, size)), np.zeros((count, size))

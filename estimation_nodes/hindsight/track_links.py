@@ -1,73 +1,95 @@
-"""Which past belongs to which future: one cycle's assignment of the live tracks to the backward filters.
+"""Which sightings are of one object.
 
-Nearly always, a backward filter goes on with the live track that it has followed so far. Where it takes another, two
-fragments are joined, or a crossing is settled the other way.
+Between any two cycles, each object has a past and a future. From the end of the recording to its start, the futures
+are assigned to the pasts. Nearly always that repeats the live tracker's links. Where it does not, two fragments are
+joined, or a crossing is settled the other way.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.hindsight.backward_filter import ANYWHERE, loaded
-from estimation_nodes.hindsight.track_records import Record, rows_of
-from estimation_nodes.tracking import heights
+from estimation_nodes.hindsight.link_filter import LinkFilter
+from estimation_nodes.hindsight.sightings import Sightings, reversed_links
 from estimation_nodes.tracking.association import nearest_neighbour
-from estimation_nodes.tracking.motion_models import CLIMB
 from estimation_nodes.tracking.search import nearest
-from estimation_nodes.tracking.tables import take
-from estimation_nodes.tracking.tracks import Tracks
 
-GATE = 40.0
-"""The squared distance, over position and velocity, past which a past and a future do not meet."""
-_NEIGHBOURS = 4
-_FREEDOM = 5.0  # of Student's t, as objects manoeuvre harder than a Gaussian allows
-_CAUTION = 2.0  # log odds against any link, as objects appear at doors and edges, and not evenly
-_LIVE_ODDS = 2.0  # log odds for the live filter's own link, which it made with the raw detections
+_NEIGHBOURS = 6
+_GAP_POWER = 3.0  # the chance that an object goes unseen for n looks falls as n to this power
+_LIVE_ODDS = 0.5  # log odds for the live tracker's own link
+_CAUTION = 0.0
 
 
 class Links(NamedTuple):
-    """One row for each pair of a backward filter and a live track."""
+    """One row for each sighting."""
 
-    backward: Array
-    live: Array
-    squared: Array
-    """Their Mahalanobis distance."""
+    previous: Array
+    """Its object's sighting before it, or -1."""
     log_odds: Array
-    """That they are one object, against one's having ended and the other's being new."""
+    """That those two are of one object, against one's having ended and the other's being new."""
 
 
-def linked(tracks: Tracks, record: Record, birth_rate: float, relink: bool) -> Links:
-    """The best one-to-one assignment. `birth_rate` is in tracks a second. Without `relink`, the live one stands."""
-    live = record.tracks
-    if not (tracks.size and len(live.keys)):
-        return Links(*np.zeros((4, 0), int))
-    x, P = tracks.merged(6)
-    own, (first, second) = rows_of(tracks.keys, live.keys), nearest(x[:, :2], live.means[:, :2], _NEIGHBOURS)
-    others = (own[first] != second) & relink
-    first, second = np.concatenate([(own >= 0).nonzero()[0], first[others]]), np.r_[own[own >= 0], second[others]]
-    squared, log_odds = _likelihood_ratios(x[first], P[first], second, record)
-    # The chance that an object goes unseen for n looks is taken to fall as 1 / n^2.
-    revisit = float(record.sensors.revisits.min())
-    log_odds -= np.log(birth_rate * revisit * np.maximum(tracks.coasted[first] / revisit, 1) ** 2) + _CAUTION
-    is_own = own[first] == second
-    gains = np.where(is_own, np.maximum(log_odds, 0) + _LIVE_ODDS, log_odds * (squared < GATE))
-    links, gains = take(Links(first, second, squared, log_odds), gains > 0), gains[gains > 0]
-    if not len(gains):
-        return links
-    return take(links, nearest_neighbour(links.backward, links.live, np.expm1(np.minimum(gains, 700))) > 0)
+def linked(sightings: Sightings, longest: float, relink: bool) -> Links:
+    """No new link spans more than `longest` seconds. Without `relink`, the live tracker's links stand."""
+    sweep = _Sweep(sightings, longest)
+    cycles = [slice(*ends) for ends in pairwise(np.flatnonzero(np.diff(sightings.cycles, prepend=-1, append=-1)))]
+    for which in cycles:
+        sweep.forward.take(which, sightings.previous[which])
+    for which in reversed(cycles):
+        sweep.backward.take(which, sweep.following[which])
+        if relink and which.start:
+            sweep.assign(which)
+    later, log_odds = (sweep.previous >= 0).nonzero()[0], np.zeros(len(sightings.times))
+    log_odds[later] = sweep.log_odds(sweep.previous[later], later)
+    return Links(sweep.previous, log_odds)
 
 
-def _likelihood_ratios(x: Array, P: Array, rows: Array, record: Record) -> tuple[Array, Array]:
-    """The squared distances from the live tracks `rows`, and the log of the density there over a new object's."""
-    live, options = record.tracks, record.options
-    axes, distances = np.array([0, 1, 3, 4]) if options.planar else np.arange(6), live.distance[rows]
-    gaps, S = (x - live.means[rows, :6])[:, axes], loaded(P + live.covariances[rows, :6, :6])[:, axes[:, None], axes]
-    anywhere = np.empty((len(rows), 6))
-    anywhere[:, :2] = (ANYWHERE * distances[:, None]) ** 2
-    anywhere[:, 2] = heights.prior(options.height_range, distances, distances)[1]
-    anywhere[:, 3:] = (options.speed_stddevs(distances)[:, None] * CLIMB) ** 2
-    anywhere[:, 5] = np.minimum(anywhere[:, 5], anywhere[:, 2] / options.manoeuvre.time**2)
-    squared = np.abs((gaps * np.linalg.solve(S, gaps[..., None])[..., 0]).sum(axis=1))
-    volumes = np.linalg.slogdet(S + anywhere[:, axes, None] * np.eye(len(axes)))[1] - np.linalg.slogdet(S)[1]
-    return squared, (volumes - (_FREEDOM + len(axes)) * np.log1p(squared / _FREEDOM)) / 2
+class _Sweep:
+    def __init__(self, sightings: Sightings, longest: float) -> None:
+        self._sightings, self._longest = sightings, longest
+        self.forward, self.backward = LinkFilter(sightings), LinkFilter(sightings)
+        self.previous, self.following = sightings.previous.copy(), reversed_links(sightings.previous)
+        self._birth_rate = np.count_nonzero(self.previous < 0) / (np.ptp(sightings.times) + longest)
+        self._ends = (self.following < 0).nonzero()[0]
+        self._end_times = sightings.times[self._ends]
+        self._pasts = self._futures = np.zeros(0, int)
+
+    def assign(self, cycle: slice) -> None:
+        """Settle the links that span the moment before that cycle's sightings."""
+        pasts, futures = self._open(cycle)
+        if not len(pasts) or (len(pasts) == len(futures) == 1 and self.previous[futures[0]] == pasts[0]):
+            return
+        times, now = self._sightings.times, self._sightings.times[cycle.start]
+        a, b = nearest(self.backward.places(futures, now), self.forward.places(pasts, now), _NEIGHBOURS)
+        own = futures[self.previous[futures] >= 0]
+        later, earlier = futures[a], pasts[b]
+        others = (self.previous[later] != earlier) & (times[later] - times[earlier] <= self._longest)
+        later, earlier = np.r_[own, later[others]], np.r_[self.previous[own], earlier[others]]
+        gains = self.log_odds(earlier, later)
+        gains = np.where(self._sightings.previous[later] == earlier, np.fmax(gains, 0) + _LIVE_ODDS, gains)
+        later, earlier, gains = (each[gains > 0] for each in (later, earlier, gains))
+        self.previous[futures] = self.following[pasts] = -1
+        if len(gains):
+            odds = np.expm1(np.minimum(gains, 700))
+            chosen = nearest_neighbour(futures.searchsorted(later), pasts.searchsorted(earlier), odds) > 0
+            self.previous[later[chosen]], self.following[earlier[chosen]] = earlier[chosen], later[chosen]
+
+    def log_odds(self, pasts: Array, futures: Array) -> Array:
+        own = self._sightings
+        revisits = own.revisits[futures]
+        looks = np.maximum((own.times[futures] - own.times[pasts]) / revisits, 1)
+        priors = -np.log(self._birth_rate * revisits) - _GAP_POWER * np.log(looks) - _CAUTION
+        return self.forward.log_ratios(pasts, self.backward, futures) + priors
+
+    def _open(self, cycle: slice) -> tuple[Array, Array]:
+        """The sightings before and after that moment whose links span it, or that have none and are near. Sorted."""
+        first, times = cycle.start, self._sightings.times
+        previous = self.previous[self._futures]
+        is_open = np.where(previous < 0, times[self._futures] - times[first] <= self._longest, previous < first)
+        self._futures = np.r_[cycle, self._futures[is_open]]
+        ends = self._ends[self._end_times.searchsorted(times[first] - self._longest) : self._ends.searchsorted(first)]
+        pasts = np.unique(np.concatenate([self._pasts, self.previous[cycle], ends]))
+        self._pasts = pasts[(pasts >= 0) & (pasts < first)]
+        return self._pasts, self._futures

@@ -1,7 +1,7 @@
 """What hindsight keeps of each cycle of a tracker."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,11 @@ class Filtered(NamedTuple):
     def detections(self) -> Array:
         """How many each has in this cycle."""
         return np.where(self.is_new, np.isfinite(self.seen).sum(axis=1), (self.taken >= 0).sum(axis=1))
+
+    @property
+    def last_seen(self) -> Array:
+        """By any sensor."""
+        return self.seen.max(axis=1)
 
 
 class Record(NamedTuple):
@@ -117,6 +122,29 @@ def candidates(records: list[Record]) -> list[Record]:
     confirmed = {key for each in records for key in each.tracks.keys[each.tracks.ids != 0].tolist()}
     kept = [np.array([key in confirmed for key in each.tracks.keys.tolist()], bool) for each in records]
     return [each._replace(tracks=take(each.tracks, own)) for each, own in zip(records, kept, strict=True)]
+
+
+class LiveRows:
+    """The tracks of all records as one table. A row is given by its cycle, and its row there or -1 for none."""
+
+    def __init__(self, records: list[Record]) -> None:
+        self._tracks = [each.tracks for each in records]
+        self._sizes = np.array([len(each.keys) for each in self._tracks])
+        self._firsts = self._sizes.cumsum() - self._sizes
+
+    def column(self, name: str, cycles: Array, rows: Array, absent: Any) -> Array:
+        """That field of `Filtered`."""
+        whole = np.concatenate([*(getattr(each, name) for each in self._tracks), [absent]])
+        return whole[np.where(rows < 0, -1, self._firsts[cycles] + rows)]
+
+    def rows_with(self, keys: Array, cycles: Array) -> Array:
+        """Where each of those keys is in its cycle."""
+        names, numbers = np.unique(np.concatenate([each.keys for each in self._tracks]), return_inverse=True)
+        count = len(self._tracks)
+        found = rows_of(
+            names.searchsorted(keys) * count + cycles, numbers * count + np.arange(count).repeat(self._sizes)
+        )
+        return np.where(found < 0, -1, found - self._firsts[cycles])
 
 
 def rows_of(wanted: Array, keys: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.hindsight.track_records import Record
+from estimation_nodes.hindsight.track_records import LiveRows, Record
 from estimation_nodes.hindsight.trajectories import Points, last_detected
 from estimation_nodes.tracking.life import LIKELY
 
@@ -36,8 +36,7 @@ class Selection:
 
     def __init__(self, records: list[Record], points: Points, drop_short: bool, free_ids: Iterator[int]) -> None:
         self._records, self._points, labels = records, points, points.labels
-        sizes = np.array([len(each.tracks.keys) for each in records])
-        self._live_rows = np.where(points.rows < 0, -1, (sizes.cumsum() - sizes)[points.cycles] + points.rows)
+        self._live_rows = LiveRows(records)
         self._firsts = np.flatnonzero(np.diff(labels, prepend=-1))
         self._times = np.array([each.time for each in records])[points.cycles]
         # While a track coasts, the filter that follows it is not yet settled, so only detections count.
@@ -54,8 +53,8 @@ class Selection:
         link across the gap is sure."""
         points, labels, last = self._points, self._points.labels, last_detected(self._points)
         was_live = (self._live("ids", 0) > 0) & (self._live("existence", 0.0) > LIKELY)
-        shown = (self.ids[labels] > 0) & ((points.detections > 0) | was_live | (points.log_odds[last] > _BRIDGED))
-        hits, seen = points.detections.cumsum(), self._seen()
+        shown = (self.ids[labels] > 0) & ((points.detections > 0) | was_live | (points.log_odds > _BRIDGED))
+        hits, seen = points.detections.cumsum(), self._live("last_seen", np.nan)
         hits -= (hits - points.detections)[self._firsts][labels]
         table = Published(
             self.ids[labels],
@@ -102,9 +101,6 @@ class Selection:
             ids[label] = next(free_ids)
         return ids
 
-    def _seen(self) -> Array:
-        return np.concatenate([*(each.tracks.seen.max(axis=1) for each in self._records), [np.nan]])[self._live_rows]
-
     def _live(self, name: str, absent: Any) -> Array:
         """That column of `Filtered`, for the live track of each point."""
-        return np.concatenate([*(getattr(each.tracks, name) for each in self._records), [absent]])[self._live_rows]
+        return self._live_rows.column(name, self._points.cycles, self._points.rows, absent)
