@@ -9,8 +9,12 @@ from estimation_nodes.hindsight.backward_filter import ANYWHERE, information
 from estimation_nodes.hindsight.track_records import Record
 from estimation_nodes.tracking import heights
 from estimation_nodes.tracking.kalman import times
-from estimation_nodes.tracking.tables import replaced
+from estimation_nodes.tracking.life import LIKELY
+from estimation_nodes.tracking.tables import replaced, take
 
+_LAST = 0.97
+"""The existence that a track's last detection must leave. Few looks are an object's last, so the silence that follows
+speaks 30 to 1 for a false detection."""
 _ANY_SPEED = 10.0  # times the standard deviation of a new track's, so that this prior counts for nothing
 
 
@@ -21,11 +25,14 @@ class Sightings(NamedTuple):
     """
 
     cycles: Array
-    rows: Array
-    """In that cycle's record."""
+    keys: Array
     times: Array
     previous: Array
     """The same live track's sighting before it, or -1."""
+    until: Array
+    """The cycle in which that track has its next detections, or else the number of cycles."""
+    is_cut: Array
+    """It is the last of a track that is alive at the end of the recording."""
     means: Array
     covariances: Array
     """The state by these detections alone. What they do not measure, such as a ray's depth, has a large variance."""
@@ -38,34 +45,57 @@ class Sightings(NamedTuple):
 
 
 def sightings_of(records: list[Record]) -> Sightings:
+    """Without those at the end of a track that are more likely clutter."""
     parts = [_columns(cycle, record) for cycle, record in enumerate(records)]
-    cycles, rows, keys, x, J, h, distances, speeds, revisits = map(np.concatenate, zip(*parts, strict=True))
-    options = records[-1].options
+    cycles, keys, existence, x, J, h, distances, speeds, revisits = map(np.concatenate, zip(*parts, strict=True))
+    options, final = records[-1].options, records[-1].tracks
     axes = np.array([0, 1, 3, 4]) if options.planar else np.arange(6)
     spreads = np.c_[np.outer(ANYWHERE * distances, [1, 1]) ** 2, heights.prior(options.height_range, 0, distances)[1]]
     P = symmetric(np.linalg.inv(J + np.eye(6) / np.c_[spreads, np.outer(_ANY_SPEED * speeds, [1, 1, 1]) ** 2][:, None]))
-    order = np.lexsort((cycles, keys))
-    goes_on = np.diff(keys[order]) == 0
-    return Sightings(
+    following, is_alive = reversed_links(_previous(keys)), np.isin(keys, final.keys[final.existence > LIKELY])
+    sightings = Sightings(
         cycles,
-        rows,
+        keys,
         np.array([each.time for each in records])[cycles],
-        replaced(np.full(len(keys), -1), order[1:][goes_on], order[:-1][goes_on]),
+        following,
+        np.append(cycles, len(records))[following],
+        is_alive & (following < 0),
         (x + times(P, h))[:, axes],
         P[:, axes[:, None], axes],
         x[:, axes[len(axes) // 2 :]],
         spreads[:, : len(axes) // 2],
         revisits,
     )
+    sightings = take(sightings, is_alive | (np.arange(len(keys)) <= _lasts(sightings, existence, options.max_coast)))
+    return sightings._replace(previous=_previous(sightings.keys))
 
 
 def _columns(cycle: int, record: Record) -> tuple[Array, ...]:
-    live, rows = record.tracks, record.tracks.detections.nonzero()[0]
-    (J, h), x, distances = information(live, record), live.means[rows, :6], live.distance[rows]
+    live = take(record.tracks, record.tracks.detections > 0)
+    (J, h), x, ones = information(live, record), live.means[:, :6].copy(), np.ones(len(live.keys), int)
     if record.biases.shared:  # no view tells this error from the object's own motion
-        x[:, :3] += live.means[rows, -3:]
-    speeds, revisits = record.options.speed_stddevs(distances), np.full(len(rows), record.sensors.revisits.min())
-    return 0 * rows + cycle, rows, live.keys[rows], x, J[rows, :6, :6], h[rows, :6], distances, speeds, revisits
+        x[:, :3] += live.means[:, -3:]
+    speeds, revisits = record.options.speed_stddevs(live.distance), record.sensors.revisits.min() * ones
+    return cycle * ones, live.keys, live.existence, x, J[:, :6, :6].copy(), h[:, :6], live.distance, speeds, revisits
+
+
+def _lasts(sightings: Sightings, existence: Array, coast: float) -> Array:
+    """For each, the sighting at which its track ends, or -1.
+
+    That is the last sure one, unless there is none, or likely ones go on after it for longer than a coast.
+    """
+    tracks = np.unique(sightings.keys, return_inverse=True)[1]
+    sure, likely = np.full((2, len(tracks)), -1)
+    for lasts, least in ((sure, _LAST), (likely, LIKELY)):
+        np.maximum.at(lasts, tracks[existence > least], (existence > least).nonzero()[0])
+    return np.where((sure < 0) | (sightings.times[likely] - sightings.times[sure] > coast), likely, sure)[tracks]
+
+
+def _previous(keys: Array) -> Array:
+    """For each key, where it last stood before, or -1."""
+    order = keys.argsort(kind="stable")
+    goes_on = np.diff(keys[order]) == 0
+    return replaced(np.full(len(keys), -1), order[1:][goes_on], order[:-1][goes_on])
 
 
 def reversed_links(links: Array) -> Array:

@@ -97,7 +97,7 @@ class Selection:
         owners, oldest = np.unique(self._points.labels[rows[first]], return_index=True)
         ids = np.zeros(len(is_kept), int)
         ids[owners] = names[oldest]
-        for label in np.flatnonzero(is_kept & (ids == 0))[::-1]:
+        for label in np.flatnonzero(is_kept & (ids == 0)):
             ids[label] = next(free_ids)
         return ids
 

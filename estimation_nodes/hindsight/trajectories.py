@@ -6,16 +6,12 @@ import numpy as np
 
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.hindsight import backward_filter
-from estimation_nodes.hindsight.sightings import Sightings, reversed_links, sightings_of
+from estimation_nodes.hindsight.sightings import reversed_links, sightings_of
 from estimation_nodes.hindsight.track_links import linked
 from estimation_nodes.hindsight.track_records import LiveRows, Record
-from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.tables import joined, take
 
-_LAST = 0.97
-"""The existence that a track's last detection must leave. Few looks are an object's last, so the silence that follows
-speaks 30 to 1 for a false detection."""
 _LONGEST_GAP = 2.0  # longest coasts
 
 
@@ -42,53 +38,25 @@ def trajectories(records: list[Record], relink: bool = True) -> Points:
         return Points(none, none, none, none, none, np.zeros((0, STATES)), np.zeros((0, STATES, STATES)))
     links = linked(sightings, _LONGEST_GAP * coast, relink)
     labels, following = _labels(links.previous), reversed_links(links.previous)
-    keys = live.column("keys", sightings.cycles, sightings.rows, -1)
-
-    # A sighting stands for the cycles up to its trajectory's next one.
-    final = records[-1].tracks
-    is_cut = (
-        np.isin(keys, final.keys[final.existence > LIKELY]) & (following < 0) & (reversed_links(sightings.previous) < 0)
-    )
-    lasts = _lasts(sightings, labels, live.column("existence", sightings.cycles, sightings.rows, 0.0), coast)
-    lasts[labels[is_cut]] = is_cut.nonzero()[0]
-    beyond = np.arange(len(labels)) - lasts[labels]
-    counts = np.select(
-        [is_cut, beyond < 0], [len(records), sightings.cycles[following]], sightings.cycles + (beyond == 0)
-    )
-    counts -= sightings.cycles
+    # A sighting stands for the cycles up to its object's next one, and meanwhile follows its live track as that coasts.
+    last_ends = np.where(sightings.is_cut, len(records), sightings.cycles + 1)
     order = labels.argsort(kind="stable")
-    own = order.repeat(counts[order])
-    cycles = (
-        sightings.cycles[own] + np.arange(len(own)) - (counts[order].cumsum() - counts[order]).repeat(counts[order])
-    )
-
-    # It follows its live track for as long as that coasts.
-    live_following = reversed_links(sightings.previous)[own]
-    coasts = (live_following < 0) | (cycles < sightings.cycles[live_following])
-    rows = np.where(coasts, live.rows_with(keys[own], cycles), -1)
-    labels, detections = np.unique(labels[own], return_inverse=True)[1], live.column("detections", cycles, rows, 0)
-    log_odds = np.append(links.log_odds, 0.0)[following[own]]
-    return Points(labels, cycles, rows, detections, log_odds, *_smoothed(records, labels, cycles, rows, detections > 0))
+    counts = (np.where(following < 0, last_ends, sightings.cycles[following]) - sightings.cycles)[order]
+    own = order.repeat(counts)
+    cycles = sightings.cycles[own] + np.arange(len(own)) - (counts.cumsum() - counts).repeat(counts)
+    rows = np.where(cycles < sightings.until[own], live.rows_with(sightings.keys[own], cycles), -1)
+    detections, log_odds = live.column("detections", cycles, rows, 0), np.append(links.log_odds, 0.0)[following[own]]
+    states = _smoothed(records, labels[own], cycles, rows, detections > 0)
+    return Points(labels[own], cycles, rows, detections, log_odds, *states)
 
 
 def _labels(previous: Array) -> Array:
-    """For each sighting, the first of its trajectory."""
-    labels = list(range(len(previous)))
+    """The number of each sighting's trajectory, in the order of their starts."""
+    labels = (np.cumsum(previous < 0) - 1).tolist()
     for index, earlier in enumerate(previous.tolist()):
         if earlier >= 0:
             labels[index] = labels[earlier]
     return np.array(labels)
-
-
-def _lasts(sightings: Sightings, labels: Array, existence: Array, coast: float) -> Array:
-    """For each label, the sighting at which it ends, or -1.
-
-    That is the last sure one, unless there is none, or likely ones go on after it for longer than a coast.
-    """
-    sure, likely = np.full((2, len(labels)), -1)
-    for lasts, least in ((sure, _LAST), (likely, LIKELY)):
-        np.maximum.at(lasts, labels[existence > least], (existence > least).nonzero()[0])
-    return np.where((sure < 0) | (sightings.times[likely] - sightings.times[sure] > coast), likely, sure)
 
 
 def _smoothed(
