@@ -7,6 +7,7 @@ turns. This one has a constant velocity, one process noise for the whole recordi
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
+from estimation_nodes.hindsight.information import squared_distances
 from estimation_nodes.hindsight.sightings import Sightings
 from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.motion_models import CLIMB
@@ -40,7 +41,7 @@ class LinkFilter:
         if (new := sources < 0).any():
             x[new], P[new] = z[new] * (np.arange(2 * n) < n), self._start[which][new, :, None] * self._identity
         # A surprise is taken for a jump of the position, so that one wrong detection leaves the velocity as it was.
-        squared = _squared(z - x, P + R)
+        squared = squared_distances(z - x, P + R)
         P[:, :n, :n] *= np.maximum((_FREEDOM + squared) / (_FREEDOM + 2), 1)[:, None, None]
         G = np.linalg.solve(P + R, P).swapaxes(1, 2)
         self.means[which], self.covariances[which] = x + times(G, z - x), symmetric(G @ R)
@@ -51,12 +52,12 @@ class LinkFilter:
         return x[:, :2] + x[:, self._axes : self._axes + 2] * (time - self._sightings.times[which, None])
 
     def log_ratios(self, pasts: Array, backward: "LinkFilter", futures: Array) -> Array:
-        """For pairs of sightings: how much likelier the future's state is as that past's sequel than as a new object."""
+        """For pairs of sightings: the log of the future state's density after that past, over a new object's."""
         n, xb, Pb = self._axes, backward.means[futures], backward.covariances[futures]
         x, P = self._predicted(pasts, self._sightings.times[futures])
         gaps, S = xb - x, P + Pb
-        velocity = _squared(gaps[:, n:], S[:, n:, n:])
-        position = np.abs(_squared(gaps, S) - velocity)
+        velocity = squared_distances(gaps[:, n:], S[:, n:, n:])
+        position = np.abs(squared_distances(gaps, S) - velocity)
         variances = Pb.diagonal(axis1=1, axis2=2) + self._start[futures]
         new = _misfit((xb[:, n:] ** 2 / variances[:, n:]).sum(axis=1)) + np.log(variances).sum(axis=1)
         return (new - _misfit(position) - _misfit(velocity) - np.linalg.slogdet(S)[1]) / 2
@@ -75,11 +76,6 @@ def _process_noise(sightings: Sightings) -> float:
     changes = (sightings.velocities[later, :2] - sightings.velocities[earlier, :2]) ** 2
     steps = sightings.times[later] - sightings.times[earlier]
     return float(np.median(changes.mean(axis=1) / (steps + 1e-9))) if later.size else 0.0
-
-
-def _squared(gaps: Array, covariances: Array) -> Array:
-    """Mahalanobis's distances."""
-    return np.abs((gaps * np.linalg.solve(covariances, gaps[..., None])[..., 0]).sum(axis=1))
 
 
 def _misfit(squared: Array) -> Array:

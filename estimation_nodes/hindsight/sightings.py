@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
-from estimation_nodes.hindsight.backward_filter import ANYWHERE, information
-from estimation_nodes.hindsight.track_records import Record
+from estimation_nodes.hindsight.information import ANYWHERE, information
+from estimation_nodes.hindsight.track_records import LiveRows, Record
 from estimation_nodes.tracking import heights
 from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.life import LIKELY
@@ -29,6 +29,8 @@ class Sightings(NamedTuple):
     times: Array
     previous: Array
     """The same live track's sighting before it, or -1."""
+    was_held: Array
+    """That track was still likely in the cycle before."""
     until: Array
     """The cycle in which that track has its next detections, or else the number of cycles."""
     is_cut: Array
@@ -37,6 +39,7 @@ class Sightings(NamedTuple):
     covariances: Array
     """The state by these detections alone. What they do not measure, such as a ray's depth, has a large variance."""
     velocities: Array
+    existence: Array
     """The live filter's."""
     spreads: Array
     """The variances of the position of a new object there."""
@@ -44,12 +47,12 @@ class Sightings(NamedTuple):
     """Of the fastest sensor."""
 
 
-def sightings_of(records: list[Record]) -> Sightings:
+def sightings_of(records: list[Record], live: LiveRows) -> Sightings:
     """Without those at the end of a track that are more likely clutter."""
     parts = [_columns(cycle, record) for cycle, record in enumerate(records)]
     cycles, keys, existence, x, J, h, distances, speeds, revisits = map(np.concatenate, zip(*parts, strict=True))
     options, final = records[-1].options, records[-1].tracks
-    axes = np.array([0, 1, 3, 4]) if options.planar else np.arange(6)
+    axes = records[-1].axes
     spreads = np.c_[np.outer(ANYWHERE * distances, [1, 1]) ** 2, heights.prior(options.height_range, 0, distances)[1]]
     P = symmetric(np.linalg.inv(J + np.eye(6) / np.c_[spreads, np.outer(_ANY_SPEED * speeds, [1, 1, 1]) ** 2][:, None]))
     following, is_alive = reversed_links(_previous(keys)), np.isin(keys, final.keys[final.existence > LIKELY])
@@ -58,15 +61,17 @@ def sightings_of(records: list[Record]) -> Sightings:
         keys,
         np.array([each.time for each in records])[cycles],
         following,
+        live.column("existence", cycles - 1, live.rows_with(keys, cycles - 1), 0.0) > LIKELY,
         np.append(cycles, len(records))[following],
         is_alive & (following < 0),
         (x + times(P, h))[:, axes],
         P[:, axes[:, None], axes],
         x[:, axes[len(axes) // 2 :]],
+        existence,
         spreads[:, : len(axes) // 2],
         revisits,
     )
-    sightings = take(sightings, is_alive | (np.arange(len(keys)) <= _lasts(sightings, existence, options.max_coast)))
+    sightings = take(sightings, is_alive | (np.arange(len(keys)) <= _lasts(sightings, options.max_coast)))
     return sightings._replace(previous=_previous(sightings.keys))
 
 
@@ -79,12 +84,12 @@ def _columns(cycle: int, record: Record) -> tuple[Array, ...]:
     return cycle * ones, live.keys, live.existence, x, J[:, :6, :6].copy(), h[:, :6], live.distance, speeds, revisits
 
 
-def _lasts(sightings: Sightings, existence: Array, coast: float) -> Array:
+def _lasts(sightings: Sightings, coast: float) -> Array:
     """For each, the sighting at which its track ends, or -1.
 
     That is the last sure one, unless there is none, or likely ones go on after it for longer than a coast.
     """
-    tracks = np.unique(sightings.keys, return_inverse=True)[1]
+    tracks, existence = np.unique(sightings.keys, return_inverse=True)[1], sightings.existence
     sure, likely = np.full((2, len(tracks)), -1)
     for lasts, least in ((sure, _LAST), (likely, LIKELY)):
         np.maximum.at(lasts, tracks[existence > least], (existence > least).nonzero()[0])

@@ -16,10 +16,11 @@ from estimation_nodes.hindsight.sightings import Sightings, reversed_links
 from estimation_nodes.tracking.association import nearest_neighbour
 from estimation_nodes.tracking.search import nearest
 
+_FLOOR, _EX, _HELD = 0.5, 1.0, 1
 _NEIGHBOURS = 6
-_GAP_POWER = 3.0  # the chance that an object goes unseen for n looks falls as n to this power
+_GAP_POWER = 2.5  # the chance that an object goes unseen for n looks falls as n to this power
 _LIVE_ODDS = 0.5  # log odds for the live tracker's own link
-_CAUTION = 0.0
+_LONGEST_GAP = 2.0  # longest coasts, that a new link may span
 
 
 class Links(NamedTuple):
@@ -31,9 +32,11 @@ class Links(NamedTuple):
     """That those two are of one object, against one's having ended and the other's being new."""
 
 
-def linked(sightings: Sightings, longest: float, relink: bool) -> Links:
-    """No new link spans more than `longest` seconds. Without `relink`, the live tracker's links stand."""
-    sweep = _Sweep(sightings, longest)
+def linked(sightings: Sightings, max_coast: float, relink: bool) -> Links:
+    """Without `relink`, the live tracker's links stand."""
+    if not len(sightings.times):
+        return Links(sightings.previous, np.zeros(0))
+    sweep = _Sweep(sightings, _LONGEST_GAP * max_coast)
     cycles = [slice(*ends) for ends in pairwise(np.flatnonzero(np.diff(sightings.cycles, prepend=-1, append=-1)))]
     for which in cycles:
         sweep.forward.take(which, sightings.previous[which])
@@ -68,7 +71,7 @@ class _Sweep:
         others = (self.previous[later] != earlier) & (times[later] - times[earlier] <= self._longest)
         later, earlier = np.r_[own, later[others]], np.r_[self.previous[own], earlier[others]]
         gains = self.log_odds(earlier, later)
-        gains = np.where(self._sightings.previous[later] == earlier, np.fmax(gains, 0) + _LIVE_ODDS, gains)
+        gains = np.where(self._sightings.previous[later] == earlier, np.where(self._sightings.was_held[later] if _HELD else self._sightings.existence[earlier] > _FLOOR, np.fmax(gains, 0), gains) + _LIVE_ODDS, gains)
         later, earlier, gains = (each[gains > 0] for each in (later, earlier, gains))
         self.previous[futures] = self.following[pasts] = -1
         if len(gains):
@@ -80,7 +83,7 @@ class _Sweep:
         own = self._sightings
         revisits = own.revisits[futures]
         looks = np.maximum((own.times[futures] - own.times[pasts]) / revisits, 1)
-        priors = -np.log(self._birth_rate * revisits) - _GAP_POWER * np.log(looks) - _CAUTION
+        priors = _EX * np.log(own.existence[pasts]) - np.log(self._birth_rate * revisits) - _GAP_POWER * np.log(looks)
         return self.forward.log_ratios(pasts, self.backward, futures) + priors
 
     def _open(self, cycle: slice) -> tuple[Array, Array]:

@@ -59,6 +59,11 @@ class Record(NamedTuple):
     renamed: Mapping[int, int]
     """As `Cycle` has it."""
 
+    @property
+    def axes(self) -> Array:
+        """The states of position and velocity that the sensors can tell."""
+        return np.array([0, 1, 3, 4]) if self.options.planar else np.arange(6)
+
 
 class History(NamedTuple):
     """The records since a reset, as a linked list, which a late measurement rolls back at no cost."""
@@ -128,7 +133,7 @@ class LiveRows:
     """The tracks of all records as one table. A row is given by its cycle, and its row there or -1 for none."""
 
     def __init__(self, records: list[Record]) -> None:
-        self._tracks = [each.tracks for each in records]
+        self._tracks, self.times = [each.tracks for each in records], np.array([each.time for each in records])
         self._sizes = np.array([len(each.keys) for each in self._tracks])
         self._firsts = self._sizes.cumsum() - self._sizes
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
-from estimation_nodes.hindsight.track_records import LiveRows, Record
-from estimation_nodes.hindsight.trajectories import Points, last_detected
+from estimation_nodes.hindsight.track_records import LiveRows
+from estimation_nodes.hindsight.trajectories import Points
 from estimation_nodes.tracking.life import LIKELY
 
 _FEWEST, _ENOUGH = 5, 10  # cycles with a detection
@@ -34,12 +34,9 @@ class Published(NamedTuple):
 class Selection:
     """`ids` has each trajectory's id, or 0 if it is left out."""
 
-    def __init__(self, records: list[Record], points: Points, drop_short: bool, free_ids: Iterator[int]) -> None:
-        self._records, self._points, labels = records, points, points.labels
-        self._live_rows = LiveRows(records)
-        self._firsts = np.flatnonzero(np.diff(labels, prepend=-1))
-        self._times = np.array([each.time for each in records])[points.cycles]
-        # While a track coasts, the filter that follows it is not yet settled, so only detections count.
+    def __init__(self, live: LiveRows, points: Points, drop_short: bool, free_ids: Iterator[int]) -> None:
+        self._live_rows, self._points, labels = live, points, points.labels
+        self._firsts, self._times = np.flatnonzero(np.diff(labels, prepend=-1)), live.times[points.cycles]
         self._live_ids = self._live("ids", 0).clip(0) * (points.detections > 0)
         self._existence = np.zeros(len(self._firsts))
         np.maximum.at(self._existence, labels, self._live("existence", 0.0))
@@ -48,24 +45,27 @@ class Selection:
         self.is_dropped = was_shown & self._is_short() & drop_short
         self.ids = self._numbered(was_shown & ~self.is_dropped, free_ids)
 
-    def published(self) -> Published:
-        """By cycle, and then id. Between two detections, a trajectory is shown if the live track was, or if the
-        link across the gap is sure."""
-        points, labels, last = self._points, self._points.labels, last_detected(self._points)
+    def published(self, means: Array, covariances: Array) -> Published:
+        """The points with those states, by cycle and then id. Between two detections, a trajectory is shown if the
+        live track was, or if the link across the gap is sure."""
+        points, labels, is_detected = self._points, self._points.labels, self._points.detections > 0
         was_live = (self._live("ids", 0) > 0) & (self._live("existence", 0.0) > LIKELY)
-        shown = (self.ids[labels] > 0) & ((points.detections > 0) | was_live | (points.log_odds > _BRIDGED))
-        hits, seen = points.detections.cumsum(), self._live("last_seen", np.nan)
+        shown = (self.ids[labels] > 0) & (is_detected | was_live | (points.log_odds > _BRIDGED))
+        hits = points.detections.cumsum()
         hits -= (hits - points.detections)[self._firsts][labels]
+        # Before its first detection, a trajectory counts as born, and last seen, where it starts.
+        seen = np.where(is_detected, self._live("last_seen", np.nan), self._times)
+        last = np.maximum(np.maximum.accumulate(is_detected * np.arange(len(labels))), self._firsts[labels])
         table = Published(
             self.ids[labels],
             self._live_ids,
             points.cycles,
             points.rows,
-            points.means,
-            points.covariances,
+            means,
+            covariances,
             self._existence[labels],
             hits,
-            self._live("misses", 1) * (points.detections == 0),
+            self._live("misses", 1) * ~is_detected,
             seen[self._firsts][labels],
             seen[last],
         )
@@ -86,7 +86,7 @@ class Selection:
         """A track that is still going at the end of the recording may only have begun."""
         points = self._points
         looks = np.bincount(points.labels, points.detections > 0)
-        is_cut = np.bincount(points.labels, points.cycles == len(self._records) - 1) > 0
+        is_cut = np.bincount(points.labels, points.cycles == len(self._live_rows.times) - 1) > 0
         return (looks < np.where(self._existence > _SURE, _FEWEST, _ENOUGH)) & ~is_cut
 
     def _numbered(self, is_kept: Array, free_ids: Iterator[int]) -> Array:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from estimation_nodes.estimators.multi_sensor import MultiSensorTracker, State
 from estimation_nodes.estimators.tracker import Sketch, TrackDetails, TrackList
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.findings import MOST_SPANS, OK, Finding, counted, how_often
-from estimation_nodes.hindsight import track_records
-from estimation_nodes.hindsight.track_records import Record
+from estimation_nodes.hindsight import backward_filter, track_records
+from estimation_nodes.hindsight.sightings import sightings_of
+from estimation_nodes.hindsight.track_links import linked
+from estimation_nodes.hindsight.track_records import LiveRows, Record
 from estimation_nodes.hindsight.track_selection import Published, Selection
 from estimation_nodes.hindsight.trajectories import trajectories
 from estimation_nodes.inputs.pipeline import Pipeline, Step
@@ -25,59 +27,71 @@ from estimation_nodes.tracking.tables import take
 _ROUNDING = 1e-6  # s
 
 
+class _Run(NamedTuple):
+    """From one reset of the tracker to the next."""
+
+    steps: list[Step]
+    """Without their estimates, which are large, and without snapshots, as no autopilot's feed could have had them."""
+    times: list[float | None]
+    """Of each step's estimate, if it had one."""
+    records: list[Record]
+
+
 def smoothed(steps: Iterable[Step], pipeline: Pipeline, tracker: MultiSensorTracker) -> list[Step]:
     """None of the steps has been taken yet."""
     tracker.recorder = track_records.extended
     runs = list(_runs(steps, tracker))
     tracker.recorder = None
-    last_id = max((each.tracks.ids.max(initial=0) for _, records in runs for each in records), default=0)
+    last_id = max((each.tracks.ids.max(initial=0) for run in runs for each in run.records), default=0)
     result, relinks, drops = list[Step](), list[float](), list[float]()
     settings, free_ids = tracker.settings, itertools.count(last_id + 1)
-    for own, records in runs:
-        if not records:
-            result += own
+    for run in runs:
+        if not run.records:
+            result += run.steps
             continue
-        records = track_records.candidates(records)
-        selection = Selection(
-            records, trajectories(records, settings.relink_tracks), settings.drop_short_tracks, free_ids
+        records = track_records.candidates(run.records)
+        sightings = sightings_of(records, live := LiveRows(records))
+        points = trajectories(sightings, linked(sightings, records[-1].options.max_coast, settings.relink_tracks), live)
+        selection = Selection(live, points, settings.drop_short_tracks, free_ids)
+        result += _revised(
+            run._replace(records=records), selection.published(*backward_filter.smoothed(points, records))
         )
-        result += _revised(own, records, selection.published())
         relinks += selection.relinks().tolist()
         drops += selection.drops().tolist()
     pipeline.conclusions += _findings(relinks, drops)
     return result
 
 
-def _runs(steps: Iterable[Step], tracker: MultiSensorTracker) -> Iterator[tuple[list[Step], list[Record]]]:
-    """The steps and the records from each reset to the next. Estimates are large, so only their times are kept."""
-    own, last = list[Step](), None
+def _runs(steps: Iterable[Step], tracker: MultiSensorTracker) -> Iterator[_Run]:
+    run, last = _Run([], [], []), None
 
-    def run(state: State | None) -> tuple[list[Step], list[Record]]:
+    def closed(state: State | None) -> _Run:
         history = state and tracker.history(state)
-        return own, history.records() if history else []
+        return run._replace(records=history.records() if history else [])
 
     for step in steps:
         if step.estimate is not None:
             history = step.snapshot.history
             if last and last.history and not (history and history.first is last.history.first):
-                yield run(last)
-                own = []
-            last, step = step.snapshot, Step(step.stamp, step.estimate.time, step.innovations)
-        own.append(step)
-    yield run(last)
+                yield closed(last)
+                run = _Run([], [], [])
+            last = step.snapshot
+        run.steps.append(step._replace(estimate=None, snapshot=None))
+        run.times.append(None if step.estimate is None else step.estimate.time)
+    yield closed(last)
 
 
-def _revised(steps: list[Step], records: list[Record], published: Published) -> Iterator[Step]:
-    """With no snapshot they go to no feed, as no autopilot could have had them."""
+def _revised(run: _Run, published: Published) -> Iterator[Step]:
+    records = run.records
     times, ends = np.array([each.time for each in records]), published.cycles.searchsorted(np.arange(len(records) + 1))
     latest, cycle, names = dict[SensorModel, Batch](), -1, dict[int, int]()
-    for step in steps:
-        if step.estimate is not None:
-            for cycle in range(cycle + 1, max(times.searchsorted(step.estimate + _ROUNDING), 1)):  # noqa: B020
+    for step, time in zip(run.steps, run.times, strict=True):
+        if time is not None:
+            for cycle in range(cycle + 1, max(times.searchsorted(time + _ROUNDING), 1)):  # noqa: B020
                 latest[records[cycle].batch.model] = records[cycle].batch
             tracks = take(published, slice(ends[cycle], ends[cycle + 1]))
             names |= zip(tracks.live_ids.tolist(), tracks.ids.tolist(), strict=True)
-            step = step._replace(estimate=_track_list(step.estimate, records[cycle], tracks, tuple(latest.values())))
+            step = step._replace(estimate=_track_list(time, records[cycle], tracks, tuple(latest.values())))
         innovations = [
             each if (name := names.get(each.track_id, each.track_id)) == each.track_id else each._replace(track_id=name)
             for each in step.innovations
