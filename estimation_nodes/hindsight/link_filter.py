@@ -22,7 +22,7 @@ class LinkFilter:
     def __init__(self, sightings: Sightings) -> None:
         self._sightings, self._axes = sightings, sightings.velocities.shape[1]
         self.means, self.covariances = np.zeros_like(sightings.means), np.zeros_like(sightings.covariances)
-        level = sightings.velocities[:, :2]
+        level = sightings.velocities[sightings.is_tracked, :2]
         self._start = np.c_[sightings.spreads, np.full(sightings.spreads.shape, np.mean(level**2) + 1e-12)]
         noise, self._identity = (
             _MARGIN * _process_noise(sightings) * np.diag(CLIMB[: self._axes] ** 2),
@@ -33,7 +33,7 @@ class LinkFilter:
             [np.kron(each, noise) for each in ([[0, 0], [0, 1]], [[0, 1 / 2], [1 / 2, 0]], [[1 / 3, 0], [0, 0]])]
         )
 
-    def take(self, which: slice, sources: Array) -> None:
+    def take(self, which: slice | Array, sources: Array) -> None:
         """Each of those sightings goes on from the one in `sources`, or starts a new object where that is -1."""
         own, n = self._sightings, self._axes
         z, R = own.means[which], _MARGIN * own.covariances[which]
@@ -71,7 +71,7 @@ class LinkFilter:
 
 def _process_noise(sightings: Sightings) -> float:
     """A filter's estimate of a velocity wanders as fast as the velocity does. The median leaves out its mistakes."""
-    later = (sightings.previous >= 0).nonzero()[0]
+    later = (sightings.is_tracked & (sightings.previous >= 0)).nonzero()[0]
     earlier = sightings.previous[later]
     changes = (sightings.velocities[later, :2] - sightings.velocities[earlier, :2]) ** 2
     steps = sightings.times[later] - sightings.times[earlier]

@@ -21,26 +21,26 @@ _ANY_SPEED = 10.0  # times the standard deviation of a new track's, so that this
 class Sightings(NamedTuple):
     """One row for each live track in each cycle in which it has detections, in time order.
 
-    A state is a position and then a velocity, each in x and y, and in z unless the sensors tell no heights.
+    A state is a position and then a velocity, each along `Record.axes`.
     """
 
     cycles: Array
-    keys: Array
     times: Array
+    keys: Array
     previous: Array
     """The same live track's sighting before it, or -1."""
-    was_held: Array
-    """That track was still likely in the cycle before."""
-    until: Array
-    """The cycle in which that track has its next detections, or else the number of cycles."""
+    is_tracked: Array
+    """That track was confirmed at some time, and has not yet ended. Most other sightings are clutter."""
+    was_likely: Array
+    """That track was likely in the cycle before."""
     is_cut: Array
-    """It is the last of a track that is alive at the end of the recording."""
+    """That track is likely at the end of the recording."""
+    existence: Array
+    velocities: Array
+    """The live filter's."""
     means: Array
     covariances: Array
     """The state by these detections alone. What they do not measure, such as a ray's depth, has a large variance."""
-    velocities: Array
-    existence: Array
-    """The live filter's."""
     spreads: Array
     """The variances of the position of a new object there."""
     revisits: Array
@@ -48,31 +48,28 @@ class Sightings(NamedTuple):
 
 
 def sightings_of(records: list[Record], live: LiveRows) -> Sightings:
-    """Without those at the end of a track that are more likely clutter."""
     parts = [_columns(cycle, record) for cycle, record in enumerate(records)]
     cycles, keys, existence, x, J, h, distances, speeds, revisits = map(np.concatenate, zip(*parts, strict=True))
-    options, final = records[-1].options, records[-1].tracks
-    axes = records[-1].axes
+    options, final, axes = records[-1].options, records[-1].tracks, records[-1].axes
     spreads = np.c_[np.outer(ANYWHERE * distances, [1, 1]) ** 2, heights.prior(options.height_range, 0, distances)[1]]
     P = symmetric(np.linalg.inv(J + np.eye(6) / np.c_[spreads, np.outer(_ANY_SPEED * speeds, [1, 1, 1]) ** 2][:, None]))
-    following, is_alive = reversed_links(_previous(keys)), np.isin(keys, final.keys[final.existence > LIKELY])
-    sightings = Sightings(
+    is_cut, moments = np.isin(keys, final.keys[final.existence > LIKELY]), live.times[cycles]
+    goes_on = is_cut | (np.arange(len(keys)) <= _lasts(keys, moments, existence, options.max_coast))
+    return Sightings(
         cycles,
+        moments,
         keys,
-        np.array([each.time for each in records])[cycles],
-        following,
+        _previous(keys),
+        goes_on & np.isin(keys, np.concatenate([each.tracks.keys[each.tracks.ids != 0] for each in records])),
         live.column("existence", cycles - 1, live.rows_with(keys, cycles - 1), 0.0) > LIKELY,
-        np.append(cycles, len(records))[following],
-        is_alive & (following < 0),
+        is_cut,
+        existence,
+        x[:, axes[axes >= 3]],
         (x + times(P, h))[:, axes],
         P[:, axes[:, None], axes],
-        x[:, axes[len(axes) // 2 :]],
-        existence,
-        spreads[:, : len(axes) // 2],
+        spreads[:, axes[axes < 3]],
         revisits,
     )
-    sightings = take(sightings, is_alive | (np.arange(len(keys)) <= _lasts(sightings, options.max_coast)))
-    return sightings._replace(previous=_previous(sightings.keys))
 
 
 def _columns(cycle: int, record: Record) -> tuple[Array, ...]:
@@ -81,19 +78,20 @@ def _columns(cycle: int, record: Record) -> tuple[Array, ...]:
     if record.biases.shared:  # no view tells this error from the object's own motion
         x[:, :3] += live.means[:, -3:]
     speeds, revisits = record.options.speed_stddevs(live.distance), record.sensors.revisits.min() * ones
-    return cycle * ones, live.keys, live.existence, x, J[:, :6, :6].copy(), h[:, :6], live.distance, speeds, revisits
+    J, h = J[:, :6, :6].copy(), h[:, :6].copy()  # a view would keep the biases' part in memory
+    return cycle * ones, live.keys, live.existence, x, J, h, live.distance, speeds, revisits
 
 
-def _lasts(sightings: Sightings, coast: float) -> Array:
-    """For each, the sighting at which its track ends, or -1.
+def _lasts(keys: Array, moments: Array, existence: Array, coast: float) -> Array:
+    """For each sighting, the one at which its track ends, or -1.
 
     That is the last sure one, unless there is none, or likely ones go on after it for longer than a coast.
     """
-    tracks, existence = np.unique(sightings.keys, return_inverse=True)[1], sightings.existence
+    tracks = np.unique(keys, return_inverse=True)[1]
     sure, likely = np.full((2, len(tracks)), -1)
     for lasts, least in ((sure, _LAST), (likely, LIKELY)):
         np.maximum.at(lasts, tracks[existence > least], (existence > least).nonzero()[0])
-    return np.where((sure < 0) | (sightings.times[likely] - sightings.times[sure] > coast), likely, sure)[tracks]
+    return np.where((sure < 0) | (moments[likely] - moments[sure] > coast), likely, sure)[tracks]
 
 
 def _previous(keys: Array) -> Array:

@@ -2,7 +2,7 @@
 
 Between any two cycles, each object has a past and a future. From the end of the recording to its start, the futures
 are assigned to the pasts. Nearly always that repeats the live tracker's links. Where it does not, two fragments are
-joined, or a crossing is settled the other way.
+joined, a crossing is settled the other way, or a track gains detections from before its birth.
 """
 
 from itertools import pairwise
@@ -16,11 +16,13 @@ from estimation_nodes.hindsight.sightings import Sightings, reversed_links
 from estimation_nodes.tracking.association import nearest_neighbour
 from estimation_nodes.tracking.search import nearest
 
-_FLOOR, _EX, _HELD = 0.5, 1.0, 1
 _NEIGHBOURS = 6
-_GAP_POWER = 2.5  # the chance that an object goes unseen for n looks falls as n to this power
+_LONGEST_GAP = 2.0  # longest coasts
+_UNTRACKED_GAP = 3.5  # revisits; most untracked sightings are clutter, and more of them would crowd out the rest
+_MISSED = 1.5  # revisits, past which a look has missed the object
+_RETURNS = 0.3  # on the odds that an object comes back, as new ones appear at the same doors and edges
+_UNTRACKED = 0.1  # on the odds of an untracked sighting, as a track may already have used its detection in part
 _LIVE_ODDS = 0.5  # log odds for the live tracker's own link
-_LONGEST_GAP = 2.0  # longest coasts, that a new link may span
 
 
 class Links(NamedTuple):
@@ -29,49 +31,70 @@ class Links(NamedTuple):
     previous: Array
     """Its object's sighting before it, or -1."""
     log_odds: Array
-    """That those two are of one object, against one's having ended and the other's being new."""
+    """That those two are of one object, against the later one's being new."""
 
 
 def linked(sightings: Sightings, max_coast: float, relink: bool) -> Links:
     """Without `relink`, the live tracker's links stand."""
-    if not len(sightings.times):
-        return Links(sightings.previous, np.zeros(0))
+    log_odds = np.zeros(len(sightings.times))
+    if not sightings.is_tracked.any():
+        return Links(np.full(len(log_odds), -1), log_odds)
     sweep = _Sweep(sightings, _LONGEST_GAP * max_coast)
     cycles = [slice(*ends) for ends in pairwise(np.flatnonzero(np.diff(sightings.cycles, prepend=-1, append=-1)))]
-    for which in cycles:
-        sweep.forward.take(which, sightings.previous[which])
-    for which in reversed(cycles):
-        sweep.backward.take(which, sweep.following[which])
-        if relink and which.start:
-            sweep.assign(which)
-    later, log_odds = (sweep.previous >= 0).nonzero()[0], np.zeros(len(sightings.times))
+    for cycle in cycles:
+        sweep.forward.take(cycle, sightings.previous[cycle])
+    for cycle in reversed(cycles):
+        used = cycle.start + (sightings.is_tracked[cycle] | (sweep.following[cycle] >= 0)).nonzero()[0]
+        sweep.backward.take(used, sweep.following[used])
+        if relink:
+            sweep.assign(*sweep.spanning(cycle.start, used), sightings.times[cycle.start])
+    later = (sweep.previous >= 0).nonzero()[0]
     log_odds[later] = sweep.log_odds(sweep.previous[later], later)
     return Links(sweep.previous, log_odds)
 
 
 class _Sweep:
-    def __init__(self, sightings: Sightings, longest: float) -> None:
-        self._sightings, self._longest = sightings, longest
-        self.forward, self.backward = LinkFilter(sightings), LinkFilter(sightings)
-        self.previous, self.following = sightings.previous.copy(), reversed_links(sightings.previous)
-        self._birth_rate = np.count_nonzero(self.previous < 0) / (np.ptp(sightings.times) + longest)
-        self._ends = (self.following < 0).nonzero()[0]
-        self._end_times = sightings.times[self._ends]
-        self._pasts = self._futures = np.zeros(0, int)
+    """The links as they stand, and the filters along them."""
 
-    def assign(self, cycle: slice) -> None:
-        """Settle the links that span the moment before that cycle's sightings."""
-        pasts, futures = self._open(cycle)
-        if not len(pasts) or (len(pasts) == len(futures) == 1 and self.previous[futures[0]] == pasts[0]):
+    def __init__(self, sightings: Sightings, longest: float) -> None:
+        self._sightings, self._longest, is_tracked = sightings, longest, sightings.is_tracked
+        self.forward, self.backward = LinkFilter(sightings), LinkFilter(sightings)
+        self.previous = np.where(is_tracked, sightings.previous, -1)
+        self.following = reversed_links(self.previous)
+        self._ends, self._untracked = (is_tracked & (self.following < 0)).nonzero()[0], (~is_tracked).nonzero()[0]
+        self._pasts = self._futures = np.zeros(0, int)
+        later = (self.previous >= 0).nonzero()[0]
+        gaps = np.count_nonzero(self._looks(self.previous[later], later) > _MISSED)
+        # How often live tracks began, and how often one that went unseen came back for each that did not.
+        self._birth_rate = len(self._ends) / (np.ptp(sightings.times) + longest)
+        self._return_odds = _RETURNS * (gaps + 1) / len(self._ends)
+
+    def spanning(self, first: int, used: Array) -> tuple[Array, Array]:
+        """Steps back over a cycle, which begins at the sighting `first`, and of which the `used` are on trajectories.
+
+        Gives the sightings before and after its start whose links span that, or that have none and are near. Sorted.
+        """
+        times, previous = self._sightings.times, self.previous[self._futures]
+        is_open = np.where(previous < 0, times[self._futures] - times[first] <= self._longest, previous < first)
+        self._futures = np.concatenate([used, self._futures[is_open]])
+        ends = self._before(first, self._ends, self._longest)
+        untracked = self._before(first, self._untracked, _UNTRACKED_GAP * self._sightings.revisits[first])
+        pasts = np.unique(np.concatenate([self._pasts, self.previous[used], ends, untracked]))
+        self._pasts = pasts[(pasts >= 0) & (pasts < first)]
+        return self._pasts, self._futures
+
+    def assign(self, pasts: Array, futures: Array, now: float) -> None:
+        """Link them one to one, so that the sum of the log odds is greatest."""
+        own, kept = self._sightings, futures[self.previous[futures] >= 0]
+        if not (len(pasts) and len(futures)) or (len(pasts) == len(futures) == len(kept) == 1 and own.was_likely[kept]):
             return
-        times, now = self._sightings.times, self._sightings.times[cycle.start]
         a, b = nearest(self.backward.places(futures, now), self.forward.places(pasts, now), _NEIGHBOURS)
-        own = futures[self.previous[futures] >= 0]
         later, earlier = futures[a], pasts[b]
-        others = (self.previous[later] != earlier) & (times[later] - times[earlier] <= self._longest)
-        later, earlier = np.r_[own, later[others]], np.r_[self.previous[own], earlier[others]]
-        gains = self.log_odds(earlier, later)
-        gains = np.where(self._sightings.previous[later] == earlier, np.where(self._sightings.was_held[later] if _HELD else self._sightings.existence[earlier] > _FLOOR, np.fmax(gains, 0), gains) + _LIVE_ODDS, gains)
+        others = (self.previous[later] != earlier) & (own.times[later] - own.times[earlier] <= self._longest)
+        later, earlier = np.concatenate([kept, later[others]]), np.concatenate([self.previous[kept], earlier[others]])
+        gains, is_live = self.log_odds(earlier, later), own.previous[later] == earlier
+        # While a live track is likely, only a rival breaks its link, as the live filter knows of jumps and bounces.
+        gains = np.where(is_live & own.was_likely[later], np.fmax(gains, 0), gains) + _LIVE_ODDS * is_live
         later, earlier, gains = (each[gains > 0] for each in (later, earlier, gains))
         self.previous[futures] = self.following[pasts] = -1
         if len(gains):
@@ -80,19 +103,18 @@ class _Sweep:
             self.previous[later[chosen]], self.following[earlier[chosen]] = earlier[chosen], later[chosen]
 
     def log_odds(self, pasts: Array, futures: Array) -> Array:
-        own = self._sightings
-        revisits = own.revisits[futures]
-        looks = np.maximum((own.times[futures] - own.times[pasts]) / revisits, 1)
-        priors = _EX * np.log(own.existence[pasts]) - np.log(self._birth_rate * revisits) - _GAP_POWER * np.log(looks)
-        return self.forward.log_ratios(pasts, self.backward, futures) + priors
+        """The chance that an object goes unseen for n looks is taken to fall as 1 / n^2."""
+        own, looks = self._sightings, self._looks(pasts, futures)
+        priors = np.where(looks > _MISSED, np.minimum(self._return_odds / looks.clip(1) ** 2, 1), 1)
+        priors *= own.existence[pasts] * np.where(own.is_tracked[pasts], 1, _UNTRACKED)
+        priors /= self._birth_rate * own.revisits[futures]
+        return self.forward.log_ratios(pasts, self.backward, futures) + np.log(priors + 1e-300)
 
-    def _open(self, cycle: slice) -> tuple[Array, Array]:
-        """The sightings before and after that moment whose links span it, or that have none and are near. Sorted."""
-        first, times = cycle.start, self._sightings.times
-        previous = self.previous[self._futures]
-        is_open = np.where(previous < 0, times[self._futures] - times[first] <= self._longest, previous < first)
-        self._futures = np.r_[cycle, self._futures[is_open]]
-        ends = self._ends[self._end_times.searchsorted(times[first] - self._longest) : self._ends.searchsorted(first)]
-        pasts = np.unique(np.concatenate([self._pasts, self.previous[cycle], ends]))
-        self._pasts = pasts[(pasts >= 0) & (pasts < first)]
-        return self._pasts, self._futures
+    def _looks(self, pasts: Array, futures: Array) -> Array:
+        own = self._sightings
+        return (own.times[futures] - own.times[pasts]) / own.revisits[futures]
+
+    def _before(self, first: int, which: Array, seconds: float) -> Array:
+        """Those of `which` that are at most so long before the sighting `first`."""
+        times = self._sightings.times
+        return which[slice(*which.searchsorted([times.searchsorted(times[first] - seconds), first]))]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array
+from estimation_nodes.tracking import births
 from estimation_nodes.tracking.bias import Biases
 from estimation_nodes.tracking.core import Cycle, TrackStore
 from estimation_nodes.tracking.detections import Batch
@@ -14,7 +15,8 @@ from estimation_nodes.tracking.life import LIKELY
 from estimation_nodes.tracking.motion_models import STATES
 from estimation_nodes.tracking.options import Options
 from estimation_nodes.tracking.sensors import Sensors
-from estimation_nodes.tracking.tables import take
+from estimation_nodes.tracking.tables import joined, take
+from estimation_nodes.tracking.tracks import Identities
 
 
 class Filtered(NamedTuple):
@@ -84,8 +86,20 @@ class History(NamedTuple):
 def extended(history: History | None, cycle: Cycle, store: TrackStore, options: Options) -> History:
     """A tracker's `recorder`."""
     tracks = _filtered(cycle, store, options)
+    if history is None:
+        tracks = _with_first_look(tracks, cycle, store, options)
     record = Record(store.time, tracks, cycle.batch, store.sensors, store.biases, options, cycle.renamed)
     return History(record, history, history.first if history else record)
+
+
+def _with_first_look(tracks: Filtered, cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
+    """The live tracker starts no track from the first rays, as it cannot yet tell clutter. Hindsight can."""
+    context = store.biases, store.sensors, options, Identities()
+    born = births.from_views(store.unexplained, store.tracks, store.time, *context)[0]
+    if born is None:
+        return tracks
+    store = store._replace(tracks=born._replace(keys=-1 - np.arange(born.size)))
+    return joined(tracks, _filtered(cycle, store, options))
 
 
 def _filtered(cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
@@ -111,11 +125,8 @@ def _filtered(cycle: Cycle, store: TrackStore, options: Options) -> Filtered:
     return take(result, (tracks.ids != 0) | (result.detections > 0))
 
 
-def candidates(records: list[Record]) -> list[Record]:
-    """With only the tracks that were confirmed in the end, and each of those from its birth.
-
-    A new track that took over from a lost one has that one's key and place from its own birth on.
-    """
+def with_keys_from_birth(records: list[Record]) -> list[Record]:
+    """A new track that took over from a lost one has that one's key and place from its own birth on."""
     records, births = list(records), dict[int, int]()
     for index, record in enumerate(records):
         for old, new in record.renamed.items():
@@ -124,9 +135,7 @@ def candidates(records: list[Record]) -> list[Record]:
                 tracks = tracks._replace(keys=np.where(tracks.keys == old, new, tracks.keys))
                 records[earlier] = records[earlier]._replace(tracks=tracks)
         births |= dict.fromkeys(record.tracks.keys[record.tracks.is_new].tolist(), index)
-    confirmed = {key for each in records for key in each.tracks.keys[each.tracks.ids != 0].tolist()}
-    kept = [np.array([key in confirmed for key in each.tracks.keys.tolist()], bool) for each in records]
-    return [each._replace(tracks=take(each.tracks, own)) for each, own in zip(records, kept, strict=True)]
+    return records
 
 
 class LiveRows:

@@ -53,9 +53,8 @@ class Selection:
         shown = (self.ids[labels] > 0) & (is_detected | was_live | (points.log_odds > _BRIDGED))
         hits = points.detections.cumsum()
         hits -= (hits - points.detections)[self._firsts][labels]
-        # Before its first detection, a trajectory counts as born, and last seen, where it starts.
-        seen = np.where(is_detected, self._live("last_seen", np.nan), self._times)
-        last = np.maximum(np.maximum.accumulate(is_detected * np.arange(len(labels))), self._firsts[labels])
+        seen = self._live("last_seen", np.nan)
+        last = np.maximum.accumulate(is_detected * np.arange(len(labels)))
         table = Published(
             self.ids[labels],
             self._live_ids,

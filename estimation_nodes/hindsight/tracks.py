@@ -49,7 +49,7 @@ def smoothed(steps: Iterable[Step], pipeline: Pipeline, tracker: MultiSensorTrac
         if not run.records:
             result += run.steps
             continue
-        records = track_records.candidates(run.records)
+        records = track_records.with_keys_from_birth(run.records)
         sightings = sightings_of(records, live := LiveRows(records))
         points = trajectories(sightings, linked(sightings, records[-1].options.max_coast, settings.relink_tracks), live)
         selection = Selection(live, points, settings.drop_short_tracks, free_ids)
