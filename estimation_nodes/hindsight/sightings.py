@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation_nodes.filters.arrays import Array, symmetric
-from estimation_nodes.hindsight.information import ANYWHERE, information
+from estimation_nodes.hindsight.information import ANYWHERE, information, loaded
 from estimation_nodes.hindsight.track_records import LiveRows, Record
 from estimation_nodes.tracking import heights
 from estimation_nodes.tracking.kalman import times
@@ -51,8 +51,11 @@ def sightings_of(records: list[Record], live: LiveRows) -> Sightings:
     parts = [_columns(cycle, record) for cycle, record in enumerate(records)]
     cycles, keys, existence, x, J, h, distances, speeds, revisits = map(np.concatenate, zip(*parts, strict=True))
     options, final, axes = records[-1].options, records[-1].tracks, records[-1].axes
-    spreads = np.c_[np.outer(ANYWHERE * distances, [1, 1]) ** 2, heights.prior(options.height_range, 0, distances)[1]]
-    P = symmetric(np.linalg.inv(J + np.eye(6) / np.c_[spreads, np.outer(_ANY_SPEED * speeds, [1, 1, 1]) ** 2][:, None]))
+    spreads = np.c_[
+        np.outer(ANYWHERE * distances, [1, 1]) ** 2, heights.prior(options.height_range, x[:, 2], distances)[1]
+    ]
+    priors = np.c_[spreads, np.outer(_ANY_SPEED * speeds, [1, 1, 1]) ** 2]
+    P = symmetric(np.linalg.inv(loaded(J + np.eye(6) / priors[:, None])))
     is_cut, moments = np.isin(keys, final.keys[final.existence > LIKELY]), live.times[cycles]
     goes_on = is_cut | (np.arange(len(keys)) <= _lasts(keys, moments, existence, options.max_coast))
     return Sightings(

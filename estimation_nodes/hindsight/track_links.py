@@ -22,6 +22,7 @@ _UNTRACKED_GAP = 3.5  # revisits; most untracked sightings are clutter, and more
 _MISSED = 1.5  # revisits, past which a look has missed the object
 _RETURNS = 0.3  # on the odds that an object comes back, as new ones appear at the same doors and edges
 _UNTRACKED = 0.1  # on the odds of an untracked sighting, as a track may already have used its detection in part
+_REFUTED = -3.0  # log odds
 _LIVE_ODDS = 0.5  # log odds for the live tracker's own link
 
 
@@ -93,8 +94,9 @@ class _Sweep:
         others = (self.previous[later] != earlier) & (own.times[later] - own.times[earlier] <= self._longest)
         later, earlier = np.concatenate([kept, later[others]]), np.concatenate([self.previous[kept], earlier[others]])
         gains, is_live = self.log_odds(earlier, later), own.previous[later] == earlier
-        # While a live track is likely, only a rival breaks its link, as the live filter knows of jumps and bounces.
-        gains = np.where(is_live & own.was_likely[later], np.fmax(gains, 0), gains) + _LIVE_ODDS * is_live
+        # The live filter knows of jumps and bounces. So its link yields only to a rival, unless it had lost the object.
+        stands = is_live & (own.was_likely[later] | (gains > _REFUTED))
+        gains = np.where(stands, np.fmax(gains, 0) + _LIVE_ODDS, gains)
         later, earlier, gains = (each[gains > 0] for each in (later, earlier, gains))
         self.previous[futures] = self.following[pasts] = -1
         if len(gains):

@@ -87,7 +87,7 @@ def _revised(run: _Run, published: Published) -> Iterator[Step]:
     latest, cycle, names = dict[SensorModel, Batch](), -1, dict[int, int]()
     for step, time in zip(run.steps, run.times, strict=True):
         if time is not None:
-            for cycle in range(cycle + 1, max(times.searchsorted(time + _ROUNDING), 1)):  # noqa: B020
+            for cycle in range(cycle + 1, max(int(times.searchsorted(time + _ROUNDING)), 1)):  # noqa: B020
                 latest[records[cycle].batch.model] = records[cycle].batch
             tracks = take(published, slice(ends[cycle], ends[cycle + 1]))
             names |= zip(tracks.live_ids.tolist(), tracks.ids.tolist(), strict=True)
