@@ -19,6 +19,8 @@ class Modes(NamedTuple):
     """By block: the mode's probability, which is its share of the cause's Q."""
     shares: Array
     """By block and column: its share of F. A state moves as it does in the modes in which it is large."""
+    squares: Array
+    """By state: its mean square, from the size that the filter found it to have in each mode."""
     kept: Array
     jumps: Array
     """By state: at the switch it is multiplied by the one, and gains the other as variance."""
@@ -34,8 +36,9 @@ def smoothed_modes(system: SwitchingSystem, switches: Sequence[Switch], last: Be
         squares = (new.T * weights).dot(following.squares + _LEAST_SQUARE) * (1 - system.cleared)
         shares = system.by_column(squares) + _TINY * chances[:, None]
         shares /= same_cause.dot(shares)
+        mixed = chances, shares, weights.dot(following.squares * (1 - new.dot(system.cleared)))
         if switch is None:
-            found.append((chances, shares, np.ones(system.size), np.zeros(system.size)))
+            found.append((*mixed, np.ones(system.size), np.zeros(system.size)))
             break
         joint, old = weights[:, None] * system.origins(switch), system.members(switch.old)
         begun = (new * joint.dot(1 - old)).sum(axis=0)
@@ -43,6 +46,6 @@ def smoothed_modes(system: SwitchingSystem, switches: Sequence[Switch], last: Be
         carried = joint.dot(switch.squares * (1 - old.dot(system.cleared)))
         whole = carried.sum(axis=0) + _TINY
         kept = 1 - (carried * new.dot(system.cleared)).sum(axis=0) / whole
-        found.append((chances, shares, kept, begun.dot(system.jumps) + kept * (1 - kept) * whole))
+        found.append((*mixed, kept, begun.dot(system.jumps) + kept * (1 - kept) * whole))
         weights, following, new = joint.sum(axis=0), switch, old
     return Modes(*(np.array(each) for each in zip(*found[::-1], strict=True)))

@@ -1,19 +1,24 @@
 """Turns the altitude filter's journal into one linear chain, under the modes' probabilities in hindsight."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from estimation_nodes.estimators.altitude.hypotheses import ALTITUDE, CLIMB_RATE
+from estimation_nodes.estimators.altitude import hypotheses as h
 from estimation_nodes.estimators.altitude.journal import Adopted, Entry, Measured, Moved, Widened
 from estimation_nodes.estimators.altitude.model import AltitudeModel, missed_if_shaken
+from estimation_nodes.estimators.altitude.sensors import POSITION, SENSORS, SOUND
 from estimation_nodes.filters.arrays import Array
 from estimation_nodes.filters.bryson_frazier import Stretch
 from estimation_nodes.filters.likely_modes import Belief
 from estimation_nodes.filters.mode_smoothing import Modes, smoothed_modes
 
 _STRETCH = 256  # steps whose whole matrices are in memory at once
+_FAULTS = {h.AIRFLOW: h.AIR} | {SENSORS[name].cause: SENSORS[name].offset + 1 for name in POSITION}
+"""By cause: the state that only its faults move: the airflow's error, or the rate of a sensor's."""
+_FAULT_TIME = 5.0  # s for which a fault keeps its size, so that the filter's estimate of it counts as one sample
+_LEAST = 1e-8  # of a mean square or a probability; less would only lose digits
 
 
 class Node(NamedTuple):
@@ -63,6 +68,8 @@ def _stretch(nodes: list[Node], modes: Modes, model: AltitudeModel) -> Stretch:
             _set_jump(change, F_k, Q_k)
         elif change.drive:
             samples.append(_inertial(change, modes.chances[count, model.shaken], model, F_k, Q_k))
+        if isinstance(change, Moved) and change.switch:
+            samples += _no_faults(modes.chances[count], modes.squares[count], change.switch.step, model)
         samples += own
         ends.append(len(samples))
     rows = np.pad(np.reshape([each.row for each in samples], (-1, n)), ((0, 0), (0, 1)))
@@ -90,12 +97,25 @@ def _inertial(move: Moved, shaken: float, model: AltitudeModel, F: Array, Q: Arr
     """The IMU's mean acceleration as a sample. F and Q gain what the filter's update by it adds."""
     assert move.drive
     increment, step = move.drive.increment, move.step
-    missed, motion = shaken * missed_if_shaken(increment, move.drive.climb_rate), slice(ALTITUDE, ALTITUDE + 3)
+    missed, motion = shaken * missed_if_shaken(increment, move.drive.climb_rate), slice(h.ALTITUDE, h.ALTITUDE + 3)
     gains = np.array([step * step / 2, step, 1.0])
     Q[motion, motion] += missed * gains * gains[:, None]
-    Q[CLIMB_RATE, CLIMB_RATE] += increment.unseen
-    F[ALTITUDE, -1] = increment.position - increment.velocity * step / 2
+    Q[h.CLIMB_RATE, h.CLIMB_RATE] += increment.unseen
+    F[h.ALTITUDE, -1] = increment.position - increment.velocity * step / 2
     return Measured(model.imu_row, increment.velocity / step, increment.variance / step**2 + missed)
+
+
+def _no_faults(chances: Array, squares: Array, span: float, model: AltitudeModel) -> Iterator[Measured]:
+    """Pseudo-measurements of zero: as sure as the sensor is to be sound, and as tight as its fault was found small.
+
+    Q has a mode's probability after the samples, but the size of its fault before them. By Q alone, a drift with a
+    chance of 5 % would be free to move its sensor by metres.
+    """
+    blocks, share = model.system.blocks, min(span / _FAULT_TIME, 1.0)
+    for cause, state in _FAULTS.items():
+        sound = sum(chances[blocks[cause, mode]] for mode in SOUND if (cause, mode) in blocks)
+        if squares[state] and sound > _LEAST:
+            yield Measured(model.row(state), 0.0, squares[state] + _LEAST, weight=sound * share)
 
 
 def _set_jump(change: Adopted | Widened, F: Array, Q: Array) -> None:

@@ -78,5 +78,6 @@ def test_kims_smoother_is_exact_where_the_samples_tell_of_the_modes_alone():
     found = smoothed_modes(system, switches, belief)
     np.testing.assert_allclose(found.chances[:, 1], chances @ paths, atol=1e-9)
     assert found.jumps[1, 0] == pytest.approx(2.0**2 * chances @ paths[:, 1])
+    assert found.squares[1, 0] == pytest.approx((1 + 2.0**2) * chances @ paths[:, 1])
     # It is 1 - k of the faults that end, so the state, whose mean square is 4 in one, is cleared with that chance.
     assert found.kept[2, 0] == pytest.approx(chances @ (paths[:, 1] * paths[:, 2]) / (chances @ paths[:, 1]))

@@ -77,6 +77,23 @@ def test_a_real_climb_of_the_same_shape_is_followed():
     assert not concluded(run)
 
 
+def test_a_gust_that_might_have_been_a_drift_does_not_hand_z_to_a_wandering_receiver():
+    errors = []
+    for seed in range(3):
+        flight = Flight(seed, "pressure imu gps gps_velocity")
+        flight.errors["pressure"] = ramp(6, 1) - ramp(8, 1)
+        flight.errors |= {"gps": 0.15 * np.clip(TIME - 4, 0, 16), "gps_velocity": 0.15 * between(4, 20)}
+        run = both((each for each in flight.measurements() if each.time < 24), learn_noise=False)
+        errors.append(z_errors(run.smooth, flight).max())
+    assert np.mean(errors) < 1.1  # the receiver is 2.4 m off
+
+
+def test_a_drift_that_is_certain_is_not_held_back():
+    flight = Flight(503, "pressure imu gps gps_velocity")
+    STORIES["barometer warms up"][0](flight)
+    assert z_errors(flown(flight, 40).smooth, flight).max() < 0.2
+
+
 def test_a_step_of_the_ground_stands_where_it_happened_and_a_burst_of_spikes_stays_out():
     flight = Flight(2, "pressure imu range")
     flight.z, flight.ground = flight.z + 10, 5.0 * (TIME > 6.01)
