@@ -25,7 +25,7 @@ from estimation_nodes.recordings.source import Damaged
 from estimation_nodes.recordings.tum import is_tum, read_tum
 from estimation_nodes.report.quantities import quantities
 from estimation_nodes.stamps import SECOND
-from estimation_nodes.tracking.metrics import Epoch, track_scores
+from estimation_nodes.tracking.metrics import Epoch, outcome_scores
 
 Rows = list[tuple[int, dict[str, Any]]]
 _COLUMNS = ["id", "x", "y", "z", "visible", "vz", "height", "barometer_drift"]
@@ -189,13 +189,15 @@ class Judge:
             return {}
         epochs = [epoch for _, epoch, _ in moments]
         cutoff = self._cutoff or cutoff_for([epoch.objects for epoch in epochs]) or self._defaults[0]
-        found = track_scores(epochs, cutoff) | {"cutoff": cutoff, "max_age": max_age}
+        outcomes = [epoch.outcome(cutoff) for epoch in epochs]
+        found = outcome_scores(outcomes) | {"cutoff": cutoff, "max_age": max_age}
         if not self._cutoff and found["false_per_epoch"] and not found["p95"] < _NEAR_CUTOFF * cutoff:
             self.warnings.append(
                 f"the tracks are about as far from the truth as the cutoff of {cutoff:g} m, or further, so they count "
                 "as false; check the truth's frame, or give a larger --cutoff"
             )
-        if sizes := [each for moment in moments for each in _normalized_errors(*moment, cutoff)]:
+        judged = list(zip(moments, outcomes, strict=True))
+        if sizes := [size for moment, each in judged for size in _normalized_errors(*moment, each.matches)]:
             found["normalized_squared"] = float(np.mean([squared / axes for squared, axes in sizes]))
             found["within_95"] = float(np.mean([squared < _CHI_SQUARED_95[axes] for squared, axes in sizes]))
         unclear = next((time for time, each, _ in moments if len(set(each.object_ids)) < len(each.object_ids)), None)
@@ -206,13 +208,12 @@ class Judge:
                 f"MOTA, IDF1 and HOTA are left out, as rows of --truth at t = {unclear:.3f} s have the same id or "
                 "none; give each object its own id, and one row at each time"
             ]
-        outcomes = [(time, epoch.outcome(cutoff)) for time, epoch, _ in moments]
         matches = [
-            (time, *pair) for time, each in outcomes for pair in zip(each.track_ids, each.distances, strict=True)
+            (time, *pair) for (time, _, _), each in judged for pair in zip(each.track_ids, each.distances, strict=True)
         ]
         self._history = {
             "tracks": np.reshape(matches, (-1, 3)),
-            "epochs": np.array([(time, each.gospa, each.missed, each.false) for time, each in outcomes]),
+            "epochs": np.array([(time, each.gospa, each.missed, each.false) for (time, _, _), each in judged]),
         }
         return {name: value for name, value in found.items() if math.isfinite(value)}
 
@@ -239,9 +240,11 @@ class Judge:
             yield time, epoch, list(tracks.values())
 
 
-def _normalized_errors(time: float, epoch: Epoch, tracks: list[_Track], cutoff: float) -> Iterator[tuple[float, int]]:
+def _normalized_errors(
+    time: float, epoch: Epoch, tracks: list[_Track], matches: np.ndarray
+) -> Iterator[tuple[float, int]]:
     """Each match's squared Mahalanobis distance, and its number of axes."""
-    for row, column, _ in zip(*epoch.matches(cutoff), strict=True):
+    for row, column in matches:
         then, _, covariance = tracks[column]
         axes = epoch.objects.shape[1] if covariance[2, 2] != UNMEASURED_VARIANCE else 2
         ahead = np.kron([1, time - then], np.eye(axes, 3))

@@ -17,6 +17,8 @@ class Outcome(NamedTuple):
     missed: int
     false: int
     gospa: float
+    matches: Array
+    """The row of the object and of the track in every match, also where the object is not visible."""
 
 
 class Epoch(NamedTuple):
@@ -45,12 +47,15 @@ class Epoch(NamedTuple):
         missed, false = int(visible.sum() - scored.sum()), len(self.tracks) - len(rows)
         gospa = float(np.sqrt(np.sum(distances[scored] ** 2) + (missed + false) * cutoff**2 / 2))
         pairs = self.object_ids[rows[scored]], self.track_ids[columns[scored]], distances[scored]
-        return Outcome(*pairs, missed, false, gospa)
+        return Outcome(*pairs, missed, false, gospa, np.c_[rows, columns])
 
 
 def track_scores(epochs: Iterable[Epoch], cutoff: float) -> dict[str, float]:
     """Mean GOSPA (p = 2, alpha = 2), coverage, false tracks an epoch, identity switches, and matched errors."""
-    outcomes = [epoch.outcome(cutoff) for epoch in epochs]
+    return outcome_scores([epoch.outcome(cutoff) for epoch in epochs])
+
+
+def outcome_scores(outcomes: list[Outcome]) -> dict[str, float]:
     owners: dict[int, int] = {}
     switches = 0
     for outcome in outcomes:
