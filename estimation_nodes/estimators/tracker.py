@@ -41,7 +41,7 @@ class TrackerSettings(EstimatorSettings):
         "and ignore a receiver that is proven to be set up wrongly.",
         live=True,
     )
-    relink_tracks: bool = setting(True, "With `--smooth`, join an object's fragments and settle crossings anew.")
+    relink_tracks: bool = setting(True, "With `--smooth`, decide anew which detections are of one object.")
     drop_short_tracks: bool = setting(True, "With `--smooth`, leave out tracks that are too short to be real.")
 
     def __post_init__(self) -> None:

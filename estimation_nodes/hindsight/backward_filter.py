@@ -64,8 +64,7 @@ def _started(live: Filtered, record: Record) -> Tracks:
 
 
 def _restarted_at_jumps(tracks: Tracks, live: Filtered, record: Record) -> Tracks:
-    """Each starts afresh if it does not meet its row of `live`. After a jump or a bounce, what came
-    later says nothing of before."""
+    """Each starts afresh if it does not meet its row of `live`. What follows a jump says nothing of before it."""
     (x, P), axes = tracks.merged(6), record.axes
     gaps, S = (x - live.means[:, :6])[:, axes], loaded(P + live.covariances[:, :6, :6])[:, axes[:, None], axes]
     jumped = squared_distances(gaps, S) > _GATE

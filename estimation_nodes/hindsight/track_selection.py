@@ -72,10 +72,14 @@ class Selection:
         return Published._make(column[order[shown[order]]] for column in table)
 
     def relinks(self) -> Array:
-        """The times at which a published trajectory goes from one live track over to another."""
+        """The times at which a published trajectory goes over to another live track, or a live track to another."""
         rows = np.flatnonzero((self._live_ids > 0) & (self.ids[self._points.labels] > 0))
-        changes = (np.diff(self._live_ids[rows]) != 0) & (np.diff(self._points.labels[rows]) == 0)
-        return self._times[rows[1:][changes]]
+        labels, live_ids, times = self._points.labels[rows], self._live_ids[rows], self._times[rows]
+        changes = np.zeros(len(rows), bool)
+        for same, other in ((labels, live_ids), (live_ids, labels)):
+            order = np.lexsort((times, same))
+            changes[order[1:]] |= (np.diff(same[order]) == 0) & (np.diff(other[order]) != 0)
+        return times[changes]
 
     def drops(self) -> Array:
         """The times at which the short tracks began."""

@@ -132,8 +132,8 @@ class _Details(TrackDetails):
 
 def _findings(relinks: list[float], drops: list[float]) -> Iterator[Finding]:
     if relinks:
-        text = f"in hindsight, tracks were joined or exchanged {how_often(len(relinks))}; to keep the live identities"
-        yield Finding(OK, "relinked", "", f"{text}, set relink_tracks to false", times=_moments(relinks))
+        text = f"in hindsight, tracks were joined, split or exchanged {how_often(len(relinks))}; to keep the live"
+        yield Finding(OK, "relinked", "", f"{text} identities, set relink_tracks to false", times=_moments(relinks))
     if drops:
         text = f"hindsight left out {counted(len(drops), 'short track')} as false; to keep short tracks"
         yield Finding(OK, "short_tracks", "", f"{text}, set drop_short_tracks to false", times=_moments(drops))

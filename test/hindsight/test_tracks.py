@@ -9,54 +9,13 @@ from estimation_nodes.inputs.timeline import Reading
 from estimation_nodes.poses import Pose
 from estimation_nodes.stamps import SECOND
 from support import runner
-from support.looks import circling, frames, plots, rays
-
-NOISE = (5.0, 0.005)  # 5 m in both directions, at 1 km
-TOLD = {"range_stddev": NOISE[0], "azimuth_stddev": NOISE[1]}
-
-
-class Replayed:
-    """The looks are fed in the order given."""
-
-    def __init__(self, name, looks, smooth=True, **parameters):
-        pipeline = runner(name, **parameters).pipeline
-
-        def steps():
-            for look in looks:
-                yield from pipeline.push(Reading("looks", look.sensor, round(look.time * SECOND), None, look))
-            yield from pipeline.flush()
-
-        self.steps = smoothed(steps(), pipeline) if smooth else list(steps())
-        self.lists = [step.estimate for step in self.steps if step.estimate is not None]
-        self.findings = {each.code: each for each in pipeline.findings()}
-        self.tracks = {}
-        for each in self.lists:
-            for name, state in zip(each.ids.tolist(), each.states, strict=True):
-                self.tracks.setdefault(name, {})[each.time] = state
-
-    def spans(self):
-        return sorted((min(track), max(track)) for track in self.tracks.values())
-
-    def id_near(self, time, place):
-        own = {name: track[time] for name, track in self.tracks.items() if time in track}
-        return min(own, key=lambda name: np.linalg.norm(own[name][:2] - place[:2]))
-
-    def rmse(self, path):
-        return np.sqrt(np.mean([(x[:3] - path(t)) ** 2 for track in self.tracks.values() for t, x in track.items()]))
+from support.looks import CAMERAS, circling, frames, plots, rays
+from support.replayed import NOISE, TOLD, Replayed, line, scans
 
 
 @pytest.fixture
 def random():
     return np.random.default_rng(0)
-
-
-def line(start, velocity, times=range(1000)):
-    """It is seen only at `times`."""
-    return lambda t: [np.r_[start, 0] + t * np.r_[velocity, 0]] * (t in times)
-
-
-def scans(random, paths, count=60, noise=NOISE):
-    return [plots(t, [place for path in paths for place in path(t)], random, noise) for t in range(1, count + 1)]
 
 
 def test_a_linear_case_is_filterpys_smoother(random):
@@ -94,6 +53,36 @@ def test_a_track_that_is_missed_in_the_last_scan_has_not_ended(random):
     assert Replayed("radar", scans(random, [line((1000, -200), (0, 8), range(20))], 20), **TOLD).spans() == [(1, 20)]
 
 
+def test_a_lone_plot_near_where_an_object_has_gone_does_not_prolong_its_track(random):
+    looks = scans(random, [line((1000, -200), (0, 8), range(31)), line((1015, -200), (0, 8), [34])])
+    settings = TOLD | {"clutter_density": 1e-5}
+    assert Replayed("radar", looks, smooth=False, **settings).lists[33].last_hit.tolist() == [34]
+    assert Replayed("radar", looks, **settings).spans() == [(1, 30)]
+
+
+def test_an_object_that_was_missed_before_its_last_plots_keeps_them(random):
+    looks = scans(random, [line((1000, -200), (0, 8), {*range(31), 34, 35})])
+    assert Replayed("radar", looks, clutter_density=1e-5, **TOLD).spans() == [(1, 35)]
+
+
+@pytest.mark.parametrize("stays", [True, False])
+def test_cameras_track_from_the_first_frame_but_not_what_is_in_that_frame_alone(random, stays):
+    looks = [
+        rays(t, name, [circling(t), *[(-20, 10, 15)] * bool(stays or t == 1)], random)
+        for t in np.arange(10, 40) / 10
+        for name in CAMERAS
+    ]
+    assert Replayed("bearings", looks).spans() == [(1, 3.9)] * (1 + stays)
+
+
+def test_a_sway_that_could_be_the_cameras_shared_offset_counts_partly_as_motion(random):
+    def path(time):
+        return np.array([time, 0.1 * np.sin(3 * time), 20])
+
+    looks = [rays(t, name, path(t), random, noise=3e-4) for t, name in frames(8)]
+    assert Replayed("bearings", looks).rmse(path) < 0.92 * Replayed("bearings", looks, smooth=False).rmse(path)
+
+
 def test_cameras_give_a_better_track_with_an_honest_covariance(random):
     looks = [rays(t, name, [circling(t)] * (1 <= t < 7), random) for t, name in frames(9)]
     live, run = Replayed("bearings", looks, smooth=False), Replayed("bearings", looks)
@@ -103,45 +92,6 @@ def test_cameras_give_a_better_track_with_an_honest_covariance(random):
     errors = [(each.states[0, :3] - circling(each.time), each.covariances[0]) for each in run.lists if len(each.ids)]
     assert max(error @ np.linalg.solve(P[:3, :3], error) for error, P in errors) < 7.8
     assert run.lists[60].covariances[0, 0, 0] < live.lists[60].covariances[0, 0, 0]
-
-
-def test_fragments_are_joined_unless_that_is_off(random):
-    path = line((1000, -200), (2, 8))
-    looks = scans(random, [line((1000, -200), (2, 8), {*range(25), *range(37, 99)})])
-    settings = TOLD | {"acceleration_stddev": 1.0}
-    assert len(Replayed("radar", looks, smooth=False, **settings).tracks) == 2
-    run = Replayed("radar", looks, **settings)
-    assert list(run.tracks) == [1]
-    assert np.linalg.norm(run.tracks[1][29][:3] - path(29)[0]) < 10
-    assert (run.findings["relinked"].level, run.findings["relinked"].times) == ("ok", ((39, 39),))
-    assert {each.track_id for step in run.steps for each in step.innovations} == {1}
-    assert Replayed("radar", looks, relink_tracks=False, **settings).spans() == [(1, 24), (37, 60)]
-
-
-@pytest.mark.parametrize(("start", "velocity"), [((1700, -200), (2, 8)), ((1074, 1206), (0, -30))])
-def test_another_object_that_appears_after_one_has_gone_is_not_joined(random, start, velocity):
-    """It is elsewhere, or it is in the same place and moves otherwise."""
-    looks = scans(random, [line((1000, -200), (2, 8), range(25)), line(start, velocity, range(37, 50))])
-    run = Replayed("radar", looks, **TOLD)
-    assert (run.spans(), run.findings) == ([(1, 24), (37, 49)], {})
-
-
-def test_crossings_are_settled_by_what_came_after():
-    paths = line((700, 75), (10, -2.5)), line((700, -75), (10, 2.5))
-
-    def is_exchanged(seed, smooth):
-        run = Replayed("radar", scans(np.random.default_rng(seed), paths), smooth, **TOLD)
-        return any(run.id_near(10, path(10)[0]) != run.id_near(55, path(55)[0]) for path in paths)
-
-    assert is_exchanged(2, smooth=False)
-    assert not any(is_exchanged(seed, smooth=True) for seed in range(6))
-
-
-def test_two_objects_that_come_near_and_turn_away_are_not_exchanged(random):
-    paths = [lambda t, side=side: [np.array([700 + 10 * t, side * np.hypot(20, 4 * (t - 30)), 0])] for side in (1, -1)]
-    run = Replayed("radar", scans(random, paths), **TOLD)
-    assert {run.id_near(t, paths[0](t)[0]) for t in range(1, 61)} == {1}
-    assert (run.spans(), run.findings) == ([(1, 60)] * 2, {})
 
 
 def test_a_short_track_goes_unless_that_is_off(random):
