@@ -56,18 +56,22 @@ def test_two_objects_that_come_near_and_turn_away_are_not_exchanged(random):
     assert (run.spans(), run.findings) == ([(1, 60)] * 2, {})
 
 
-def test_a_live_track_that_went_over_to_another_object_is_split_unless_that_is_off():
-    paths = line((1000, -200), (0, 8), range(25)), line((1324, 24), (-8, 0), range(28, 60))
-    looks = scans(np.random.default_rng(2), paths)
+@pytest.mark.parametrize(
+    ("seed", "start", "velocity", "first"), [(2, (1324, 24), (-8, 0), 28), (0, (1120, 312), (0, -8), 32)]
+)
+def test_a_live_track_that_went_over_to_another_object_is_split_unless_that_is_off(seed, start, velocity, first):
+    """It does so while it coasts, or after it was lost."""
+    paths = line((1000, -200), (0, 8), range(25)), line(start, velocity, range(first, 60))
+    looks = scans(np.random.default_rng(seed), paths)
     assert len(Replayed("radar", looks, smooth=False, **TOLD).tracks) == 1
     run = Replayed("radar", looks, **TOLD)
-    assert run.spans() == [(1, 24), (28, 60)]
+    assert run.spans() == [(1, 24), (first, 60)]
     assert len(run.findings["relinked"].times) == 1
     assert Replayed("radar", looks, relink_tracks=False, **TOLD).spans() == [(1, 60)]
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("unseen", [(), (25, 26, 27)])
+@pytest.mark.parametrize("unseen", [(), range(25, 28), range(25, 32)])
 def test_an_object_that_turns_sharply_among_still_ones_is_not_split(seed, unseen):
     """The still ones make the recording's process noise far too small for it."""
 
