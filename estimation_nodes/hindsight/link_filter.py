@@ -24,11 +24,9 @@ class LinkFilter:
         self.means, self.covariances = np.zeros_like(sightings.means), np.zeros_like(sightings.covariances)
         level = sightings.velocities[sightings.is_tracked, :2]
         self._start = np.c_[sightings.spreads, np.full(sightings.spreads.shape, np.mean(level**2) + 1e-12)]
-        noise, self._identity = (
-            _MARGIN * _process_noise(sightings) * np.diag(CLIMB[: self._axes] ** 2),
-            np.eye(2 * self._axes),
-        )
-        self._drift = np.eye(2 * self._axes, k=self._axes)
+        self._identity, self._drift = np.eye(2 * self._axes), np.eye(2 * self._axes, k=self._axes)
+        noise = _MARGIN * _process_noise(sightings) * np.diag(CLIMB[: self._axes] ** 2)
+        # Q is a cubic in the time step; these are its three coefficients.
         self._noises = np.array(
             [np.kron(each, noise) for each in ([[0, 0], [0, 1]], [[0, 1 / 2], [1 / 2, 0]], [[1 / 3, 0], [0, 0]])]
         )

@@ -2,7 +2,7 @@
 
 Between any two cycles, each object has a past and a future. From the end of the recording to its start, the futures
 are assigned to the pasts. Nearly always that repeats the live tracker's links. Where it does not, two fragments are
-joined, a crossing is settled the other way, or a track gains detections from before its birth.
+joined, a track is split, a crossing is settled the other way, or a track gains detections from before its birth.
 """
 
 from itertools import pairwise
@@ -22,7 +22,7 @@ _UNTRACKED_GAP = 3.5  # revisits; most untracked sightings are clutter, and more
 _MISSED = 1.5  # revisits, past which a look has missed the object
 _RETURNS = 0.3  # on the odds that an object comes back, as new ones appear at the same doors and edges
 _UNTRACKED = 0.1  # on the odds of an untracked sighting, as a track may already have used its detection in part
-_REFUTED = -3.0  # log odds
+_REFUTED = -3.0  # log odds below which a lost live track is split from what it found later
 _LIVE_ODDS = 0.5  # log odds for the live tracker's own link
 
 
