@@ -1,6 +1,7 @@
 """`--smooth` for altitude: it decides from the whole recording, and spares what only looks like a fault."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -77,15 +78,27 @@ def test_a_real_climb_of_the_same_shape_is_followed():
     assert not concluded(run)
 
 
-def test_a_gust_that_might_have_been_a_drift_does_not_hand_z_to_a_wandering_receiver():
-    errors = []
-    for seed in range(3):
-        flight = Flight(seed, "pressure imu gps gps_velocity")
-        flight.errors["pressure"] = ramp(6, 1) - ramp(8, 1)
-        flight.errors |= {"gps": 0.15 * np.clip(TIME - 4, 0, 16), "gps_velocity": 0.15 * between(4, 20)}
-        run = both((each for each in flight.measurements() if each.time < 24), learn_noise=False)
-        errors.append(z_errors(run.smooth, flight).max())
-    assert np.mean(errors) < 1.1  # the receiver is 2.4 m off
+@functools.cache
+def largest_error_after_a_gust(seed):
+    """The receiver wanders off by 2.4 m."""
+    flight = Flight(seed, "pressure imu gps gps_velocity")
+    flight.errors["pressure"] = ramp(6, 1) - ramp(8, 1)
+    flight.errors |= {"gps": 0.15 * np.clip(TIME - 4, 0, 16), "gps_velocity": 0.15 * between(4, 20)}
+    run = both((each for each in flight.measurements() if each.time < 24), learn_noise=False)
+    return z_errors(run.smooth, flight).max()
+
+
+FOLLOWS_GPS = pytest.mark.xfail(strict=True, reason="the gust is taken for a drift, so z follows much of the wander")
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, *(pytest.param(seed, marks=FOLLOWS_GPS) for seed in (0, 3, 5))])
+def test_a_gust_that_might_have_been_a_drift_does_not_hand_z_to_a_wandering_receiver(seed):
+    assert largest_error_after_a_gust(seed) < 1.1
+
+
+def test_where_z_follows_that_receiver_it_does_so_only_in_part():
+    errors = [largest_error_after_a_gust(seed) for seed in range(3)]
+    assert np.mean(errors) < 1.1
 
 
 def test_a_drift_that_is_certain_is_not_held_back():

@@ -38,6 +38,14 @@ def test_another_object_that_appears_after_one_has_gone_is_not_joined(random, st
     assert (run.spans(), run.findings) == ([(1, 24), (37, 49)], {})
 
 
+@pytest.mark.xfail(strict=True, reason="the link filter's heavy tails take the step between them for one object's jump")
+@pytest.mark.parametrize("apart", [100, 150])
+def test_an_object_that_appears_beside_one_as_that_goes_is_not_joined(random, apart):
+    """They move alike, 20 or 30 standard deviations apart. The live tracker tells them apart."""
+    looks = scans(random, [line((1000, -200), (0, 8), range(25)), line((1000 + apart, -200), (0, 8), range(25, 61))])
+    assert Replayed("radar", looks, **TOLD).spans() == [(1, 24), (25, 60)]
+
+
 def test_crossings_are_settled_by_what_came_after():
     paths = line((700, 75), (10, -2.5)), line((700, -75), (10, 2.5))
 
