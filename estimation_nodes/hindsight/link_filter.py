@@ -13,6 +13,7 @@ from estimation_nodes.tracking.kalman import times
 from estimation_nodes.tracking.motion_models import CLIMB
 
 _FREEDOM = 3.0  # of Student's t
+_GAP_FREEDOM = 12.0  # for the gap between two places: objects turn, but one that seems to leap is another object
 _MARGIN = 3.0  # on the variances of both noises, as the model has no manoeuvres and no biases
 
 
@@ -58,7 +59,7 @@ class LinkFilter:
         position = np.abs(squared_distances(gaps, S) - velocity)
         variances = Pb.diagonal(axis1=1, axis2=2) + self._start[futures]
         new = _misfit((xb[:, n:] ** 2 / variances[:, n:]).sum(axis=1)) + np.log(variances).sum(axis=1)
-        return (new - _misfit(position) - _misfit(velocity) - np.linalg.slogdet(S)[1]) / 2
+        return (new - _misfit(position, _GAP_FREEDOM) - _misfit(velocity) - np.linalg.slogdet(S)[1]) / 2
 
     def _predicted(self, which: Array, until: Array) -> tuple[Array, Array]:
         steps = (until - self._sightings.times[which])[:, None, None]
@@ -76,6 +77,6 @@ def _process_noise(sightings: Sightings) -> float:
     return float(np.median(changes.mean(axis=1) / (steps + 1e-9))) if later.size else 0.0
 
 
-def _misfit(squared: Array) -> Array:
+def _misfit(squared: Array, freedom: float = _FREEDOM) -> Array:
     """Twice the negative log of Student's density on a plane, but for its constant."""
-    return (_FREEDOM + 2) * np.log1p(squared / _FREEDOM)
+    return (freedom + 2) * np.log1p(squared / freedom)

@@ -40,15 +40,11 @@ def linked(sightings: Sightings, max_coast: float, relink: bool) -> Links:
     log_odds = np.zeros(len(sightings.times))
     if not sightings.is_tracked.any():
         return Links(np.full(len(log_odds), -1), log_odds)
-    sweep = _Sweep(sightings, _LONGEST_GAP * max_coast)
-    cycles = [slice(*ends) for ends in pairwise(np.flatnonzero(np.diff(sightings.cycles, prepend=-1, append=-1)))]
-    for cycle in cycles:
-        sweep.forward.take(cycle, sightings.previous[cycle])
-    for cycle in reversed(cycles):
-        used = cycle.start + (sightings.is_tracked[cycle] | (sweep.following[cycle] >= 0)).nonzero()[0]
-        sweep.backward.take(used, sweep.following[used])
-        if relink:
-            sweep.assign(*sweep.spanning(cycle.start, used), sightings.times[cycle.start])
+    sweep = _Sweep(sightings, _LONGEST_GAP * max_coast).run(sightings.previous, relink)
+    revised = np.where(sightings.is_tracked, sweep.previous, sightings.previous)
+    # A wrong live link spoils the past of each sighting after it, so the links are judged again on the revised pasts.
+    if not np.array_equal(revised, sightings.previous):
+        sweep = _Sweep(sightings, _LONGEST_GAP * max_coast).run(revised, relink)
     later = (sweep.previous >= 0).nonzero()[0]
     log_odds[later] = sweep.log_odds(sweep.previous[later], later)
     return Links(sweep.previous, log_odds)
@@ -59,10 +55,10 @@ class _Sweep:
 
     def __init__(self, sightings: Sightings, longest: float) -> None:
         self._sightings, self._longest, is_tracked = sightings, longest, sightings.is_tracked
-        self.forward, self.backward = LinkFilter(sightings), LinkFilter(sightings)
+        self._forward, self._backward = LinkFilter(sightings), LinkFilter(sightings)
         self.previous = np.where(is_tracked, sightings.previous, -1)
-        self.following = reversed_links(self.previous)
-        self._ends, self._untracked = (is_tracked & (self.following < 0)).nonzero()[0], (~is_tracked).nonzero()[0]
+        self._following = reversed_links(self.previous)
+        self._ends, self._untracked = (is_tracked & (self._following < 0)).nonzero()[0], (~is_tracked).nonzero()[0]
         self._pasts = self._futures = np.zeros(0, int)
         later = (self.previous >= 0).nonzero()[0]
         gaps = np.count_nonzero(self._looks(self.previous[later], later) > _MISSED)
@@ -70,7 +66,20 @@ class _Sweep:
         self._birth_rate = len(self._ends) / (np.ptp(sightings.times) + longest)
         self._return_odds = _RETURNS * (gaps + 1) / len(self._ends)
 
-    def spanning(self, first: int, used: Array) -> tuple[Array, Array]:
+    def run(self, sources: Array, relink: bool) -> "_Sweep":
+        """The forward filter reaches each sighting from its entry in `sources`. The backward one follows the links."""
+        own = self._sightings
+        cycles = [slice(*ends) for ends in pairwise(np.flatnonzero(np.diff(own.cycles, prepend=-1, append=-1)))]
+        for cycle in cycles:
+            self._forward.take(cycle, sources[cycle])
+        for cycle in reversed(cycles):
+            used = cycle.start + (own.is_tracked[cycle] | (self._following[cycle] >= 0)).nonzero()[0]
+            self._backward.take(used, self._following[used])
+            if relink:
+                self._assign(*self._spanning(cycle.start, used), own.times[cycle.start])
+        return self
+
+    def _spanning(self, first: int, used: Array) -> tuple[Array, Array]:
         """Steps back over a cycle, which begins at the sighting `first`, and of which the `used` are on trajectories.
 
         Gives the sightings before and after its start whose links span that, or that have none and are near. Sorted.
@@ -84,12 +93,12 @@ class _Sweep:
         self._pasts = pasts[(pasts >= 0) & (pasts < first)]
         return self._pasts, self._futures
 
-    def assign(self, pasts: Array, futures: Array, now: float) -> None:
+    def _assign(self, pasts: Array, futures: Array, now: float) -> None:
         """Link them one to one, so that the sum of the log odds is greatest."""
         own, kept = self._sightings, futures[self.previous[futures] >= 0]
         if not (len(pasts) and len(futures)) or (len(pasts) == len(futures) == len(kept) == 1 and own.was_likely[kept]):
             return
-        a, b = nearest(self.backward.places(futures, now), self.forward.places(pasts, now), _NEIGHBOURS)
+        a, b = nearest(self._backward.places(futures, now), self._forward.places(pasts, now), _NEIGHBOURS)
         later, earlier = futures[a], pasts[b]
         others = (self.previous[later] != earlier) & (own.times[later] - own.times[earlier] <= self._longest)
         later, earlier = np.concatenate([kept, later[others]]), np.concatenate([self.previous[kept], earlier[others]])
@@ -98,11 +107,11 @@ class _Sweep:
         stands = is_live & (own.was_likely[later] | (gains > _REFUTED))
         gains = np.where(stands, np.fmax(gains, 0) + _LIVE_ODDS, gains)
         later, earlier, gains = (each[gains > 0] for each in (later, earlier, gains))
-        self.previous[futures] = self.following[pasts] = -1
+        self.previous[futures] = self._following[pasts] = -1
         if len(gains):
             odds = np.expm1(np.minimum(gains, 700))
             chosen = nearest_neighbour(futures.searchsorted(later), pasts.searchsorted(earlier), odds) > 0
-            self.previous[later[chosen]], self.following[earlier[chosen]] = earlier[chosen], later[chosen]
+            self.previous[later[chosen]], self._following[earlier[chosen]] = earlier[chosen], later[chosen]
 
     def log_odds(self, pasts: Array, futures: Array) -> Array:
         """The chance that an object goes unseen for n looks is taken to fall as 1 / n^2."""
@@ -110,7 +119,7 @@ class _Sweep:
         priors = np.where(looks > _MISSED, np.minimum(self._return_odds / looks.clip(1) ** 2, 1), 1)
         priors *= own.existence[pasts] * np.where(own.is_tracked[pasts], 1, _UNTRACKED)
         priors /= self._birth_rate * own.revisits[futures]
-        return self.forward.log_ratios(pasts, self.backward, futures) + np.log(priors + 1e-300)
+        return self._forward.log_ratios(pasts, self._backward, futures) + np.log(priors + 1e-300)
 
     def _looks(self, pasts: Array, futures: Array) -> Array:
         own = self._sightings
