@@ -9,7 +9,11 @@ from filterpy.kalman import KalmanFilter
 
 from estimation_nodes.hindsight.link_filter import LinkFilter
 from estimation_nodes.hindsight.sightings import Sightings
+from support.looks import CAMERAS, rays
 from support.replayed import TOLD, Replayed, line, scans
+
+STEADY = TOLD | {"acceleration_stddev": 1.0}
+NEVER_MISSED = pytest.mark.xfail(strict=True, reason="no live track came back from a miss, so returns are thought rare")
 
 
 @pytest.fixture
@@ -20,14 +24,13 @@ def random():
 def test_fragments_are_joined_unless_that_is_off(random):
     path = line((1000, -200), (2, 8))
     looks = scans(random, [line((1000, -200), (2, 8), {*range(25), *range(37, 99)})])
-    settings = TOLD | {"acceleration_stddev": 1.0}
-    assert len(Replayed("radar", looks, smooth=False, **settings).tracks) == 2
-    run = Replayed("radar", looks, **settings)
+    assert len(Replayed("radar", looks, smooth=False, **STEADY).tracks) == 2
+    run = Replayed("radar", looks, **STEADY)
     assert list(run.tracks) == [1]
     assert np.linalg.norm(run.tracks[1][29][:3] - path(29)[0]) < 10
     assert (run.findings["relinked"].level, run.findings["relinked"].times) == ("ok", ((39, 39),))
     assert {each.track_id for step in run.steps for each in step.innovations} == {1}
-    assert Replayed("radar", looks, relink_tracks=False, **settings).spans() == [(1, 24), (37, 60)]
+    assert Replayed("radar", looks, relink_tracks=False, **STEADY).spans() == [(1, 24), (37, 60)]
 
 
 @pytest.mark.parametrize(("start", "velocity"), [((1700, -200), (2, 8)), ((1074, 1206), (0, -30))])
@@ -38,12 +41,48 @@ def test_another_object_that_appears_after_one_has_gone_is_not_joined(random, st
     assert (run.spans(), run.findings) == ([(1, 24), (37, 49)], {})
 
 
-@pytest.mark.xfail(strict=True, reason="the link filter's heavy tails take the step between them for one object's jump")
-@pytest.mark.parametrize("apart", [100, 150])
+@pytest.mark.parametrize("apart", [100, 150, 200])
 def test_an_object_that_appears_beside_one_as_that_goes_is_not_joined(random, apart):
-    """They move alike, 20 or 30 standard deviations apart. The live tracker tells them apart."""
+    """They move alike, 20 to 40 standard deviations apart. The live tracker tells them apart."""
     looks = scans(random, [line((1000, -200), (0, 8), range(25)), line((1000 + apart, -200), (0, 8), range(25, 61))])
     assert Replayed("radar", looks, **TOLD).spans() == [(1, 24), (25, 60)]
+
+
+@pytest.mark.parametrize("apart", [8, 16])
+def test_an_object_that_cameras_see_appear_as_another_goes_is_not_joined(random, apart):
+    places = {k / 10: [apart * (k >= 30), k / 5 - 6, 20] for k in range(1, 61)}
+    looks = [rays(time, name, place, random) for time, place in places.items() for name in CAMERAS]
+    first, second = Replayed("bearings", looks, bearing_stddev=0.001).tracks.values()
+    assert max(abs(state[0]) for state in first.values()) < 0.5
+    assert max(abs(state[0] - apart) for state in second.values()) < 0.5
+
+
+@pytest.mark.parametrize("displaced", [[24], [37], range(37, 61)], ids=["last plot", "first plot", "later part"])
+def test_one_object_is_joined_though_its_plots_beside_the_gap_are_off(random, displaced):
+    """By 8 standard deviations."""
+
+    def path(time):
+        return line((1000 + 40 * (time in displaced), -200), (0, 8), {*range(25), *range(37, 61)})(time)
+
+    looks = scans(random, [path])
+    assert len(Replayed("radar", looks, smooth=False, **STEADY).tracks) == 2
+    assert Replayed("radar", looks, **STEADY).spans() == [(1, 60)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_short_fragment_is_joined_onwards_by_the_velocity_of_the_one_before_it(seed):
+    """Its own five plots may not tell the velocity well enough to bridge the second gap."""
+    path = line((1000, -200), (0, 8), {*range(25), *range(37, 42), *range(60, 81)})
+    looks = scans(np.random.default_rng(seed), [path], count=80)
+    assert len(Replayed("radar", looks, smooth=False, **STEADY).tracks) == 3
+    assert Replayed("radar", looks, **STEADY).spans() == [(1, 80)]
+
+
+@pytest.mark.parametrize("chance", [0.85, pytest.param(1.0, marks=NEVER_MISSED)])
+def test_a_group_that_is_hidden_for_a_while_keeps_its_identities(random, chance):
+    paths = [line((x, -200), (0, 8), {*range(25), *range(42, 61)}) for x in (1000, 1150, 1300)]
+    run = Replayed("radar", scans(random, [lambda t, p=p: p(t) * (random.random() < chance) for p in paths]), **TOLD)
+    assert [run.id_near(55, path(55)[0]) for path in paths] == [run.id_near(15, path(15)[0]) for path in paths]
 
 
 def test_crossings_are_settled_by_what_came_after():
